@@ -1,0 +1,1 @@
+"""Maps of haplotype prevalence from pooled genetic data."""

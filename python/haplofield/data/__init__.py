@@ -1,0 +1,1 @@
+"""Tables, markers and labels: from what users have to pools. Internal."""

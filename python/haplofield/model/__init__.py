@@ -1,0 +1,1 @@
+"""The model: priors, contrasts, neighbours and likelihood weights. Internal."""

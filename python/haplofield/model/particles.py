@@ -1,0 +1,35 @@
+"""A set of θ-particles: the state that every sampler moves and every result reads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+ETA_NAMES = ("s", "sigma", "tau", "delta")
+
+
+@dataclass(frozen=True)
+class Particles:
+    """N values of θ, as C-contiguous float64 arrays. The C++ core reads them by these names."""
+
+    eta: NDArray[np.float64]  # (N, field, 4): s, σ, τ, δ
+    coefficients: NDArray[np.float64]  # (N, field, 1 + covariate): μ, then β
+    kappa: NDArray[np.float64]  # (N,)
+    phi: NDArray[np.float64]  # (N, hyperparameter)
+    f: NDArray[np.float64]  # (N, field, pool)
+
+    def __len__(self) -> int:
+        return len(self.kappa)
+
+    def arrays(self) -> dict[str, NDArray[np.float64]]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def take(self, indices: NDArray[np.integer]) -> "Particles":
+        """A copy of the particles at `indices`."""
+        return Particles(**{name: x[indices] for name, x in self.arrays().items()})
+
+    @staticmethod
+    def concatenate(parts: Sequence["Particles"]) -> "Particles":
+        names = parts[0].arrays()
+        return Particles(**{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})

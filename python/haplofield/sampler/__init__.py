@@ -1,0 +1,1 @@
+"""The SMC² loop and its mutation kernels. Internal."""
