@@ -1,0 +1,52 @@
+"""Finding the columns that a format needs among the headers that people write."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+# Other headers for a column, the most telling first. A column's own name beats them all.
+SPELLINGS: dict[str, tuple[str, ...]] = {
+    "pool": ("pool id", "pool name", "survey id"),
+    "lat": ("latitude", "decimal latitude", "lat dd"),
+    "lon": ("longitude", "long", "lng", "decimal longitude", "lon dd", "long dd"),
+    "year": ("study year", "survey year", "collection year", "date", "collection date", "yr"),
+    "mutation": ("haplotype", "marker", "label", "variant"),
+    "present": ("n present", "number present", "positive", "n positive"),
+    "tested": ("n tested", "number tested", "sample size"),
+    "country": ("country name",),
+}
+
+
+def name_key(text: str) -> str:
+    """A name without case, accents, spaces or punctuation."""
+    return "".join(c for c in unicodedata.normalize("NFKD", text).casefold() if c.isalnum())
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of a format."""
+
+    required: Sequence[str]
+    optional: Sequence[str] = ()
+    spellings: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    def locate(self, header: Sequence[str]) -> dict[str, int]:
+        """The position of each of the format's columns that the header has."""
+        exact = [cell.casefold() for cell in header]
+        keys = [name_key(cell) for cell in header]
+        without_units = [name_key(re.sub(r"[(\[][^%]*[)\]]$", "", cell)) for cell in header]
+        names = (*self.required, *self.optional)
+        found = {name: exact.index(name.casefold()) for name in names if name.casefold() in exact}
+        for name in names:
+            spellings = (name, *self.spellings.get(name, SPELLINGS.get(name, ())))
+            for candidates in (keys, without_units):
+                for key in filter(None, map(name_key, spellings)):
+                    if key in candidates and candidates.index(key) not in found.values():
+                        found.setdefault(name, candidates.index(key))
+        return found
+
+    def missing(self, header: Sequence[str]) -> list[str]:
+        """The required columns that the header lacks."""
+        found = self.locate(header)
+        return [name for name in self.required if name not in found]

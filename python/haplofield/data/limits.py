@@ -1,0 +1,11 @@
+"""The largest inputs that are read. docs/input-formats.md states the same figures."""
+
+MAX_MARKERS = 12
+MAX_POOLS = 100_000
+MAX_ROWS = 5_000_000
+MAX_FILE_BYTES = 500_000_000  # for a compressed file or workbook, also once unpacked
+MAX_SHEET_CELLS = 50_000_000
+MAX_COUNT = 1_000_000_000
+MAX_CODON = 99_999
+FIRST_YEAR = 1800
+LAST_YEAR = 2200

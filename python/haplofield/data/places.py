@@ -1,0 +1,31 @@
+"""Places and years to predict at."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from haplofield.data.tables import Source, read_table
+
+
+def read_places(source: Source, covariates: Sequence[str] = ()) -> pd.DataFrame:
+    """Every row and column of a table, with lat, lon, year and the covariates as checked numbers.
+
+    Those columns take these names, however their headers were spelt.
+    """
+    table = read_table(source, list(dict.fromkeys(["lat", "lon", "year", *covariates])))
+    checked = {
+        name: table.numbers(name) for name in covariates if name not in ("lat", "lon", "year")
+    }
+    years = table.years()
+    places = table.frame.reset_index(drop=True).assign(
+        lat=table.latitudes(),
+        lon=table.longitudes(),
+        year=years.astype(np.int64) if (years % 1 == 0).all() else years,
+    )
+    for name in places.columns.drop(["lat", "lon", "year"]):
+        if name in checked:
+            places[name] = checked[name]
+        elif not isinstance(source, pd.DataFrame):
+            places[name] = table.carried(name, verbatim=True)
+    return places

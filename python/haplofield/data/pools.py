@@ -1,0 +1,207 @@
+"""Pools: the checked counts that a model is fitted to."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from haplofield.data.calls import Call, LabelError, read_calls
+from haplofield.data.columns import Table
+from haplofield.data.headers import Layout
+from haplofield.data.labels import format_label, infer_markers, parse_label
+from haplofield.data.limits import MAX_POOLS
+from haplofield.data.markers import Marker, MarkerSpec, parse_markers
+from haplofield.data.tables import Source, read_table
+from haplofield.errors import DataWarning, InputError
+
+SITE_COLUMNS = ["pool", "lat", "lon", "year"]
+COUNT_COLUMNS = ["mutation", "present", "tested"]
+TIDY = Layout(SITE_COLUMNS + COUNT_COLUMNS, optional=["country"])
+
+_PREPARE_HINT = "; `haplofield prepare` leaves such rows out and accounts for them"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Pools:
+    """Counts of haplotypes in pools of samples. Made by `read_pools` and `prepare`.
+
+    `table` has one count a row, ordered by year, pool and label, and `markers` are the markers
+    that its labels refer to. The length is the number of pools.
+    """
+
+    markers: tuple[Marker, ...]
+    table: pd.DataFrame
+    _source: str
+    _source_rows: NDArray[np.int64]
+
+    def __len__(self) -> int:
+        return len(self._first_rows)
+
+    def __repr__(self) -> str:
+        markers = ", ".join(map(str, self.markers))
+        return f"<Pools: {len(self):,} pools, {len(self.table):,} counts of {markers}>"
+
+    @cached_property
+    def sites(self) -> pd.DataFrame:
+        """One row a pool, by year and then id: its place, its year and the extra columns."""
+        return self.table.drop(columns=COUNT_COLUMNS).iloc[self._first_rows].reset_index(drop=True)
+
+    @cached_property
+    def row_pool(self) -> NDArray[np.int32]:
+        """For each row of `table`, its pool's row in `sites`."""
+        return pd.factorize(self.table["pool"])[0].astype(np.int32)
+
+    @property
+    def row_care(self) -> NDArray[np.int32]:
+        """For each row of `table`, the markers that its label names: bit g is marker g."""
+        return self._haplotypes[0]
+
+    @property
+    def row_value(self) -> NDArray[np.int32]:
+        """For each row of `table`, the markers at which its label is mutant."""
+        return self._haplotypes[1]
+
+    def covariates(self, names: Sequence[str]) -> NDArray[np.float64]:
+        """The named columns as numbers, with shape (pool, covariate)."""
+        table = Table(self._source, self.table.set_axis(self._source_rows), TIDY)
+        available = [c for c in self.table.columns if c not in ("pool", *COUNT_COLUMNS)]
+        values = np.empty((len(self), len(names)))
+        for position, name in enumerate(names):
+            found = Layout([name]).locate(available)
+            if not found:
+                extra = ", ".join(c for c in available if c not in SITE_COLUMNS)
+                raise InputError(
+                    f"{self._source} has no column for the covariate {name!r}; "
+                    + (f"its extra columns are: {extra}" if extra else "it has no extra columns")
+                )
+            column = table.numbers(available[found[name]])
+            _check_constant(table, name, column, self._first_rows[self.row_pool])
+            values[:, position] = column[self._first_rows]
+        return values
+
+    def subset(self, pool_ids: Iterable[str]) -> "Pools":
+        """The pools with these ids, under the same markers."""
+        wanted = {pool_ids} if isinstance(pool_ids, str) else set(map(str, pool_ids))
+        if unknown := wanted.difference(self.sites["pool"]):
+            raise InputError(f"{self._source} has no pool {min(unknown)!r}")
+        if not wanted:
+            raise InputError("a subset needs at least one pool")
+        keep = self.table["pool"].isin(wanted).to_numpy()
+        table = self.table[keep].reset_index(drop=True)
+        return replace(self, table=table, _source_rows=self._source_rows[keep])
+
+    @cached_property
+    def _first_rows(self) -> NDArray[np.intp]:
+        return np.flatnonzero(np.diff(self.row_pool, prepend=-1))
+
+    @cached_property
+    def _haplotypes(self) -> NDArray[np.int32]:
+        codes, labels = pd.factorize(self.table["mutation"])
+        parsed = np.array([parse_label(label, self.markers) for label in labels], dtype=np.int32)
+        return np.ascontiguousarray(parsed[codes].T)
+
+
+def read_pools(source: Source, markers: MarkerSpec | None = None) -> Pools:
+    """Read a tidy table: one count a row, as `pool, lat, lon, year, mutation, present, tested`.
+
+    `source` is a text file, a workbook or a DataFrame. `markers` is a preset such as "dhps3" or
+    a list such as "dhps:A437G,dhps:K540E"; left out, it is inferred from the labels.
+    No row is dropped: the first that cannot be used raises InputError.
+    """
+    chosen = None if markers is None else parse_markers(markers)
+    table = read_table(source, TIDY)
+    ids = table.text("pool", required=True)
+    codes = pd.factorize(ids)[0]
+    check_pool_count(codes.max() + 1, table.name)
+    site = {"lat": table.latitudes(), "lon": table.longitudes(), "year": table.years()}
+    first_rows = np.unique(codes, return_index=True)[1][codes]
+    for name, values in site.items():
+        _check_constant(table, name, values, first_rows)
+    chosen, labels = _read_labels(table, chosen)
+    present, tested = _read_counts(table)
+    columns = {"pool": ids, **site, "mutation": labels, "present": present, "tested": tested}
+    frame = pd.DataFrame(columns | carried_columns(table), index=table.rows)
+    _warn_of_repeats(frame, table.name)
+    return ordered_pools(frame, chosen, table.name)
+
+
+def ordered_pools(frame: pd.DataFrame, markers: tuple[Marker, ...], source: str) -> Pools:
+    """Pools from checked rows that are indexed by their source row numbers."""
+    keys = ["year", "pool", *COUNT_COLUMNS]
+    if frame.duplicated(keys).any():  # only then can an extra column decide the order
+        keys += [column for column in frame.columns if column not in keys]
+    frame = frame.sort_values(keys, kind="stable")
+    return Pools(markers, frame.reset_index(drop=True), source, frame.index.to_numpy())
+
+
+def carried_columns(table: Table) -> dict[str, np.ndarray]:
+    """The columns of a tidy table beyond the required ones, under lower-case names."""
+    extra = [name for name in table.frame.columns if name not in TIDY.required]
+    return {name.lower(): table.carried(name) for name in extra}
+
+
+def check_pool_count(count: int, source: str) -> None:
+    """Refuse more pools than the limit."""
+    if count > MAX_POOLS:
+        raise InputError(f"{source} has {count:,} pools, more than the limit of {MAX_POOLS:,}")
+
+
+def _read_labels(
+    table: Table, markers: tuple[Marker, ...] | None
+) -> tuple[tuple[Marker, ...], NDArray[np.object_]]:
+    codes, texts = pd.factorize(table.text("mutation", required=True))
+    calls: list[Call] = []
+    labels = []
+    text = ""
+    try:
+        if markers is None:
+            for text in texts:
+                calls += read_calls(text)
+            markers = infer_markers(calls)
+        for text in texts:
+            labels.append(format_label(parse_label(text, markers), markers))
+    except LabelError as error:
+        row = table.rows[(texts[codes] == text).argmax()]
+        hint = "" if "prepare" in str(error) else _PREPARE_HINT
+        raise table.error(row, f"{error}{hint}") from None
+    except InputError as error:
+        raise InputError(f"{table.name}: {error}") from None
+    return markers, np.array(labels, dtype=object)[codes]
+
+
+def _read_counts(table: Table) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    present, tested = (table.counts(name).astype(np.int64) for name in ("present", "tested"))
+    for at in np.flatnonzero(present > tested)[:1]:
+        cause = f"present ({present[at]}) is greater than tested ({tested[at]})"
+        raise table.error(table.rows[at], cause)
+    for at in np.flatnonzero(tested == 0)[:1]:
+        raise table.error(table.rows[at], f"tested is 0{_PREPARE_HINT}")
+    return present, tested
+
+
+def _check_constant(
+    table: Table, name: str, values: NDArray[np.float64], first_rows: NDArray[np.intp]
+) -> None:
+    for at in np.flatnonzero(values != values[first_rows])[:1]:
+        first = first_rows[at]
+        raise table.error(
+            table.rows[at],
+            f"pool {table.text('pool')[at]!r} has {name} {values[at]} here but {values[first]} in "
+            f"row {table.rows[first]}; a pool has one place, one year and one value of a covariate",
+        )
+
+
+def _warn_of_repeats(frame: pd.DataFrame, source: str) -> None:
+    repeats = frame[frame.duplicated(["pool", "mutation"])]
+    if len(repeats):
+        pool, label = repeats.iloc[0][["pool", "mutation"]]
+        warnings.warn(
+            f"{source}, row {repeats.index[0]}: pool {pool!r} already has a count of {label!r} "
+            f"({len(repeats):,} such rows in all). All are used; `haplofield prepare` merges them.",
+            DataWarning,
+            stacklevel=3,
+        )

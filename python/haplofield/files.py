@@ -1,0 +1,104 @@
+"""Writing files: whole or not at all, and safe to open in a spreadsheet."""
+
+from __future__ import annotations
+
+import os
+import re
+import secrets
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from haplofield.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathLike = str | os.PathLike[str]
+
+# Apostrophes already in front are part of the pattern, so that escaping can be undone exactly.
+_FORMULA = re.compile(r"'*[\t\r\n ]*[=+\-@]")
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def escape_formula(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text) else text
+
+
+def unescape_formula(text: str) -> str:
+    """Undo `escape_formula`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse, before any long work, an output file that could not be written."""
+    target = Path(path).expanduser()
+    try:
+        if target.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"cannot write {path}: it is read-only")
+        if _is_stream(target):
+            return
+        folder = Path(os.path.realpath(target)).parent
+        if not folder.is_dir():
+            raise InputError(f"cannot write {path}: the folder {target.parent} does not exist")
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path, with the same suffix, that becomes `path` if the block succeeds."""
+    check_writable(path)
+    target = Path(path).expanduser()
+    stream = _is_stream(target)
+    if not stream:
+        target = Path(os.path.realpath(target))  # write through a link, and keep the link
+    folder = Path(tempfile.gettempdir()) if stream else target.parent
+    temporary = folder / f".{target.stem[:40]}.{secrets.token_hex(6)}.partial{target.suffix}"
+    try:
+        yield temporary
+        with temporary.open("r+b") as written:
+            if stream:
+                with target.open("wb") as sink:
+                    shutil.copyfileobj(written, sink)
+                return
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_csv(frame: pd.DataFrame, path: PathLike | None) -> None:
+    """Write a table as UTF-8 CSV without its index, to standard output if `path` is None."""
+    safe = frame.rename(columns=_escape_cell)
+    for position, dtype in enumerate(frame.dtypes):
+        if dtype.kind == "O":
+            cells = frame.iloc[:, position].astype(object)
+            safe.isetitem(position, cells.map(_escape_cell).to_numpy())
+    if path is None:
+        safe.to_csv(sys.stdout, index=False, lineterminator="\n")
+        return
+    with replacing(path) as temporary:
+        safe.to_csv(temporary, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def _escape_cell(cell: object) -> object:
+    return escape_formula(cell) if isinstance(cell, str) else cell
+
+
+def _is_stream(path: Path) -> bool:
+    """A pipe or a device, which must be written to and never replaced."""
+    return path.exists() and not path.is_file()
