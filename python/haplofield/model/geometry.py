@@ -1,0 +1,60 @@
+"""Distances between pools: the scales S and T, and the neighbours of the NNGP.
+
+Nearness is (Δt/T)² + d/S, with d the great-circle distance in degrees. Values equal to 10 decimals
+go to the earlier pool.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+MOST_POOLS_FOR_EXACT_MEDIAN = 2000
+ZERO = 1e-9  # longitudes 180 and −180 are one place, up to rounding
+
+
+class Points(NamedTuple):
+    lat: Array
+    lon: Array
+    year: Array
+
+
+def great_circle(lat1: Array, lon1: Array, lat2: Array, lon2: Array) -> Array:
+    """The haversine distance in degrees, broadcast over its arguments."""
+    north, east = np.radians(lat2 - lat1), np.radians(lon2 - lon1)
+    cosines = np.cos(np.radians(lat1)) * np.cos(np.radians(lat2))
+    half_chord = np.sqrt(np.sin(north / 2) ** 2 + cosines * np.sin(east / 2) ** 2)
+    return np.degrees(2 * np.arcsin(np.minimum(half_chord, 1)))
+
+
+def median_scales(pools: Points) -> tuple[float, float]:
+    """S and T: the median non-zero distances in space and time, or 1 where all are zero.
+
+    Above 2,000 pools they come from 2,000 pools evenly spaced in the model's order.
+    """
+    count = len(pools.year)
+    chosen = np.linspace(0, count - 1, min(count, MOST_POOLS_FOR_EXACT_MEDIAN)).round().astype(int)
+    lat, lon, year = (x[chosen] for x in pools)
+    space = [great_circle(lat[i], lon[i], lat[:i], lon[:i]) for i in range(len(chosen))]
+    time = [np.abs(year[i] - year[:i]) for i in range(len(chosen))]
+    return _median_non_zero(np.concatenate(space)), _median_non_zero(np.concatenate(time))
+
+
+def _median_non_zero(distances: Array) -> float:
+    distances = distances[distances > ZERO]
+    return float(np.median(distances)) if distances.size else 1.0
+
+
+def ordered_neighbors(
+    pools: Points, k: int, space_scale: float, time_scale: float
+) -> NDArray[np.int32]:
+    """(pool, k): each pool's nearest earlier pools, nearest first, padded with −1."""
+    neighbors = np.full((len(pools.year), k), -1, dtype=np.int32)
+    lat, lon, year = pools
+    for d in range(1, len(year)):
+        nearness = ((year[d] - year[:d]) / time_scale) ** 2
+        nearness += great_circle(lat[d], lon[d], lat[:d], lon[:d]) / space_scale
+        neighbors[d, : min(d, k)] = np.argsort(nearness.round(10), kind="stable")[:k]
+    return neighbors

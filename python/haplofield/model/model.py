@@ -1,0 +1,158 @@
+"""The model for one set of pools: everything that the posterior density depends on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from haplofield.checks import number_between, one_of, whole_number
+from haplofield.data.pools import Pools
+from haplofield.errors import InputError
+from haplofield.model.basis import Basis, choose_basis
+from haplofield.model.geometry import Points, median_scales, ordered_neighbors
+from haplofield.model.particles import ETA_NAMES, Particles
+from haplofield.model.priors import Priors
+from haplofield.model.weights import leverage_weights
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.int32]
+
+LIKELIHOODS = ("beta-binomial", "binomial")
+DEFAULT_NEIGHBORS = 20
+MOST_NEIGHBORS = 256
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """D pools with R counts, and J fields. The C++ core reads the arrays and numbers by name."""
+
+    pools: Pools
+    covariates: tuple[str, ...]
+    basis: Basis
+    priors: Priors
+    neighbor_count: int  # k as asked for; a few pools give fewer
+
+    lat: Array  # (D,)
+    lon: Array  # (D,)
+    year: Array  # (D,)
+    space_scale: float  # S
+    time_scale: float  # T
+    neighbors: Indices  # (D, min(k, D − 1)): nearest first, padded with −1
+    design: Array  # (D, 1 + covariate): ones, then the covariates
+
+    marker_count: int
+    masks: Indices  # (J,), or empty for the Helmert basis
+    phi_index: Indices  # (J, 4)
+
+    row_pool: Indices  # (R,), ascending
+    row_care: Indices  # (R,)
+    row_value: Indices  # (R,)
+    present: Array  # (R,)
+    tested: Array  # (R,)
+    weights: Array  # (R,)
+    overdispersed: bool
+
+    coefficient_sd: Array  # (1 + covariate,)
+    log_kappa_mean: float
+    log_kappa_sd: float
+    eta_shape: Array  # (4,)
+    phi_shape: Array  # (hyperparameter,)
+    phi_scale: Array  # (hyperparameter,)
+
+    @property
+    def likelihood(self) -> str:
+        return "beta-binomial" if self.overdispersed else "binomial"
+
+    def draw_parameters(self, rng: np.random.Generator, n: int) -> Particles:
+        """n draws of the parameters from the prior, with the fields f left at zero."""
+        fields = self.basis.fields
+        phi = rng.gamma(self.phi_shape, self.phi_scale, size=(n, len(self.phi_shape)))
+        eta = phi[:, self.phi_index] / rng.gamma(self.eta_shape, size=(n, fields, 4))
+        return Particles(
+            eta=np.ascontiguousarray(eta),
+            coefficients=rng.normal(0, self.coefficient_sd, (n, fields, self.design.shape[1])),
+            kappa=rng.lognormal(self.log_kappa_mean, self.log_kappa_sd, n),
+            phi=phi,
+            f=np.zeros((n, fields, len(self.year))),
+        )
+
+
+def build_model(
+    pools: Pools,
+    *,
+    covariates: str | Sequence[str] = (),
+    basis: str | None = None,
+    order: int | None = None,
+    neighbors: int = DEFAULT_NEIGHBORS,
+    space_scale: float | None = None,
+    time_scale: float | None = None,
+    priors: Priors | None = None,
+    likelihood: str = "beta-binomial",
+) -> Model:
+    """Check the options, and work out the neighbours, weights and prior arrays."""
+    names = covariate_names(covariates)
+    contrasts = choose_basis(len(pools.markers), basis, order)
+    k = whole_number("neighbors", neighbors, least=0, most=MOST_NEIGHBORS)
+    one_of("likelihood", likelihood, LIKELIHOODS)
+    priors = Priors() if priors is None else priors
+
+    points = Points(*(pools.sites[name].to_numpy(np.float64, copy=True) for name in Points._fields))
+    if space_scale is None or time_scale is None:
+        space_median, time_median = median_scales(points)
+        space_scale = space_median if space_scale is None else space_scale
+        time_scale = time_median if time_scale is None else time_scale
+    space_scale = number_between("space_scale", space_scale, 1e-9, 1e9)
+    time_scale = number_between("time_scale", time_scale, 1e-9, 1e9)
+
+    row_pool, row_care, row_value = (
+        np.array(x, dtype=np.int32) for x in (pools.row_pool, pools.row_care, pools.row_value)
+    )
+    governed = [name.split("_")[0] for name in contrasts.phi_names]
+    return Model(
+        pools=pools,
+        covariates=names,
+        basis=contrasts,
+        priors=priors,
+        neighbor_count=k,
+        lat=points.lat,
+        lon=points.lon,
+        year=points.year,
+        space_scale=space_scale,
+        time_scale=time_scale,
+        neighbors=ordered_neighbors(points, min(k, len(pools) - 1), space_scale, time_scale),
+        design=design_matrix(pools.covariates(names)),
+        marker_count=contrasts.markers,
+        masks=contrasts.masks,
+        phi_index=contrasts.phi_index,
+        row_pool=row_pool,
+        row_care=row_care,
+        row_value=row_value,
+        present=pools.table["present"].to_numpy(np.float64, copy=True),
+        tested=pools.table["tested"].to_numpy(np.float64, copy=True),
+        weights=leverage_weights(row_pool, row_care, row_value),
+        overdispersed=likelihood == "beta-binomial",
+        coefficient_sd=np.array([priors.mu_sd] + [priors.beta_sd] * len(names)),
+        log_kappa_mean=priors.log_kappa_mean,
+        log_kappa_sd=priors.log_kappa_sd,
+        eta_shape=np.array([getattr(priors, f"{name}_shape") for name in ETA_NAMES]),
+        phi_shape=np.array([getattr(priors, f"{name}_hyper_shape") for name in governed]),
+        phi_scale=np.array([getattr(priors, f"{name}_hyper_scale") for name in governed]),
+    )
+
+
+def covariate_names(covariates: str | Sequence[str]) -> tuple[str, ...]:
+    """Names from a sequence, or from one text with commas between them."""
+    if isinstance(covariates, str):
+        covariates = [name for name in covariates.split(",") if name.strip()]
+    names = tuple(str(name).strip() for name in covariates)
+    folded = [name.casefold() for name in names]
+    for name in names:
+        if folded.count(name.casefold()) > 1:
+            raise InputError(f"the covariate {name!r} is named twice")
+    return names
+
+
+def design_matrix(covariates: Array) -> Array:
+    """A column of ones for μ, then the covariates: (place, 1 + covariate), C-contiguous."""
+    return np.ascontiguousarray(np.column_stack([np.ones(len(covariates)), covariates]))

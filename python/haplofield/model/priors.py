@@ -1,0 +1,77 @@
+"""The model's priors, and their TOML file."""
+
+import difflib
+import math
+import tomllib
+from dataclasses import dataclass, fields
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+
+from haplofield.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priors:
+    """The priors of the model. The defaults are the paper's, but for κ, where it gives none.
+
+    For each field, μ ~ Normal(0, mu_sd²) and each β ~ Normal(0, beta_sd²). Each x of s, sigma, tau
+    and delta is InverseGamma(x_shape, φ_x), with φ_x ~ Gamma(x_hyper_shape, scale x_hyper_scale)
+    shared between fields. log κ ~ Normal(log_kappa_mean, log_kappa_sd²).
+    """
+
+    mu_sd: float = 2.0
+    beta_sd: float = 2.0
+    log_kappa_mean: float = math.log(100)
+    log_kappa_sd: float = 1.5
+    s_shape: float = 5.0
+    s_hyper_shape: float = 3.0
+    s_hyper_scale: float = 2.0
+    sigma_shape: float = 5.0
+    sigma_hyper_shape: float = 1.0
+    sigma_hyper_scale: float = 1.5
+    tau_shape: float = 50.0
+    tau_hyper_shape: float = 2.0
+    tau_hyper_scale: float = 20.0
+    delta_shape: float = 50.0
+    delta_hyper_shape: float = 2.0
+    delta_hyper_scale: float = 20.0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            low, high = (-30.0, 30.0) if field.name == "log_kappa_mean" else (1e-6, 1e6)
+            if isinstance(value, bool) or not isinstance(value, Real):
+                raise InputError(f"the prior {field.name} must be a number, not {value!r}")
+            if value < low or not value <= high:
+                raise InputError(
+                    f"the prior {field.name} must be between {low:g} and {high:g}, not {value}"
+                )
+            object.__setattr__(self, field.name, float(value))
+
+    @classmethod
+    def from_toml(cls, path: str | PathLike[str]) -> "Priors":
+        """Read lines such as `beta_sd = 1.0`. What the file leaves out keeps its default."""
+        try:
+            values = tomllib.loads(_decode(Path(path).read_bytes()))
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{path}: not valid TOML: {error}") from error
+        names = [field.name for field in fields(cls)]
+        for name in values:
+            if name not in names:
+                close = difflib.get_close_matches(name.lower(), names, n=1)
+                hint = f"Did you mean {close[0]}?" if close else f"Known: {', '.join(names)}."
+                raise InputError(f"{path}: there is no prior named {name!r}. {hint}")
+        try:
+            return cls(**values)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+def _decode(data: bytes) -> str:
+    """Text as editors save it. Names and numbers are ASCII, so only comments can be garbled."""
+    utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
+    text = data.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")

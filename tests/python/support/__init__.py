@@ -1,0 +1,28 @@
+"""Small data sets and fits that many tests share."""
+
+import numpy as np
+import pandas as pd
+
+from haplofield.data.pools import read_pools
+
+LABELS = ("dhps 437G", "dhps 540E", "dhps 581G", "dhps 437G-540E")
+
+
+def small_table(pools=24, seed=0):
+    """A tidy table of three dhps markers across Africa. 540E rises eastwards and over time."""
+    rng = np.random.default_rng(seed)
+    rows = []
+    for pool in range(pools):
+        lat, lon, pfpr = rng.uniform([-12, -10, 0.05], [12, 38, 0.6]).round(3)
+        year, tested = int(rng.integers(2004, 2016)), int(rng.integers(40, 200))
+        logits = np.array([1, (lon - 18) / 8 + (year - 2010) / 6, -2.5]) + rng.normal(0, 0.3, 3)
+        mutant = rng.random((tested, 3)) < 1 / (1 + np.exp(-logits))
+        counts = [*mutant.sum(0), (mutant[:, 0] & mutant[:, 1]).sum()]
+        for label, present in zip(LABELS, counts, strict=True):
+            rows.append((f"p{pool:03d}", lat, lon, year, label, present, tested, pfpr))
+    columns = ["pool", "lat", "lon", "year", "mutation", "present", "tested", "pfpr"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def small_pools(pools=24, seed=0):
+    return read_pools(small_table(pools, seed), markers="dhps3")

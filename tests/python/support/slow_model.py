@@ -1,0 +1,95 @@
+"""The model in plain NumPy, one pool and one field at a time, to hold the C++ core to.
+
+It is written to be read beside docs/model.md, and shares no arithmetic with the package.
+"""
+
+import numpy as np
+from scipy import stats
+from scipy.special import softmax
+
+
+def degrees_apart(a, b):
+    """Great-circle distances between rows of (lat, lon, ...): an array (len(a), len(b))."""
+    (lat_a, lon_a), (lat_b, lon_b) = np.radians(a[:, :2]).T[:, :, None], np.radians(b[:, :2]).T
+    haversine = np.sin((lat_a - lat_b) / 2) ** 2
+    haversine += np.cos(lat_a) * np.cos(lat_b) * np.sin((lon_a - lon_b) / 2) ** 2
+    return np.degrees(2 * np.arcsin(np.sqrt(haversine.clip(0, 1))))
+
+
+def scaled_distances(a, b, space_scale, time_scale):
+    """d/S and (Δt/T)² between rows of (lat, lon, year)."""
+    return degrees_apart(a, b) / space_scale, ((a[:, 2:] - b[:, 2]) / time_scale) ** 2
+
+
+def nearest(place, candidates, k, space_scale, time_scale):
+    """The k nearest candidates. Distances equal to 10 decimals go to the earlier one."""
+    space, time = scaled_distances(place[None], candidates, space_scale, time_scale)
+    return np.argsort((space + time)[0].round(10), kind="stable")[:k]
+
+
+def points(model):
+    return np.column_stack([model.lat, model.lon, model.year])
+
+
+def smooth_kernel(model, eta, a, b):
+    """The sphere-Gneiting covariance, without the σ² term."""
+    s, _, tau, delta = eta
+    space, time = scaled_distances(a, b, model.space_scale, model.time_scale)
+    return s**2 / (1 + time / tau**2 + space / delta)
+
+
+def conditional(model, eta, f, place, neighbors, smooth=False):
+    """Mean and standard deviation of one field at `place`, given its values at the neighbours."""
+    s, sigma, *_ = eta
+    near = points(model)[neighbors]
+    among = smooth_kernel(model, eta, near, near) + sigma**2 * np.eye(len(near))
+    between = smooth_kernel(model, eta, place[None], near)[0]
+    weights = np.linalg.solve(among, between)
+    variance = s**2 + (0 if smooth else sigma**2) - weights @ between
+    return weights @ f[neighbors], np.sqrt(variance)
+
+
+def field_log_density(model, eta, f):
+    """The NNGP log density of one field: each pool given its earlier neighbours."""
+    laws = [
+        conditional(model, eta, f, place, neighbors[neighbors >= 0])
+        for place, neighbors in zip(points(model), model.neighbors, strict=True)
+    ]
+    return stats.norm.logpdf(f, *np.transpose(laws)).sum()
+
+
+def dense_log_density(model, eta, f):
+    """The log density of the full Gaussian process."""
+    at = points(model)
+    covariance = smooth_kernel(model, eta, at, at) + eta[1] ** 2 * np.eye(len(at))
+    return stats.multivariate_normal.logpdf(f, cov=covariance)
+
+
+def haplotype_prevalences(model, coefficients, design, f):
+    """(haplotype, place), from coefficients (field, 1 + covariate) and f (field, place)."""
+    return softmax(model.basis.matrix() @ (coefficients @ design.T + f), axis=0)
+
+
+def count_prevalences(model, coefficients, f):
+    """For each count, its label's prevalence and that of all other haplotypes."""
+    p = haplotype_prevalences(model, coefficients, model.design, f)[:, model.row_pool]
+    matches = np.arange(len(p))[:, None] & model.row_care == model.row_value
+    return (p * matches).sum(0), (p * ~matches).sum(0)
+
+
+def log_likelihood(model, coefficients, kappa, f):
+    """The weighted composite log likelihood, constants included."""
+    p, rest = count_prevalences(model, coefficients, f)
+    if model.overdispersed:
+        terms = stats.betabinom.logpmf(model.present, model.tested, kappa * p, kappa * rest)
+    else:
+        terms = stats.binom.logpmf(model.present, model.tested, p)
+    return model.weights @ terms
+
+
+def predictive_law(model, eta, f, place, smooth=False):
+    """Means and standard deviations of all fields at a new (lat, lon, year): (2, field)."""
+    scales = model.space_scale, model.time_scale
+    neighbors = nearest(place, points(model), model.neighbor_count, *scales)
+    laws = [conditional(model, *one, place, neighbors, smooth) for one in zip(eta, f, strict=True)]
+    return np.transpose(laws)
