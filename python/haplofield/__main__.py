@@ -1,0 +1,6 @@
+"""`python -m haplofield`."""
+
+from haplofield.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""The command line. Results go to files or stdout; progress, warnings and errors to stderr."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from haplofield.errors import InputError
+from haplofield.version import __version__
+
+# In the order of --help. Each is a module of this package with a function named `command`.
+COMMANDS: list[str] = [
+    #
+]
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _name in COMMANDS:
+    app.command(_name)(import_module(f"{__name__}.{_name}").command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"haplofield {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Print and exit."),
+    ] = False,
+) -> None:
+    """Map haplotype prevalence from pooled genetic data."""
+
+
+def _show_warning(message: Warning | str, *_where: object, **_more: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit: 0 on success, 2 on bad input, 130 after Ctrl-C."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(args=arguments, prog_name="haplofield")
+        except InputError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2)
+        except MemoryError:
+            print("Error: the machine ran out of memory.", file=sys.stderr)
+            sys.exit(1)
