@@ -1,0 +1,132 @@
+// core.Model: its construction from `haplofield.model.model.Model`, densities and simulation.
+#include "bindings/arrays.hpp"
+#include "haplofield/likelihood.hpp"
+#include "haplofield/nngp.hpp"
+
+namespace haplofield::bindings {
+
+namespace {
+
+Graph read_graph(const py::object& m) {
+  const auto lat = read(m, "lat", {-1});
+  const auto pools = static_cast<py::ssize_t>(lat.size());
+  const auto lon = read(m, "lon", {pools}), year = read(m, "year", {pools});
+  std::vector<Site> sites;
+  for (py::ssize_t d = 0; d < pools; ++d) sites.emplace_back(lat[d], lon[d], year[d]);
+  const auto neighbors = checked<int>(m.attr("neighbors"), "neighbors", {pools, -1});
+  return {std::move(sites),
+          {m.attr("space_scale").cast<double>(), m.attr("time_scale").cast<double>()},
+          static_cast<int>(neighbors.shape(1)),
+          {neighbors.data(), neighbors.data() + neighbors.size()}};
+}
+
+std::vector<Count> read_counts(const py::object& m) {
+  const auto pool = read<int>(m, "row_pool", {-1});
+  const auto rows = static_cast<py::ssize_t>(pool.size());
+  const auto care = read<int>(m, "row_care", {rows}), value = read<int>(m, "row_value", {rows});
+  const auto present = read(m, "present", {rows}), tested = read(m, "tested", {rows});
+  const auto weights = read(m, "weights", {rows});
+  std::vector<Count> counts;
+  for (py::ssize_t r = 0; r < rows; ++r) {
+    counts.push_back({pool[r], care[r], value[r], present[r], tested[r], weights[r]});
+  }
+  return counts;
+}
+
+Priors read_priors(const py::object& m) {
+  const auto shape = read(m, "eta_shape", {4});
+  return {read(m, "coefficient_sd", {-1}),
+          m.attr("log_kappa_mean").cast<double>(),
+          m.attr("log_kappa_sd").cast<double>(),
+          {shape[0], shape[1], shape[2], shape[3]},
+          read<int>(m, "phi_index", {-1, 4}),
+          read(m, "phi_shape", {-1}),
+          read(m, "phi_scale", {-1})};
+}
+
+Array<double> log_likelihood(const NativeModel& self, const py::object& particles, int threads) {
+  const Model& model = self.model;
+  const ParticleArrays all(model, particles);
+  Array<double> result(all.size());
+  double* out = result.mutable_data();
+  const auto workspace = [&] {
+    return std::pair(Likelihood(model.basis, model.counts),
+                     std::vector<Doubles>(std::size_t(model.groups()) * model.fields()));
+  };
+  self.for_each(all.size(), threads, workspace, [&](auto& w, int n) {
+    auto& [likelihood, g] = w;
+    grouped_values(model, all[n].coefficients, all[n].f, g.data());
+    out[n] = likelihood(g.data(), *all[n].kappa);
+  });
+  return result;
+}
+
+// Calls body(n, bundle, factor, values) for each particle and bundle of fields.
+template <class Body>
+void for_each_bundle(const NativeModel& self, const ParticleArrays& all, int threads, Body body) {
+  const Model& model = self.model;
+  const auto workspace = [&] {
+    return std::tuple(Factorizer(model.graph), Factor(model.graph),
+                      std::vector<Doubles>(model.pools()));
+  };
+  self.for_each(all.size(), threads, workspace, [&](auto& w, int n) {
+    auto& [factorize, factor, values] = w;
+    for (int b = 0; b < model.bundles(); ++b) {
+      factorize(Eta::of_bundle(all[n].eta, model.fields(), b), factor);
+      body(n, b, factor, values.data());
+    }
+  });
+}
+
+Array<double> log_densities(const NativeModel& self, const py::object& particles, int threads) {
+  const Model& model = self.model;
+  const ParticleArrays all(model, particles);
+  const int fields = model.fields();
+  Array<double> result({all.size(), fields});
+  double* out = result.mutable_data();
+  for_each_bundle(self, all, threads, [&](int n, int b, const Factor& factor, Doubles* f) {
+    load_bundle(all[n].f, fields, model.pools(), b, f);
+    const Doubles density = log_density(model.graph, factor, f);
+    store_bundle(&density, fields, 1, b, out + std::size_t(n) * fields);
+  });
+  return result;
+}
+
+Array<double> simulate_fields(const NativeModel& self, const py::object& particles,
+                              std::uint64_t key, int threads) {
+  const Model& model = self.model;
+  const ParticleArrays all(model, particles);
+  const int fields = model.fields(), pools = model.pools();
+  Array<double> result({all.size(), fields, pools});
+  double* out = result.mutable_data();
+  for_each_bundle(self, all, threads, [&](int n, int b, const Factor& factor, Doubles* f) {
+    Random random(key, std::uint64_t(n) * model.bundles() + b);
+    simulate(model.graph, factor, random, f);
+    store_bundle(f, fields, pools, b, out + std::size_t(n) * fields * pools);
+  });
+  return result;
+}
+
+}  // namespace
+
+NativeModel::NativeModel(const py::object& m)
+    : model(read_graph(m), Basis(m.attr("marker_count").cast<int>(), read<int>(m, "masks", {-1})),
+            read_counts(m), m.attr("overdispersed").cast<bool>(), read(m, "design", {-1, -1}),
+            read_priors(m)) {}
+
+void bind_model(py::module_& module) {
+  using namespace py::literals;
+  py::class_<NativeModel>(module, "Model", py::module_local())
+      .def(py::init<const py::object&>(), "model"_a)
+      .def(
+          "interrupt", [](NativeModel& self) { self.interrupt.raise(); },
+          "Make every running and later call on this model raise RuntimeError.")
+      .def("log_likelihood", &log_likelihood, "particles"_a, "threads"_a = 1,
+           "log p(y | θ), by particle.")
+      .def("log_density", &log_densities, "particles"_a, "threads"_a = 1,
+           "log p(f | η), by particle and field.")
+      .def("simulate_fields", &simulate_fields, "particles"_a, "key"_a, "threads"_a = 1,
+           "Draws of f given η, by particle, field and pool.");
+}
+
+}  // namespace haplofield::bindings

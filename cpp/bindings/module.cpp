@@ -1,0 +1,15 @@
+// The extension module, built once for each instruction set under the name HAPLOFIELD_MODULE.
+#include <pybind11/pybind11.h>
+
+#include "haplofield/simd.hpp"
+
+namespace haplofield::bindings {
+
+void bind_model(pybind11::module_& module);
+
+PYBIND11_MODULE(HAPLOFIELD_MODULE, module) {
+  module.attr("instruction_set") = kInstructionSet;
+  bind_model(module);
+}
+
+}  // namespace haplofield::bindings

@@ -1,0 +1,66 @@
+// Everything that stays fixed during a fit, and the view of one θ-particle.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <vector>
+
+#include "haplofield/basis.hpp"
+#include "haplofield/counts.hpp"
+#include "haplofield/graph.hpp"
+#include "haplofield/random.hpp"
+
+namespace haplofield {
+
+// η_ji ~ InverseGamma(eta_shape_i, φ_m) with m = phi_index_ji, and φ_m ~ Gamma(shape, scale).
+// Coefficients are centred normals, and log κ is normal.
+struct Priors {
+  std::vector<double> coefficient_sd;  // (coefficient)
+  double log_kappa_mean, log_kappa_sd;
+  std::array<double, 4> eta_shape;
+  std::vector<int> phi_index;                // (field, 4)
+  std::vector<double> phi_shape, phi_scale;  // (hyperparameter)
+};
+
+// θ, in memory that the caller owns.
+struct Particle {
+  double* eta;           // (field, 4): s, σ, τ, δ
+  double* coefficients;  // (field, coefficient): μ, then β
+  double* kappa;
+  double* phi;  // (hyperparameter)
+  double* f;    // (field, pool)
+};
+
+struct Model {
+  // design: (pool, coefficient), with ones in its first column.
+  Model(Graph graph, Basis basis, const std::vector<Count>& counts, bool overdispersed,
+        std::vector<double> design, Priors priors);
+
+  int pools() const { return graph.pools(); }
+  int fields() const { return basis.fields(); }
+  int bundles() const { return vectors_for(fields()); }
+  int groups() const { return vectors_for(pools()); }
+  int coefficients() const { return static_cast<int>(priors.coefficient_sd.size()); }
+  int hyperparameters() const { return static_cast<int>(priors.phi_shape.size()); }
+  const double* design_row(int pool) const { return &design[std::size_t(pool) * coefficients()]; }
+
+  // Where g of a field and pool is among the scalars of an array (group, field).
+  std::size_t grouped_index(int field, int pool) const {
+    const int slot = counts.slot_of(pool);
+    return (std::size_t(slot / kLanes) * fields() + field) * kLanes + slot % kLanes;
+  }
+
+  Graph graph;
+  Basis basis;
+  Counts counts;
+  std::vector<double> design;
+  Priors priors;
+};
+
+// g (group, field) ← mean + f, as Likelihood takes it. Lanes past the last pool are left alone.
+void grouped_values(const Model& model, const double* coefficients, const double* f, Doubles* g);
+
+// The Gibbs draw φ_m ~ Gamma(shape + Σ α, rate = 1 / scale + Σ 1 / η), over the η that it governs.
+void draw_phi(const Priors& priors, const double* eta, Random& random, double* phi);
+
+}  // namespace haplofield

@@ -1,0 +1,73 @@
+#include "haplofield/nngp.hpp"
+
+#include <limits>
+
+namespace haplofield {
+
+Eta Eta::of_bundle(const double* eta, int fields, int bundle) {
+  const Doubles one = broadcast(1);
+  Eta result{one, one, one, one};
+  for (int lane = 0; lane < fields_in_bundle(fields, bundle); ++lane) {
+    const double* row = eta + 4 * (bundle * kLanes + lane);
+    result.s[lane] = row[0];
+    result.sigma[lane] = row[1];
+    result.tau[lane] = row[2];
+    result.delta[lane] = row[3];
+  }
+  return result;
+}
+
+void Factorizer::set_eta(const Eta& eta) {
+  const Correlation correlation(eta);
+  const auto& pairs = graph_.pairs();
+  s2_ = square(eta.s);
+  correlations_[0] = 1 + square(eta.sigma) / s2_;
+  for (std::size_t p = 1; p < pairs.size(); ++p) correlations_[p] = correlation(pairs[p]);
+}
+
+// With the pool itself last in its block, the last pivot is v and the last row of L is Lᵀ a.
+void Factorizer::factor_pool(int pool, Factor& factor) {
+  const int n = graph_.neighbor_count(pool), *pairs = graph_.block_pairs(pool);
+  const Doubles* correlations = correlations_.data();
+  block_.factor(n + 1, [=](int p) { return correlations[pairs[p]]; });
+  block_.solve_upper(n, block_.row(n), factor.weights.data() + std::size_t(pool) * graph_.k());
+  const Doubles v = s2_ * block_.pivot(n);
+  factor.variance[pool] = v > 0 ? v : broadcast(std::numeric_limits<double>::quiet_NaN());
+}
+
+void Factorizer::operator()(const Eta& eta, Factor& factor) {
+  set_eta(eta);
+  for (int d = 0; d < graph_.pools(); ++d) factor_pool(d, factor);
+}
+
+Doubles log_density(const Graph& graph, const Factor& factor, const Doubles* f) {
+  Doubles total{};
+  for (int d = 0; d < graph.pools(); ++d) {
+    const Doubles v = factor.variance[d];
+    total += square(f[d] - conditional_mean(graph, factor, f, d)) / v + vlog(v);
+  }
+  return -0.5 * (total + graph.pools() * kLogTwoPi);
+}
+
+void simulate(const Graph& graph, const Factor& factor, Random& random, Doubles* f) {
+  for (int d = 0; d < graph.pools(); ++d) {
+    f[d] = conditional_mean(graph, factor, f, d) + vsqrt(factor.variance[d]) * random.normals();
+  }
+}
+
+void load_bundle(const double* f, int fields, int pools, int bundle, Doubles* values) {
+  for (int d = 0; d < pools; ++d) values[d] = Doubles{};
+  for (int lane = 0; lane < fields_in_bundle(fields, bundle); ++lane) {
+    const double* row = f + std::size_t(bundle * kLanes + lane) * pools;
+    for (int d = 0; d < pools; ++d) values[d][lane] = row[d];
+  }
+}
+
+void store_bundle(const Doubles* values, int fields, int pools, int bundle, double* f) {
+  for (int lane = 0; lane < fields_in_bundle(fields, bundle); ++lane) {
+    double* row = f + std::size_t(bundle * kLanes + lane) * pools;
+    for (int d = 0; d < pools; ++d) row[d] = values[d][lane];
+  }
+}
+
+}  // namespace haplofield

@@ -1,0 +1,91 @@
+// Made-up studies of any size, for tests and benchmarks.
+#pragma once
+
+#include <algorithm>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "haplofield/model.hpp"
+#include "haplofield/nngp.hpp"
+
+namespace haplofield::examples {
+
+// Pools scattered over a continent and 18 years, each with its k nearest earlier pools.
+inline Graph graph(int pools, int k, Random& random) {
+  const Scales scales{24, 4};
+  std::vector<Site> sites;
+  std::vector<int> neighbors(std::size_t(pools) * k, -1);
+  std::vector<std::pair<double, int>> earlier;
+  for (int d = 0; d < pools; ++d) {
+    const double lat = 40 * random.uniform() - 25, lon = 55 * random.uniform() - 15;
+    sites.emplace_back(lat, lon, 2000 + 18 * d / pools);
+    earlier.clear();
+    for (int e = 0; e < d; ++e) {
+      const Separation x = scales.between(sites[d], sites[e]);
+      earlier.emplace_back(x.time + x.space, e);
+    }
+    const int n = std::min(k, d);
+    std::partial_sort(earlier.begin(), earlier.begin() + n, earlier.end());
+    for (int i = 0; i < n; ++i) neighbors[std::size_t(d) * k + i] = earlier[i].second;
+  }
+  return {sites, scales, k, neighbors};
+}
+
+// Pools report one to four of: each marker alone, and a random partial haplotype.
+inline std::vector<Count> counts(int pools, int markers, Random& random) {
+  std::vector<Count> result;
+  for (int d = 0; d < pools; ++d) {
+    const int rows = 1 + random.below(4), first = random.below(markers);
+    const double tested = 20 + random.below(150);
+    for (int r = 0; r < rows; ++r) {
+      const int care = r < 2 ? 1 << (first + r) % markers : 1 + random.below((1 << markers) - 1);
+      const int value = random.below(1 << markers) & care;
+      const double present = std::floor(square(random.uniform()) * (tested + 1));
+      result.push_back({d, care, value, present, tested, r < 2 ? 1 : 0.5});
+    }
+  }
+  return result;
+}
+
+// The paper's priors, with one covariate.
+inline Priors priors(int fields) {
+  Priors result{{2, 2}, std::log(100), 1.5, {5, 5, 50, 50}, {}, {3, 1, 2, 2}, {2, 1.5, 20, 20}};
+  for (int i = 0; i < 4 * fields; ++i) result.phi_index.push_back(i % 4);
+  return result;
+}
+
+inline Model model(int pools, int markers, int k, Random& random, bool overdispersed = true,
+                   const std::vector<int>& masks = {}) {
+  const Basis basis(markers, masks);
+  std::vector<double> design;
+  for (int d = 0; d < pools; ++d) design.insert(design.end(), {1, random.uniform()});
+  const auto observed = counts(pools, markers, random);
+  return {graph(pools, k, random), basis, observed, overdispersed, design, priors(basis.fields())};
+}
+
+// A θ that owns its memory: moderate parameters, and fields drawn given them.
+struct Theta {
+  Theta(const Model& model, Random& random)
+      : phi(model.hyperparameters(), 1), f(std::size_t(model.fields()) * model.pools()) {
+    for (int j = 0; j < model.fields(); ++j) {
+      for (const double x : {1.5, 0.5, 2.0, 1.0}) eta.push_back(x * std::exp(random.normal() / 4));
+      for (int c = 0; c < model.coefficients(); ++c) coefficients.push_back(random.normal());
+    }
+    Factorizer factorize(model.graph);
+    Factor factor(model.graph);
+    std::vector<Doubles> values(model.pools());
+    for (int b = 0; b < model.bundles(); ++b) {
+      factorize(Eta::of_bundle(eta.data(), model.fields(), b), factor);
+      simulate(model.graph, factor, random, values.data());
+      store_bundle(values.data(), model.fields(), model.pools(), b, f.data());
+    }
+  }
+
+  Particle view() { return {eta.data(), coefficients.data(), &kappa, phi.data(), f.data()}; }
+
+  std::vector<double> eta, coefficients, phi, f;
+  double kappa = 80;
+};
+
+}  // namespace haplofield::examples
