@@ -19,7 +19,7 @@ def effective_size(weights: NDArray[np.float64]) -> float:
 def next_temperature(
     log_likelihood: NDArray[np.float64], temperature: float, fraction: float
 ) -> float:
-    """The highest temperature, up to 1, whose weights keep `fraction` of the particles effective."""
+    """The highest temperature, up to 1, that leaves `fraction` of the particles effective."""
     finite = log_likelihood[np.isfinite(log_likelihood)]
 
     def keeps_enough(step: float) -> bool:
