@@ -1,9 +1,9 @@
 """A table that has been read, and its columns as checked text, numbers, counts and years."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,10 +47,6 @@ class Table:
         """The error to raise about a source row."""
         return InputError(f"{self.name}, row {row}: {cause}")
 
-    def without(self, *columns: str) -> Self:
-        """The table less some columns."""
-        return replace(self, frame=self.frame.drop(columns=list(columns), errors="ignore"))
-
     def text(self, column: str, *, required: bool = False) -> NDArray[np.object_]:
         """A column as stripped text; a blank cell is the empty string."""
         codes, distinct = self._distinct(column)
@@ -84,18 +80,23 @@ class Table:
         self._refuse(column, values, values > MAX_COUNT, f"is above {MAX_COUNT:,}", problems)
         return values
 
-    def latitudes(self, problems: Problems | None = None) -> Floats:
+    def degrees(self, column: str, problems: Problems | None = None) -> Floats:
+        """The column `lat` or `lon`, whatever its range."""
+        hemispheres = "NS" if column == "lat" else "EW"
+        return self._parse(column, partial(cells.to_degrees, hemispheres=hemispheres), problems)
+
+    def latitudes(self) -> Floats:
         """The column `lat`, in degrees north."""
-        values = self._parse("lat", partial(cells.to_degrees, hemispheres="NS"), problems)
+        values = self.degrees("lat")
         cause = "is not between -90 and 90; are latitude and longitude swapped?"
-        self._refuse("lat", values, np.abs(values) > 90, cause, problems)
+        self._refuse("lat", values, np.abs(values) > 90, cause, None)
         return values
 
-    def longitudes(self, problems: Problems | None = None) -> Floats:
+    def longitudes(self) -> Floats:
         """The column `lon`, in degrees east."""
-        values = self._parse("lon", partial(cells.to_degrees, hemispheres="EW"), problems)
+        values = self.degrees("lon")
         outside = (values < -180) | (values > 360)
-        self._refuse("lon", values, outside, "is not between -180 and 360", problems)
+        self._refuse("lon", values, outside, "is not between -180 and 360", None)
         return values
 
     def years(self, column: str = "year", problems: Problems | None = None) -> Floats:

@@ -143,7 +143,7 @@ def _data_rows(
 ) -> Iterator[tuple[int, Sequence[Any]]]:
     """Rows as wide as the header, without blank rows, repeated headers and footnotes."""
     width = len(header.cells)
-    first, second = [position for position, cell in enumerate(header.cells) if cell][:2]
+    probe = next(position for position, cell in enumerate(header.cells) if cell)
     after_blank = False
     for row, cells in islice(enumerate(grid.rows(), start=1), header.row, None):
         if len(cells) > width and any(map(to_text, cells[width:])):
@@ -153,7 +153,7 @@ def _data_rows(
             )
         if len(cells) != width:
             cells = [*cells, *[""] * width][:width]
-        if not to_text(cells[second]):
+        if not to_text(cells[probe]) or not to_text(cells[(probe + 1) % width]):
             filled = [text for text in map(to_text, cells) if text]
             if not filled:
                 after_blank = True
@@ -161,7 +161,7 @@ def _data_rows(
             if len(filled) == 1 and width > 2 and (after_blank or _FOOTNOTE.match(filled[0])):
                 notes[row] = f"it holds only the note {filled[0][:60]!r}"
                 continue
-        elif cells[first] == header.cells[first] and list(map(to_text, cells)) == header.cells:
+        elif cells[probe] == header.cells[probe] and list(map(to_text, cells)) == header.cells:
             notes[row] = "it repeats the header"
             continue
         after_blank = False
