@@ -6,10 +6,12 @@
 namespace haplofield::bindings {
 
 void bind_model(pybind11::module_& module);
+void bind_predict(pybind11::module_& module);
 
 PYBIND11_MODULE(HAPLOFIELD_MODULE, module) {
   module.attr("instruction_set") = kInstructionSet;
   bind_model(module);
+  bind_predict(module);
 }
 
 }  // namespace haplofield::bindings

@@ -1,13 +1,15 @@
 """Distances between pools: the scales S and T, and the neighbours of the NNGP.
 
 Nearness is (Δt/T)² + d/S, with d the great-circle distance in degrees. Values equal to 10 decimals
-go to the earlier pool.
+go to the earlier pool. The search is exact, in a k-d tree of the C++ core.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from haplofield.native import core
 
 Array = NDArray[np.float64]
 
@@ -51,10 +53,11 @@ def ordered_neighbors(
     pools: Points, k: int, space_scale: float, time_scale: float
 ) -> NDArray[np.int32]:
     """(pool, k): each pool's nearest earlier pools, nearest first, padded with −1."""
-    neighbors = np.full((len(pools.year), k), -1, dtype=np.int32)
-    lat, lon, year = pools
-    for d in range(1, len(year)):
-        nearness = ((year[d] - year[:d]) / time_scale) ** 2
-        nearness += great_circle(lat[d], lon[d], lat[:d], lon[:d]) / space_scale
-        neighbors[d, : min(d, k)] = np.argsort(nearness.round(10), kind="stable")[:k]
-    return neighbors
+    return core.nearest_pools(np.column_stack(pools), None, k, space_scale, time_scale)
+
+
+def nearest_pools(
+    pools: Points, places: Array, k: int, space_scale: float, time_scale: float, threads: int = 1
+) -> NDArray[np.int32]:
+    """(place, k): the pools, earlier or later, nearest to each row of (lat, lon, year)."""
+    return core.nearest_pools(np.column_stack(pools), places, k, space_scale, time_scale, threads)

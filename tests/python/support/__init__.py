@@ -1,9 +1,14 @@
 """Small data sets and fits that many tests share."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
+import pytest
 
+from haplofield.cli import main
 from haplofield.data.pools import read_pools
+from haplofield.native import core
 
 LABELS = ("dhps 437G", "dhps 540E", "dhps 581G", "dhps 437G-540E")
 
@@ -26,3 +31,16 @@ def small_table(pools=24, seed=0):
 
 def small_pools(pools=24, seed=0):
     return read_pools(small_table(pools, seed), markers="dhps3")
+
+
+def prior_particles(model, n, seed=0):
+    """n draws of θ from the prior, fields included."""
+    particles = model.draw_parameters(np.random.default_rng(seed), n)
+    return replace(particles, f=core.Model(model).simulate_fields(particles, seed))
+
+
+def run_command(*arguments):
+    """Run the command line in this process, and return its exit status."""
+    with pytest.raises(SystemExit) as ended:
+        main([str(argument) for argument in arguments])
+    return ended.value.code

@@ -1,0 +1,99 @@
+// core.nearest_pools and core.predict.
+#include "haplofield/predict.hpp"
+
+#include "bindings/arrays.hpp"
+#include "haplofield/neighbors.hpp"
+
+namespace haplofield::bindings {
+
+namespace {
+
+// From an array (n, 3) of latitudes, longitudes and years.
+std::vector<Site> read_sites(const py::object& points, const char* name) {
+  const auto array = checked(points, name, {-1, 3});
+  std::vector<Site> sites;
+  for (const double* x = array.data(); x != array.data() + array.size(); x += 3) {
+    sites.emplace_back(x[0], x[1], x[2]);
+  }
+  return sites;
+}
+
+Array<int> nearest_pools(const py::object& pools, const py::object& places, int k,
+                         double space_scale, double time_scale, int threads) {
+  require(k >= 0, "k must not be negative");
+  const bool ordered = places.is_none();
+  const auto sites = read_sites(pools, "pools");
+  const auto queries = ordered ? sites : read_sites(places, "places");
+  const int n = static_cast<int>(queries.size()), block = 256;
+  Array<int> result({n, k});
+  int* out = result.mutable_data();
+  {
+    const py::gil_scoped_release released;
+    const SiteTree tree(sites, {space_scale, time_scale});
+    const auto workspace = [] { return std::vector<SiteTree::Rank>(); };
+    parallel_for((n + block - 1) / block, threads, Interrupt(), workspace, [&](auto& found, int b) {
+      for (int i = b * block; i < std::min(n, (b + 1) * block); ++i) {
+        tree.nearest(queries[i], k, ordered ? i : int(sites.size()), found);
+        found.resize(k, {0, -1});
+        for (int j = 0; j < k; ++j) out[std::size_t(i) * k + j] = found[j].second;
+      }
+    });
+  }
+  return result;
+}
+
+py::tuple predict_draws(const NativeModel& self, const py::object& particles,
+                        const py::object& chosen, const py::object& noise, const py::object& places,
+                        const py::object& design, const py::object& neighbors,
+                        const py::object& labels, bool smooth, int threads) {
+  const Model& model = self.model;
+  PredictionInput in{};
+  in.smooth = smooth;
+
+  const ParticleArrays all(model, particles);
+  const auto indices = checked<int>(chosen, "chosen", {-1});
+  for (const int* i = indices.data(); i != indices.data() + indices.size(); ++i) {
+    require(*i >= 0 && *i < all.size(), "a chosen particle is out of range");
+    in.particles.push_back(all[*i]);
+  }
+  const auto normals = checked(noise, "noise", {-1, model.fields()});
+  in.draws = static_cast<int>(normals.shape(0));
+  in.noise = normals.data();
+
+  in.places = read_sites(places, "places");
+  const auto n = static_cast<py::ssize_t>(in.places.size());
+  const auto rows = checked(design, "design", {n, model.coefficients()});
+  const auto nearest = checked<int>(neighbors, "neighbors", {n, -1});
+  in.design = rows.data();
+  in.k = static_cast<int>(nearest.shape(1));
+  in.neighbors = nearest.data();
+
+  const auto pairs = checked<int>(labels, "labels", {-1, 2});
+  for (py::ssize_t i = 0; i < pairs.shape(0); ++i) {
+    in.labels.push_back({pairs.at(i, 0), pairs.at(i, 1)});
+  }
+
+  const std::vector<py::ssize_t> shape{n, pairs.shape(0), in.draws};
+  Array<double> prevalence(shape), complement(shape);
+  double *p = prevalence.mutable_data(), *q = complement.mutable_data();
+  {
+    const py::gil_scoped_release released;
+    predict(model, in, threads, self.interrupt, p, q);
+  }
+  return py::make_tuple(prevalence, complement);
+}
+
+}  // namespace
+
+void bind_predict(py::module_& module) {
+  using namespace py::literals;
+  module.def("nearest_pools", &nearest_pools, "pools"_a, "places"_a, "k"_a, "space_scale"_a,
+             "time_scale"_a, "threads"_a = 1,
+             "The k nearest pools of each place, padded with -1. With no places, each pool's "
+             "nearest earlier pools.");
+  module.def("predict", &predict_draws, "model"_a, "particles"_a, "chosen"_a, "noise"_a, "places"_a,
+             "design"_a, "neighbors"_a, "labels"_a, "smooth"_a, "threads"_a = 1,
+             "Draws of prevalence and of its complement, by place, label and draw.");
+}
+
+}  // namespace haplofield::bindings
