@@ -1,6 +1,8 @@
 """Checks of single options. Each returns the value, or raises an InputError that names it."""
 
 import math
+import os
+import secrets
 from collections.abc import Sequence
 from numbers import Integral, Real
 
@@ -28,3 +30,19 @@ def one_of(name: str, value: str, choices: Sequence[str]) -> str:
     if value not in choices:
         raise InputError(f"{name} must be {' or '.join(choices)}, not {value!r}")
     return value
+
+
+def choose_seed(seed: int | None) -> int:
+    """The seed given, or a fresh one that is short enough to type again."""
+    if seed is None:
+        return secrets.randbelow(10**9)
+    return whole_number("seed", seed, least=0, most=2**63 - 1)
+
+
+def choose_threads(threads: int | None) -> int:
+    """The number given, or that of the cores this process may use."""
+    if threads is not None:
+        return whole_number("threads", threads, least=1, most=1024)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,34 @@
+"""`haplofield predict`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from haplofield.cli import options
+from haplofield.files import write_csv
+from haplofield.results.fit import load
+from haplofield.results.prediction import DEFAULT_DRAWS
+
+
+def command(
+    fit: options.FitFile,
+    at: Annotated[
+        Path, Option(metavar="FILE", help="Table of lat, lon, year and the fit's covariates.")
+    ],
+    output: options.TableOutput = None,
+    haplotypes: options.Haplotypes = None,
+    level: options.Level = 0.95,
+    draws: options.Draws = DEFAULT_DRAWS,
+    smooth: options.Smooth = False,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="Seed of the draws. Default: the fit's.")
+    ] = None,
+    threads: options.Threads = None,
+) -> None:
+    """Predict the prevalence of haplotypes at places and years."""
+    options.check_output(output, fit, at)
+    table = load(fit).predict(
+        at, haplotypes or None, level=level, draws=draws, smooth=smooth, seed=seed, threads=threads
+    )
+    write_csv(table, output)
