@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from haplofield.errors import InputError
+from haplofield.files import check_writable
 from haplofield.model.priors import Priors
 
 PoolsFile = Annotated[
@@ -15,6 +17,10 @@ PoolsFile = Annotated[
     ),
 ]
 FitFile = Annotated[Path, Argument(metavar="FIT", help="A file written by `haplofield fit`.")]
+TableOutput = Annotated[
+    Path | None,
+    Option("--output", "-o", metavar="FILE", help="The CSV file to write. Default: stdout."),
+]
 
 Markers = Annotated[
     str | None,
@@ -100,3 +106,13 @@ def split_names(values: list[str] | None) -> list[str]:
 
 def read_priors(path: Path | None) -> Priors | None:
     return None if path is None else Priors.from_toml(path)
+
+
+def check_output(output: Path | None, *inputs: Path | None) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace an input."""
+    if output is None:
+        return
+    check_writable(output)
+    for source in filter(None, inputs):
+        if output.is_file() and source.is_file() and output.samefile(source):
+            raise InputError(f"cannot write {output}: it is also an input")

@@ -2,12 +2,11 @@
 
 import difflib
 import math
-import tomllib
 from dataclasses import dataclass, fields
 from numbers import Real
 from os import PathLike
-from pathlib import Path
 
+from haplofield.data.toml import read_toml
 from haplofield.errors import InputError
 
 
@@ -52,12 +51,7 @@ class Priors:
     @classmethod
     def from_toml(cls, path: str | PathLike[str]) -> "Priors":
         """Read lines such as `beta_sd = 1.0`. What the file leaves out keeps its default."""
-        try:
-            values = tomllib.loads(_decode(Path(path).read_bytes()))
-        except OSError as error:
-            raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path}: not valid TOML: {error}") from error
+        values = read_toml(path)
         names = [field.name for field in fields(cls)]
         for name in values:
             if name not in names:
@@ -68,10 +62,3 @@ class Priors:
             return cls(**values)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-
-
-def _decode(data: bytes) -> str:
-    """Text as editors save it. Names and numbers are ASCII, so only comments can be garbled."""
-    utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-    text = data.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
