@@ -1,0 +1,110 @@
+"""`haplofield prepare`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from haplofield.cli import options
+from haplofield.data.cleaning.prepare import prepare
+from haplofield.data.cleaning.prepared import account_path
+from haplofield.data.covariates import parse_covariates
+from haplofield.errors import InputError
+from haplofield.files import check_writable, write_csv
+
+
+def command(
+    source: Annotated[
+        Path,
+        Argument(
+            metavar="SOURCE", help="A WWARN export, a STAVE folder or workbook, or a tidy table."
+        ),
+    ],
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="The pools, as CSV. Default: stdout."),
+    ] = None,
+    account: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Every row left out or merged, as CSV. Default: NAME.account.csv beside -o.",
+        ),
+    ] = None,
+    markers: options.Markers = None,
+    region: Annotated[
+        list[str] | None,
+        Option(
+            "--region",
+            "--countries",
+            metavar="LIST",
+            help="Regions such as sub-saharan-africa, and countries. Default: everywhere.",
+        ),
+    ] = None,
+    years: Annotated[
+        str | None,
+        Option(
+            metavar="FIRST-LAST",
+            help="Keep studies that touch these years: 2005-2015, 2005- or all. "
+            "Default: 2000- for WWARN, else all.",
+        ),
+    ] = None,
+    study_window: Annotated[
+        int | None,
+        Option(
+            metavar="YEARS",
+            help="Most calendar years that a study may span. Default: 3 for WWARN, else any.",
+        ),
+    ] = None,
+    mixed: Annotated[
+        str, Option(metavar="mutant|wild|exclude", help="How a mixed infection is counted.")
+    ] = "mutant",
+    inconsistent: Annotated[
+        str, Option(metavar="drop|keep", help="For a pool whose counts contradict each other.")
+    ] = "drop",
+    coordinates: Annotated[
+        str, Option(metavar="warn|fix|drop", help="For a site that lies outside its country.")
+    ] = "warn",
+    covariate: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=PATH",
+            help="A folder of yearly GeoTIFFs, one GeoTIFF, or a table by country and year. "
+            "Repeat for more.",
+        ),
+    ] = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Clean an export or a spreadsheet into pools, and account for every row."""
+    covariates = parse_covariates(covariate or [])
+    if account is None and output is not None:
+        account = account_path(output)
+    for path in filter(None, (output, account)):
+        check_writable(path)
+        _refuse_input(path, [source, *map(Path, covariates.values())])
+    prepared = prepare(
+        source,
+        markers,
+        region=region or None,
+        years=years,
+        study_window=study_window,
+        mixed=mixed,
+        inconsistent=inconsistent,
+        coordinates=coordinates,
+        covariates=covariates,
+    )
+    if output is not None:
+        prepared.save(output, account=account)
+    else:
+        if account is not None:
+            write_csv(prepared.account, account)
+        write_csv(prepared.pools.table, None)
+    if not quiet:
+        where = f"Account: {account}" if account else "Give --account FILE to list those rows."
+        print(prepared, where, sep="\n", file=sys.stdout if output else sys.stderr)
+
+
+def _refuse_input(path: Path, inputs: list[Path]) -> None:
+    if path.is_file() and any(one.is_file() and path.samefile(one) for one in inputs):
+        raise InputError(f"{path} is an input; choose another name for the output")

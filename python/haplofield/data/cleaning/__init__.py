@@ -1,0 +1,1 @@
+"""From an export or a spreadsheet to pools, with an account of every row. Internal."""

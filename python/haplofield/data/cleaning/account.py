@@ -1,0 +1,77 @@
+"""The account: what became of each source row that is not a row of the result."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from haplofield.errors import DataWarning
+
+LEFT_OUT = "left out"
+MERGED = "merged"
+
+
+class Entry(NamedTuple):
+    action: str
+    reason: str
+    detail: str
+    merged_into: int | None = None
+
+
+class Account:
+    """Entries by source row number, and the warnings given on the way."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.warnings: list[str] = []
+        self._entries: dict[int, Entry] = {}
+
+    def note(self, row: int, entry: Entry) -> None:
+        """Record a row's fate."""
+        self._entries[row] = entry
+
+    def leave_out(
+        self, records: pd.DataFrame, which: ArrayLike, reason: str, detail: str | pd.Series = ""
+    ) -> pd.DataFrame:
+        """Record the rows where `which` holds, and return the others."""
+        mask = np.asarray(which, dtype=bool)
+        details: Iterable[str] = repeat(detail) if isinstance(detail, str) else detail[mask]
+        for row, text in zip(records.index[mask].tolist(), details, strict=False):
+            self._entries[row] = Entry(LEFT_OUT, reason, text)
+        return records[~mask]
+
+    def merge(
+        self, records: pd.DataFrame, into: pd.Series, reason: str, detail: str = ""
+    ) -> pd.DataFrame:
+        """Record the rows for which `into` has a row number, and return the others."""
+        mask = into.notna().to_numpy()
+        for row, target in zip(records.index[mask].tolist(), into[mask], strict=True):
+            self._entries[row] = Entry(MERGED, reason, detail, int(target))
+        return records[~mask]
+
+    def warn(self, message: str) -> None:
+        """Tell the user of something in the rows that are used."""
+        self.warnings.append(f"{self.source}: {message}")
+        warnings.warn(self.warnings[-1], DataWarning, stacklevel=2)
+
+    def table(self, cells: pd.DataFrame, used: pd.Index) -> pd.DataFrame:
+        """A row for each source row that is not `used`, beside what that row said."""
+        rows = cells.index.difference(used)
+        entries = pd.DataFrame([self._entries[row] for row in rows], rows, list(Entry._fields))
+        entries["merged_into"] = entries["merged_into"].astype("Int64")
+        return entries.join(cells).rename_axis("row").reset_index()
+
+
+def some(items: Sequence[str], most: int = 5) -> str:
+    """The first few of a list, for a message."""
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def plural(count: int, noun: str) -> str:
+    """A count with its noun: 1 pool, 1,200 pools."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
