@@ -1,5 +1,7 @@
 """Maps of haplotype prevalence from pooled genetic data."""
 
+from haplofield.data.cleaning.prepare import prepare
+from haplofield.data.cleaning.prepared import Prepared
 from haplofield.data.pools import Pools, read_pools
 from haplofield.errors import ConvergenceWarning, DataWarning, InputError
 from haplofield.model.priors import Priors
@@ -11,8 +13,10 @@ __all__ = [
     "DataWarning",
     "InputError",
     "Pools",
+    "Prepared",
     "Priors",
     "__version__",
+    "prepare",
     "read_pools",
     "simulate",
 ]

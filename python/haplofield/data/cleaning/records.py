@@ -74,7 +74,9 @@ def read_spreadsheet(table: Table) -> Records:
         frame["pool"] = table.text("pool")
     else:
         names = Layout([], ["study", "study id", "site"]).locate(list(table.frame.columns))
-        parts: list[np.ndarray] = [table.text(table.frame.columns[position]) for position in names.values()]
+        parts: list[np.ndarray] = [
+            table.text(table.frame.columns[position]) for position in names.values()
+        ]
         parts += [np.char.mod("%.10g", frame[name].to_numpy()) for name in ("lat", "lon", "year")]
         frame["pool"] = [" ".join(filter(None, words)) for words in zip(*parts, strict=True)]
     extras = extras.drop(columns="country", errors="ignore")
