@@ -84,15 +84,18 @@ def replacing(path: PathLike) -> Iterator[Path]:
 def write_csv(frame: pd.DataFrame, path: PathLike | None) -> None:
     """Write a table as UTF-8 CSV without its index, to standard output if `path` is None."""
     safe = frame.rename(columns=_escape_cell)
+    newline = "\n"
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind == "O":
             cells = frame.iloc[:, position].astype(object)
             safe.isetitem(position, cells.map(_escape_cell).to_numpy())
+            if any(isinstance(cell, str) and "\r" in cell for cell in cells):
+                newline = "\r\n"  # the csv module quotes a carriage return only then
     if path is None:
-        safe.to_csv(sys.stdout, index=False, lineterminator="\n")
+        safe.to_csv(sys.stdout, index=False, lineterminator=newline)
         return
     with replacing(path) as temporary:
-        safe.to_csv(temporary, index=False, lineterminator="\n", encoding="utf-8")
+        safe.to_csv(temporary, index=False, lineterminator=newline, encoding="utf-8")
 
 
 def _escape_cell(cell: object) -> object:

@@ -47,8 +47,9 @@ _SHORT = re.compile(rf"(?:({_CODON})-({_CODON}) )?([{AMINO_ACIDS}X]{{2,}}){_END}
 _GENES = re.compile(rf"({GENE_NAME}(?: ?[+/] ?{GENE_NAME})*)(?: ?: ?| )", _FLAGS)
 # A known gene may be run together with its codon: dhps437G, pfmdr1_N86Y.
 _KNOWN_GENE = re.compile(rf"((?:pf)?(?:{'|'.join(ALLELES)}))[_.\-]?(?=[A-Z]?[0-9])", _FLAGS)
+_NEXT_GENE = re.compile(rf"{GENE_NAME}:|k13 (?!\+)", _FLAGS)  # a gene may look like a call
 _SEPARATOR = re.compile(r"[ \-_+/,;&]*")
-_COPY_NUMBER = re.compile(r"copy[ _-]?n|\bcopies\b|\bcnv?\b|amplifi|multi-?copy", _FLAGS)
+_COPY_NUMBER = re.compile(r"copy[ _-]?n|\bcopies\b| cnv?(?![\w:.-])|amplifi|multi-?copy", _FLAGS)
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
 _LONGEST_LABEL = 500
 
@@ -92,7 +93,7 @@ def _is_run_together(word: str) -> bool:
 def _read_codons(rest: str, genes: tuple[str, ...]) -> tuple[list[Call], str]:
     calls: list[Call] = []
     while (match := _CALL.match(rest)) and (match[1] or match[3]):
-        if calls and gene_name(match[0]) in ALLELES:  # k13 reads as a codon too
+        if calls and _NEXT_GENE.match(rest):
             break
         wild = _letter(match[1] or "")
         alleles = "".join(dict.fromkeys(map(_letter, (match[3] or wild).split("/"))))

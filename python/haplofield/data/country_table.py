@@ -18,10 +18,10 @@ from haplofield.errors import InputError
 _CODE_HEADERS = ("iso3", "iso", "iso code", "iso a3", "country code", "iso2")
 _LAYOUT = Layout(
     ["country"],
-    optional=["year", "iso"],
+    optional=["year", "code"],
     spellings={
         "country": ("country name", "name 0", "admin0", *_CODE_HEADERS, "name", "pays"),
-        "iso": _CODE_HEADERS,
+        "code": _CODE_HEADERS,
     },
 )
 
@@ -39,8 +39,8 @@ class CountryTable:
         """Read a row per country and year, or a row per country with a column per year or not."""
         table = read_table(source, _LAYOUT)
         keys = country_keys(table.text("country"))
-        if "iso" in table:
-            codes = [find_country(text) for text in table.text("iso")]
+        if "code" in table:
+            codes = [find_country(text) for text in table.text("code")]
             keys = np.array([code or key for code, key in zip(codes, keys, strict=True)], object)
         wide = [name for name in table.frame.columns if re.fullmatch(r"(19|20)\d\d", name)]
         years: dict[str, Any]
@@ -76,7 +76,7 @@ def country_keys(names: NDArray[Any]) -> NDArray[np.object_]:
 
 
 def _value_column(table: Table, covariate: str, chosen: str | None) -> str:
-    others = [name for name in table.frame.columns if name not in ("country", "year", "iso")]
+    others = [name for name in table.frame.columns if name not in ("country", "year", "code")]
     key = name_key(chosen or covariate)
     named = [name for name in others if name_key(name) == key]
     if named:
