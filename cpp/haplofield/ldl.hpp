@@ -20,13 +20,13 @@ class Ldl {
       : lower_(packed(padded_size(largest))), scaled_(packed(padded_size(largest))) {}
 
   // Factors the n × n matrix whose packed entry p is entry(p), for p < packed(padded_size(n)).
-  // The padding may hold any numbers.
+  // The padding may hold any numbers. The first `kept` rows, a multiple of 3, are those of the
+  // matrix factored last, and are not done again.
   template <class Entry>
-  HAPLOFIELD_INLINE void factor(int n, Entry entry) {
-    const int size = padded_size(n);
-    for (int j = 0; j < size; j += 3) {
-      diagonal_tile(j, entry);
-      for (int i = j + 3; i < size; i += 3) tile_below(i, j, entry);
+  HAPLOFIELD_INLINE void factor(int n, Entry entry, int kept = 0) {
+    for (int i = kept; i < padded_size(n); i += 3) {
+      for (int j = 0; j < i; j += 3) tile_below(i, j, entry);
+      diagonal_tile(i, entry);
     }
   }
 

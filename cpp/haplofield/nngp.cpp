@@ -26,18 +26,32 @@ void Factorizer::set_eta(const Eta& eta) {
 }
 
 // With the pool itself last in its block, the last pivot is v and the last row of L is Lᵀ a.
-void Factorizer::factor_pool(int pool, Factor& factor) {
-  const int n = graph_.neighbor_count(pool), *pairs = graph_.block_pairs(pool);
+void Factorizer::factor_rows(int pool, const int* pairs, int kept, Doubles* weights,
+                             Factor& factor) {
+  const int n = graph_.neighbor_count(pool);
   const Doubles* correlations = correlations_.data();
-  block_.factor(n + 1, [=](int p) { return correlations[pairs[p]]; });
-  block_.solve_upper(n, block_.row(n), factor.weights.data() + std::size_t(pool) * graph_.k());
+  block_.factor(n + 1, [=](int p) { return correlations[pairs[p]]; }, kept);
+  block_.solve_upper(n, block_.row(n), weights);
   const Doubles v = s2_ * block_.pivot(n);
   factor.variance[pool] = v > 0 ? v : broadcast(std::numeric_limits<double>::quiet_NaN());
 }
 
+void Factorizer::factor_pool(int pool, Factor& factor) {
+  Doubles* weights = factor.weights.data() + std::size_t(pool) * graph_.k();
+  factor_rows(pool, graph_.block_pairs(pool), 0, weights, factor);
+}
+
+void Factorizer::factor_block(const BlockPlan::Block& block, Factor& factor) {
+  factor_rows(block.pool, block.pairs, block.kept, row_weights_.data(), factor);
+  Doubles* weights = factor.weights.data() + std::size_t(block.pool) * graph_.k();
+  const Doubles* from = row_weights_.data();
+  for (int i = graph_.neighbor_count(block.pool); i-- > 0;) weights[block.places[i]] = from[i];
+}
+
 void Factorizer::operator()(const Eta& eta, Factor& factor) {
+  if (!plan_) plan_.emplace(graph_);
   set_eta(eta);
-  for (int d = 0; d < graph_.pools(); ++d) factor_pool(d, factor);
+  for (int step = 0; step < graph_.pools(); ++step) factor_block((*plan_)[step], factor);
 }
 
 Doubles log_density(const Graph& graph, const Factor& factor, const Doubles* f) {

@@ -6,8 +6,10 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <vector>
 
+#include "haplofield/block_plan.hpp"
 #include "haplofield/graph.hpp"
 #include "haplofield/ldl.hpp"
 #include "haplofield/random.hpp"
@@ -47,22 +49,31 @@ struct Factor {
 class Factorizer {
  public:
   explicit Factorizer(const Graph& graph)
-      : graph_(graph), correlations_(graph.pairs().size()), block_(graph.k() + 1) {}
+      : graph_(graph),
+        correlations_(graph.pairs().size()),
+        block_(graph.k() + 1),
+        row_weights_(graph.k()) {}
 
   // a_d = C(K, K)⁻¹ C(K, d) and v_d = C(d, d) - a_dᵀ C(K, d), with K the neighbours of d.
   void operator()(const Eta& eta, Factor& factor);
 
-  // The same in steps, for callers that need more of each block: set_eta, then factor_pool.
+  // The same in steps, for callers that need more of each block: set_eta, then factor_pool for
+  // any pools, or the faster factor_block for every block of a plan in turn.
   void set_eta(const Eta& eta);
+  void factor_block(const BlockPlan::Block& block, Factor& factor);
   void factor_pool(int pool, Factor& factor);
   const std::vector<Doubles>& correlations() const { return correlations_; }  // (pair): C / s²
   const Ldl& block() const { return block_; }  // the last pool's block of C / s²
 
  private:
+  void factor_rows(int pool, const int* pairs, int kept, Doubles* weights, Factor& factor);
+
   const Graph& graph_;
   std::vector<Doubles> correlations_;
   Doubles s2_{};
   Ldl block_;
+  std::vector<Doubles> row_weights_;
+  std::optional<BlockPlan> plan_;  // made when first needed
 };
 
 // Σ_i a_di f_(neighbor i of d).

@@ -1,0 +1,119 @@
+#include "haplofield/published/eta_mala.hpp"
+
+#include <Eigen/Core>
+
+namespace haplofield::published {
+
+namespace {
+
+using Vector = Eigen::Vector4d;
+using Root = Eigen::Map<const Eigen::Matrix<double, 4, 4, Eigen::RowMajor>>;
+
+struct Target {
+  double value;
+  Vector gradient;
+};
+
+// log p(f_j | η_j) + log p(log η_j | φ), and its gradient in log η_j.
+Target target(const Priors& priors, int field, const EtaDensity& density, const double* eta,
+              const double* phi) {
+  const int lane = field % kLanes;
+  Target result{density.value[lane], Vector::Zero()};
+  for (int i = 0; i < 4; ++i) {
+    const double x = eta[4 * field + i], ratio = phi[priors.phi_index[4 * field + i]] / x;
+    result.value -= priors.eta_shape[i] * std::log(x) + ratio;
+    result.gradient[i] = density.gradient[i][lane] + ratio - priors.eta_shape[i];
+  }
+  return result;
+}
+
+}  // namespace
+
+EtaMala::EtaMala(const Model& model, const Interrupt& interrupt)
+    : model_(model),
+      differentiate_(model.graph, interrupt),
+      factors_(model.bundles(), Factor(model.graph)),
+      proposed_factors_(bundles_in(0), Factor(model.graph)),
+      proposed_slopes_(empty_slopes(model.graph)),
+      proposed_eta_(4 * model.fields()),
+      f_(std::size_t(2) * model.pools()),
+      rough_f_(model.pools()) {
+  slopes_.assign(vectors_for<Floats>(model.fields()), proposed_slopes_);
+}
+
+void EtaMala::factor(int pair, const double* eta, Factor* factors, FactorSlopes* slopes) {
+  const Eta both[2] = {Eta::of_bundle(eta, model_.fields(), 2 * pair),
+                       Eta::of_bundle(eta, model_.fields(), 2 * pair + 1)};
+  differentiate_(bundles_in(pair), both, factors, slopes);
+}
+
+void EtaMala::start(const double* eta, bool will_step) {
+  for (int pair = 0; 2 * pair < model_.bundles(); ++pair) {
+    factor(pair, eta, &factors_[2 * pair], will_step ? &slopes_[pair] : nullptr);
+  }
+}
+
+void EtaMala::adopt(int pair, const Words64 (&accepted)[2]) {
+  Words32 both{};
+  for (int h = 0; h < bundles_in(pair); ++h) {
+    const auto take = [mask = accepted[h] != 0](const auto& from, auto& to) {
+      for (std::size_t i = 0; i < to.size(); ++i) to[i] = mask ? from[i] : to[i];
+    };
+    take(proposed_factors_[h].weights, factors_[2 * pair + h].weights);
+    take(proposed_factors_[h].variance, factors_[2 * pair + h].variance);
+    for (int lane = 0; lane < kLanes; ++lane) both[h * kLanes + lane] = accepted[h][lane] != 0;
+  }
+  const auto mask = both != 0;
+  const Slope* from = proposed_slopes_.data();
+  for (Slope& to : slopes_[pair]) {
+    for (int r = 0; r < 3; ++r) to[r] = mask ? (*from)[r] : to[r];
+    ++from;
+  }
+}
+
+void EtaMala::step(const Particle& particle, const double* roots, Random& random,
+                   double* acceptance) {
+  const Graph& graph = model_.graph;
+  double *eta = particle.eta, *proposed = proposed_eta_.data();
+  for (int pair = 0; 2 * pair < model_.bundles(); ++pair) {
+    const int bundles = bundles_in(pair), first = 2 * pair * kLanes;
+    const int fields = std::min(2 * kLanes, model_.fields() - first);
+    for (int h = 0; h < bundles; ++h) {
+      load_bundle(particle.f, model_.fields(), graph.pools(), 2 * pair + h, &f_[h * graph.pools()]);
+    }
+    EtaDensity density[2];
+    eta_density(graph, bundles, &factors_[2 * pair], slopes_[pair], f_.data(), rough_f_.data(),
+                density);
+
+    Vector whitened[2 * kLanes];  // the move, in units of the root
+    double log_ratio[2 * kLanes];
+    for (int n = 0, j = first; n < fields; ++n, ++j) {
+      const Root root(roots + 16 * j);
+      const Target here = target(model_.priors, j, density[n / kLanes], eta, particle.phi);
+      Vector noise;
+      for (int i = 0; i < 4; ++i) noise[i] = random.normal();
+      whitened[n] = noise + root.transpose() * here.gradient / 2;
+      const Vector move = root * whitened[n];
+      for (int i = 0; i < 4; ++i) proposed[4 * j + i] = eta[4 * j + i] * std::exp(move[i]);
+      log_ratio[n] = noise.squaredNorm() / 2 - here.value;
+    }
+
+    factor(pair, proposed, proposed_factors_.data(), &proposed_slopes_);
+    eta_density(graph, bundles, proposed_factors_.data(), proposed_slopes_, f_.data(),
+                rough_f_.data(), density);
+    Words64 accepted[2] = {};
+    for (int n = 0, j = first; n < fields; ++n, ++j) {
+      const Target there = target(model_.priors, j, density[n / kLanes], proposed, particle.phi);
+      const Vector back = whitened[n] + Root(roots + 16 * j).transpose() * there.gradient / 2;
+      const double chance =
+          acceptance_probability(log_ratio[n] + there.value - back.squaredNorm() / 2);
+      acceptance[j] += chance;
+      if (random.uniform() >= chance) continue;
+      accepted[n / kLanes][n % kLanes] = 1;
+      std::copy_n(proposed + 4 * j, 4, eta + 4 * j);
+    }
+    adopt(pair, accepted);
+  }
+}
+
+}  // namespace haplofield::published

@@ -1,0 +1,41 @@
+// Preconditioned MALA for each field's log η, given f and φ.
+#pragma once
+
+#include <vector>
+
+#include "haplofield/model.hpp"
+#include "haplofield/published/eta_gradient.hpp"
+
+namespace haplofield::published {
+
+// Keeps the factors of the current η from one step to the next, so a step factors only its
+// proposal.
+class EtaMala {
+ public:
+  EtaMala(const Model& model, const Interrupt& interrupt);
+
+  // Factors a new particle's η (field, 4). step() may follow only if `will_step`.
+  void start(const double* eta, bool will_step);
+
+  // roots (field, 4, 4): ε times a square root of the preconditioner. Adds the acceptance
+  // probabilities to acceptance (field).
+  void step(const Particle& particle, const double* roots, Random& random, double* acceptance);
+
+  const std::vector<Factor>& factors() const { return factors_; }  // (bundle)
+
+ private:
+  int bundles_in(int pair) const { return std::min(2, model_.bundles() - 2 * pair); }
+  void factor(int pair, const double* eta, Factor* factors, FactorSlopes* slopes);
+  void adopt(int pair, const Words64 (&accepted)[2]);
+
+  const Model& model_;
+  Differentiator differentiate_;
+  std::vector<Factor> factors_, proposed_factors_;
+  std::vector<FactorSlopes> slopes_;  // (pair)
+  FactorSlopes proposed_slopes_;
+  std::vector<double> proposed_eta_;
+  std::vector<Doubles> f_;
+  std::vector<Floats> rough_f_;
+};
+
+}  // namespace haplofield::published
