@@ -16,6 +16,7 @@ from haplofield.files import unescape_formula
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", ".", "?", "<na>"})
 
 _INVISIBLE = dict.fromkeys([0x00AD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
+_SPACES = dict.fromkeys([0x00A0, 0x2007, 0x2009, 0x202F], " ")
 _SIGNS = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-") | {0x2019: "'"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([., '])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
@@ -45,7 +46,7 @@ def to_text(cell: Any) -> str:
     """A cell as text, without stray spaces. A workbook's 12.0 is the 12 that was typed."""
     if isinstance(cell, str):
         if not cell.isascii():
-            cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
+            cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE).translate(_SPACES))
         return unescape_formula(cell.strip())
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
         return str(int(cell))

@@ -64,7 +64,10 @@ class Table:
         """A column of whole numbers, zero or more."""
         decimal = self._decimal(column)
         texts = [cells.to_text(c) for c in self._distinct(column)[1] if isinstance(c, str)]
-        if any(text.isdigit() for text in texts) and any(
+        if decimal is None and not any(text.endswith((".000", ",000")) for text in texts):
+            # Only as thousands is 1,259 a whole number.
+            decimal = "." if any("," in text for text in texts) else ","
+        elif any(text.isdigit() for text in texts) and any(
             cells.is_ambiguous(text) and str(decimal) in text for text in texts
         ):
             decimal = None  # 1.000 beside 250 is hardly the number one

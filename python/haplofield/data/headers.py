@@ -30,6 +30,7 @@ class Layout:
     required: Sequence[str]
     optional: Sequence[str] = ()
     spellings: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    advice: str = ""  # for the message about a table that lacks columns
 
     def locate(self, header: Sequence[str]) -> dict[str, int]:
         """The position of each of the format's columns that the header has."""

@@ -20,7 +20,11 @@ from haplofield.errors import DataWarning, InputError
 
 SITE_COLUMNS = ["pool", "lat", "lon", "year"]
 COUNT_COLUMNS = ["mutation", "present", "tested"]
-TIDY = Layout(SITE_COLUMNS + COUNT_COLUMNS, optional=["country"])
+TIDY = Layout(
+    SITE_COLUMNS + COUNT_COLUMNS,
+    optional=["country"],
+    advice=". A WWARN export or a STAVE data set goes through `haplofield prepare` first.",
+)
 
 _PREPARE_HINT = "; `haplofield prepare` leaves such rows out and accounts for them"
 

@@ -92,20 +92,25 @@ def _decode(data: bytes, path: Path) -> str:
         text = _decode_legacy(data, path)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError(f"{path} is not a table in text or Excel form")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path} is not a table in text or Excel form: line {line} has a NUL byte")
     return text
 
 
 def _decode_legacy(data: bytes, path: Path) -> str:
     """A code page is not recorded in the file: take the likeliest, and say so."""
-    high = data.translate(None, bytes(range(128)))[:10_000]
+    text = data.decode("utf-8", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    high = "".join(stray.findall(text)[:10_000]).encode("utf-8", "surrogateescape")
 
     def plausibility(encoding: str) -> int:
         return sum(char in _COMMON_ACCENTS for char in high.decode(encoding, "replace"))
 
     encoding = max(_CODE_PAGES, key=plausibility)
-    text = data.decode(encoding, "replace")
-    first = len(re.split(rb"[\x80-\xff]", data, maxsplit=1)[0])
+    first = len(stray.split(text, maxsplit=1)[0])
+    # Files pasted together may be partly UTF-8; code-page text is almost never valid as that.
+    letters = bytes(range(128, 256)).decode(encoding, "replace")
+    text = text.translate(dict(enumerate(letters, start=0xDC80)))
     word = re.split(r'[,;\t"\r\n]', text[max(first - 20, 0) : first])[-1]
     word += re.split(r'[,;\t"\r\n]', text[first : first + 20])[0]
     line = text.count("\n", 0, first) + 1

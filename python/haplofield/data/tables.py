@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +24,8 @@ from haplofield.errors import DataWarning, InputError
 Source = str | os.PathLike[str] | pd.DataFrame
 
 _TITLE_ROWS = 50
-_FOOTNOTE = re.compile(r"#|\*|\(|(sources?|notes?|totals?|exported|generated|end)\b", re.I)
+_FOOTNOTE = re.compile(r"[#*(`]|(sources?|notes?|exported|generated|end)\b", re.I)
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum", re.I)
 
 
 class _Header(NamedTuple):
@@ -124,6 +126,7 @@ def _check_header(header: _Header, name: str) -> None:
         raise InputError(
             f"{name} has no column{'s' * (len(header.missing) > 1)} "
             f"{', '.join(map(repr, header.missing))}; its columns are: {shown}"
+            + header.layout.advice
         )
 
 
@@ -141,9 +144,13 @@ def _column_names(header: _Header, name: str) -> list[str]:
 def _data_rows(
     grid: Grid, header: _Header, name: str, notes: Problems
 ) -> Iterator[tuple[int, Sequence[Any]]]:
-    """Rows as wide as the header, without blank rows, repeated headers and footnotes."""
+    """Rows as wide as the header. Those that are not data go to `notes`, unless they are blank."""
     width = len(header.cells)
-    probe = next(position for position, cell in enumerate(header.cells) if cell)
+    found = header.layout.locate(header.cells)
+    required = [found[column] for column in header.layout.required]
+    probe = required[0]
+    needed = itemgetter(probe, *required)
+    numeric = "lat" in found or "year" in found
     after_blank = False
     for row, cells in islice(enumerate(grid.rows(), start=1), header.row, None):
         if len(cells) > width and any(map(to_text, cells[width:])):
@@ -153,19 +160,36 @@ def _data_rows(
             )
         if len(cells) != width:
             cells = [*cells, *[""] * width][:width]
-        if not to_text(cells[probe]) or not to_text(cells[(probe + 1) % width]):
-            filled = [text for text in map(to_text, cells) if text]
-            if not filled:
+        first = row == header.row + 1
+        lead = to_text(cells[probe])
+        if first or lead in ("", header.cells[probe]) or "" in needed(cells) or _is_total(cells[0]):
+            texts = [to_text(cell) for cell in cells]
+            if not any(texts):
                 after_blank = True
                 continue
-            if len(filled) == 1 and width > 2 and (after_blank or _FOOTNOTE.match(filled[0])):
-                notes[row] = f"it holds only the note {filled[0][:60]!r}"
+            if note := _not_data(texts, header.cells, after_blank, units=first and numeric):
+                notes[row] = note
                 continue
-        elif cells[probe] == header.cells[probe] and list(map(to_text, cells)) == header.cells:
-            notes[row] = "it repeats the header"
-            continue
         after_blank = False
         yield row, cells
+
+
+def _is_total(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell))
+
+
+def _not_data(texts: list[str], header: list[str], after_blank: bool, *, units: bool) -> str:
+    """Why a row is not data, or the empty string."""
+    filled = [text for text in texts if text]
+    if texts == header:
+        return "it repeats the header"
+    if _is_total(filled[0]) and len(filled) < len(texts):
+        return "it holds totals"
+    if len(filled) == 1 and len(texts) > 2 and (after_blank or _FOOTNOTE.match(filled[0])):
+        return f"it holds only the note {filled[0][:60]!r}"
+    if units and not any(re.match(r"[^\w(\[]?\d", text) for text in filled):
+        return "it holds no numbers, so it was taken for units"
+    return ""
 
 
 def _is_filler(column: pd.Series, *, first: bool) -> bool:

@@ -97,6 +97,9 @@ def test_tables_as_people_save_them(read, form):
         (CLEAN.encode("cp1252"), "Windows-1252. If 'Ségou' on line 2"),
         (CLEAN.encode("mac_roman"), "Mac Roman"),
         (CLEAN + "Source: our survey\n", "row 6 was skipped"),
+        (CLEAN.encode().replace("é".encode(), b"\xe9", 1), "not UTF-8"),
+        (CLEAN + "Total,,,,,55,1365,\n", "row 6 was skipped: it holds totals"),
+        (f"{HEADER}\n,°N,°E,,,n,n,(mm)\n{BODY}", "row 2 was skipped: .* units"),
         (CLEAN + HEADER, "row 6 was skipped: it repeats the header"),
     ],
 )
@@ -176,6 +179,11 @@ def test_limits(read, monkeypatch):
     for content in (CLEAN * 20, gzip.compress(CLEAN.encode() * 20)):
         with pytest.raises(InputError, match="more than the limit of 0 MB"):
             read(content)
+
+
+def test_twelve_markers_are_admitted(read):
+    label = "g " + "-".join(f"A{codon}C" for codon in range(1, 13))
+    assert read(f"{HEADER}\np,0,0,2000,{label},1,2,0").row_value.tolist() == [2**12 - 1]
 
 
 def test_round_trips_and_subsets(read, tmp_path):

@@ -180,6 +180,7 @@ def test_the_command(export, tmp_path, capsys):
     assert run(export, "--markers", "dhps3", "-o", output) == 2
     assert run(export, "-o", output, "--account", output) == 2
     assert run(export, "-o", export) == 2
+    assert run(export, "-o", tmp_path / "pools.xlsx") == 2
     assert (output.read_text(), export.read_text()) == (written, EXPORT)
 
 

@@ -4,8 +4,9 @@ A pool has N = max(tested) samples. A count y of n leaves N - n of them unseen, 
 y + N - n carry its haplotype. The question is an integer program in the number of each haplotype.
 """
 
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import permutations
+from operator import or_
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ INCONSISTENT = "inconsistent pool"
 
 Problem = tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]  # A, lower, upper
 
-_POOLS_AT_ONCE = 200
+_PROBLEMS_AT_ONCE = 200
 _TOLERANCE = 1e-6
 
 
@@ -38,15 +39,35 @@ def consistent(frame: pd.DataFrame) -> NDArray[np.bool_]:
         frame[name].to_numpy(dtype=np.int64) for name in ("care", "value", "present", "tested")
     )
     pool = pd.factorize(frame["pool"])[0]
+    size = pd.Series(tested).groupby(pool).transform("max").to_numpy()
+    lower, upper = present, present + size - tested
+    possible = np.ones(pool.max() + 1, dtype=bool)
+
+    # For one marker alone, the bounds on the number of mutants must overlap.
+    mutants = pd.DataFrame(
+        {
+            "least": np.where(value, lower, size - upper),
+            "most": np.where(value, upper, size - lower),
+        }
+    )
+    by_label = mutants.groupby([pool, care])
+    least, most = by_label["least"].transform("max"), by_label["most"].transform("min")
+    possible[pool[(care & (care - 1) == 0) & (np.maximum(least, 0) > np.minimum(most, size))]] = (
+        False
+    )
+
+    owners, problems = [], []
     order = np.lexsort((value, care, pool))
-    problems = []
     for rows in np.split(order, np.flatnonzero(np.diff(pool[order])) + 1):
-        size = tested[rows].max()
-        matrix = _membership(tuple(zip(care[rows].tolist(), value[rows].tolist(), strict=True)))
-        lower, upper = present[rows], present[rows] + size - tested[rows]
-        problems.append((matrix, np.append(lower, size), np.append(upper, size)))
-    starts = range(0, len(problems), _POOLS_AT_ONCE)
-    return np.concatenate([_solvable(problems[at : at + _POOLS_AT_ONCE]) for at in starts])[pool]
+        labels = tuple(zip(care[rows].tolist(), value[rows].tolist(), strict=True))
+        for members, matrix in _linked_labels(labels):
+            own, total = rows[members], size[rows[0]]
+            owners.append(pool[rows[0]])
+            problems.append((matrix, np.append(lower[own], total), np.append(upper[own], total)))
+    for at in range(0, len(problems), _PROBLEMS_AT_ONCE):
+        batch = slice(at, at + _PROBLEMS_AT_ONCE)
+        np.logical_and.at(possible, owners[batch], _solvable(problems[batch]))
+    return possible[pool]
 
 
 def _explain(rows: pd.DataFrame) -> str:
@@ -68,7 +89,23 @@ def _explain(rows: pd.DataFrame) -> str:
 
 
 @lru_cache(maxsize=256)
-def _membership(labels: tuple[tuple[int, int], ...]) -> NDArray[np.float64]:
+def _linked_labels(
+    labels: tuple[tuple[int, int], ...],
+) -> list[tuple[list[int], NDArray[np.float64]]]:
+    """Markers that no label joins cannot contradict each other, so each joined set is a problem."""
+    sets: list[int] = []
+    for care, _ in labels:
+        joined = reduce(or_, (markers for markers in sets if markers & care), care)
+        sets = [*(markers for markers in sets if not markers & care), joined]
+    parts = [
+        [at for at, (care, _) in enumerate(labels) if care & markers]
+        for markers in sets
+        if markers.bit_count() > 1
+    ]
+    return [(members, _membership([labels[at] for at in members])) for members in parts]
+
+
+def _membership(labels: list[tuple[int, int]]) -> NDArray[np.float64]:
     """Which labels each distinguishable kind of haplotype matches, then a row of ones."""
     care, value = np.array([*labels, (0, 0)]).T
     haplotypes = np.arange(1 << int(care.max()).bit_length())
@@ -82,7 +119,8 @@ def _solvable(problems: list[Problem]) -> list[bool]:
     from scipy.optimize import LinearConstraint, milp
 
     matrices, lowers, uppers = zip(*problems, strict=True)
-    blocks = sparse.block_diag([sparse.coo_array(matrix) for matrix in matrices])
+    blocks = sparse.block_diag(matrices, format="csc")
+    blocks.eliminate_zeros()
     rows, kinds = blocks.shape
     slack = sparse.eye_array(rows)
     relaxed = milp(
@@ -90,6 +128,7 @@ def _solvable(problems: list[Problem]) -> list[bool]:
         constraints=LinearConstraint(
             sparse.hstack([blocks, slack, -slack]), np.concatenate(lowers), np.concatenate(uppers)
         ),
+        options={"presolve": False},
     ).x
     numbers = np.split(relaxed[:kinds], np.cumsum([matrix.shape[1] for matrix in matrices])[:-1])
     answers = []

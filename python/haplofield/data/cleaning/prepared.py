@@ -42,6 +42,12 @@ class Prepared:
     def save(self, path: PathLike, *, account: PathLike | None = None) -> None:
         """Write the pools as a tidy CSV table, and the account beside it or at `account`."""
         account = account_path(path) if account is None else account
+        for target in filter(None, (path, account)):
+            if Path(target).suffix.lower() in (".xls", ".xlsx"):
+                raise InputError(f"cannot write {target}: the output is CSV, so name it .csv")
+        if account is None:
+            write_csv(self.pools.table, path)
+            return
         if Path(account).resolve() == Path(path).resolve():
             raise InputError(f"the pools and the account cannot both be written to {path}")
         with replacing(path) as pools_file, replacing(account) as account_file:
@@ -49,9 +55,11 @@ class Prepared:
             write_csv(self.account, account_file)
 
 
-def account_path(output: PathLike) -> Path:
-    """Where the account of `pools.csv` goes by default: `pools.account.csv`."""
-    return Path(output).parent / f"{Path(output).stem}.account.csv"
+def account_path(output: PathLike) -> Path | None:
+    """Where the account of `pools.csv` goes by default. Nothing goes beside a pipe or a device."""
+    path = Path(output)
+    is_device = path.parent == Path("/dev") or (path.exists() and not path.is_file())
+    return None if is_device else path.parent / f"{path.stem}.account.csv"
 
 
 def tally(account: pd.DataFrame) -> list[str]:

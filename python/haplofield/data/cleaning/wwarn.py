@@ -30,9 +30,11 @@ _WINDOW = 3
 def read_wwarn(table: Table) -> Records:
     """A pool is a study, substudy and site, and its year is the midpoint of the study."""
     problems: Problems = {}
-    ids = (table.text(name) for name in _POOL_ID)
+    ids = (table.text(name) for name in _POOL_ID)  # a number may have been saved as 746.0
     pool = [
-        f"{study}-{substudy}-{site}" if site not in ("", "NA", "N/A") else ""
+        "-".join([study.removesuffix(".0"), substudy.removesuffix(".0"), site])
+        if site not in ("", "NA", "N/A")
+        else ""
         for study, substudy, site in zip(*ids, strict=True)
     ]
     start, end = (table.years(name, problems) for name in ("study start", "study end"))
