@@ -42,7 +42,7 @@ class Prepared:
     def save(self, path: PathLike, *, account: PathLike | None = None) -> None:
         """Write the pools as a tidy CSV table, and the account beside it or at `account`."""
         account = account_path(path) if account is None else account
-        for target in filter(None, (path, account)):
+        for target in (path, account or path):
             if Path(target).suffix.lower() in (".xls", ".xlsx"):
                 raise InputError(f"cannot write {target}: the output is CSV, so name it .csv")
         if account is None:
