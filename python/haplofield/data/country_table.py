@@ -81,13 +81,14 @@ def _value_column(table: Table, covariate: str, chosen: str | None) -> str:
     named = [name for name in others if name_key(name) == key]
     if named:
         return named[0]
+    means = [name for name in others if name_key(name).endswith(("mean", "value"))]
+    own = [name for name in means if name_key(name).startswith(key)]
+    for candidates in (own, means, others):
+        if chosen is None and len(candidates) == 1:
+            return candidates[0]
     numeric = [name for name in others if table.carried(name).dtype.kind in "iuf"]
-    if chosen is None:
-        means = [name for name in numeric if name_key(name).endswith(("mean", "value"))]
-        own = [name for name in means if name_key(name).startswith(key)]
-        for candidates in (own, means, others, numeric):
-            if len(candidates) == 1:
-                return candidates[0]
+    if chosen is None and len(numeric) == 1:
+        return numeric[0]
     cause = f"has no column {chosen!r}" if chosen else f"has no one column for {covariate}"
     raise InputError(
         f"{table.name} {cause}; choose with {covariate}=PATH#COLUMN among: "
