@@ -184,7 +184,7 @@ def _check_archive(data: bytes, path: Path) -> None:
 def _sheet_rows(sheet: Any) -> list[list[Any]]:
     """The cells, with a value merged down a column repeated in each of its rows."""
     rows = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, _) in getattr(sheet, "merged_cell_ranges", None) or ():
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         for row in rows[top + 1 : bottom + 1]:
             if left < len(row):
                 row[left] = rows[top][left]
