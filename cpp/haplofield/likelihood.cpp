@@ -141,22 +141,28 @@ double Likelihood::with_gradient(const Doubles* g, double kappa, Doubles* gradie
   return counts_.log_coefficients() + sum(total);
 }
 
-void Likelihood::rough_gradient(int group, const Floats* g, float kappa, Floats* gradient) {
+Floats Likelihood::rough_gradient(int group, const Floats* g, float kappa, Floats* gradient) {
   const auto& groups = counts_.groups<Floats>();
   const int haplotypes = basis_.haplotypes();
   Floats *odds = rough_odds_.data(), *slopes = rough_slopes_.data();
   basis_.odds(g, odds);
   const Floats scale = inverse_total(odds, haplotypes);
   std::fill_n(slopes, haplotypes, Floats{});
+  Floats log_kappa_slope{};
   for (const auto* row = groups.begin(group); row != groups.end(group); ++row) {
     const auto parts = split(*row, odds, haplotypes);
     const Floats p = parts.inside * scale, q = parts.outside * scale;
-    const Floats slope = counts_.overdispersed() ? q * rough_elasticity(kappa * p, row->present) -
-                                                       p * rough_elasticity(kappa * q, row->absent)
-                                                 : q * row->present - p * row->absent;
-    add_slopes(*row, parts, row->weight * slope, haplotypes, slopes);
+    Floats a = row->present, b = row->absent;
+    if (counts_.overdispersed()) {
+      const Floats all = rough_elasticity(broadcast<Floats>(kappa), a + b);
+      a = rough_elasticity(kappa * p, a);
+      b = rough_elasticity(kappa * q, b);
+      log_kappa_slope += row->weight * (a + b - all);
+    }
+    add_slopes(*row, parts, row->weight * (q * a - p * b), haplotypes, slopes);
   }
   pull_back(basis_, odds, slopes, gradient);
+  return log_kappa_slope;
 }
 
 Doubles Likelihood::at_pool(int pool, const Doubles* g, double kappa, Doubles* gradient) {

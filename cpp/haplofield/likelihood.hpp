@@ -28,7 +28,8 @@ class Likelihood {
   double with_gradient(const Doubles* g, double kappa, Doubles* gradient, double& log_kappa_slope);
 
   // The gradient in g for one group, in single precision and good to about 1e-3. Both: (field).
-  void rough_gradient(int group, const Floats* g, float kappa, Floats* gradient);
+  // Returns each pool's slope in log κ.
+  Floats rough_gradient(int group, const Floats* g, float kappa, Floats* gradient);
 
   // One pool's share of varying(), for another value of g in each lane. g and gradient: (field).
   // gradient may be null.

@@ -80,6 +80,20 @@ HAPLOFIELD_INLINE double sum(V v) {
   return total;
 }
 
+template <class V>
+HAPLOFIELD_INLINE V sum_to_all_lanes(V v) {
+  if constexpr (kLanesOf<V> == 8) {
+    v += __builtin_shufflevector(v, v, 1, 0, 3, 2, 5, 4, 7, 6);
+    v += __builtin_shufflevector(v, v, 2, 3, 0, 1, 6, 7, 4, 5);
+    return broadcast<V>(v[0] + v[4]);
+  } else if constexpr (kLanesOf<V> == 4) {
+    v += __builtin_shufflevector(v, v, 1, 0, 3, 2);
+    return broadcast<V>(v[0] + v[2]);
+  } else {
+    return broadcast<V>(v[0] + v[1]);
+  }
+}
+
 // Both return b where either is NaN.
 template <class V>
 HAPLOFIELD_INLINE V max(V a, V b) {

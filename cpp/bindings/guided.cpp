@@ -1,0 +1,96 @@
+// The default sampler's kernel: learning a guide, and running chains under it.
+#include "bindings/arrays.hpp"
+#include "haplofield/guided/chain.hpp"
+
+namespace haplofield::bindings {
+
+namespace {
+
+using namespace guided;
+using namespace py::literals;
+
+template <class T>
+Array<T> to_array(const std::vector<T>& values) {
+  return Array<T>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+py::dict learn(const NativeModel& native, const py::object& particles, double temperature) {
+  const ParticleArrays all(native.model, particles);
+  std::vector<Particle> views;
+  for (int n = 0; n < all.size(); ++n) views.push_back(all[n]);
+  Guide guide;
+  {
+    const py::gil_scoped_release released;
+    guide = learn_guide(native.model, views, temperature);
+  }
+  return py::dict("anchor"_a = to_array(guide.anchor), "scale"_a = to_array(guide.scale),
+                  "starts"_a = to_array(guide.starts), "directions"_a = to_array(guide.directions),
+                  "gains"_a = to_array(guide.gains));
+}
+
+Proposal read_proposal(const Model& model, const py::object& p, double temperature) {
+  const py::object g = p.attr("guide");
+  const Guide guide{read(g, "anchor", {-1}), read(g, "scale", {-1}), read<int>(g, "starts", {-1}),
+                    read(g, "directions", {-1}), read(g, "gains", {-1})};
+  std::vector<Line> lines;
+  for (const py::handle line : p.attr("lines")) {
+    const auto e = read(line, "direction", {4});
+    lines.push_back({{e[0], e[1], e[2], e[3]},
+                     line.attr("spacing").cast<double>(),
+                     read(line, "velocity", {-1, -1})});
+  }
+  return {model,
+          guide,
+          std::move(lines),
+          temperature,
+          p.attr("step").cast<double>(),
+          p.attr("steps").cast<int>()};
+}
+
+py::dict run(const NativeModel& native, const py::object& starts, const py::object& description,
+             double temperature, int draws, int thinning, std::uint64_t key, int threads) {
+  const Model& model = native.model;
+  const ParticleArrays first(model, starts);
+  if (draws < 1 || thinning < 1) throw py::value_error("draws and thinning must be positive");
+  const Proposal proposal = read_proposal(model, description, temperature);
+  const int chains = first.size(), lines = static_cast<int>(proposal.lines.size());
+  const auto states = ParticleArrays::empty(model, py::ssize_t{chains} * draws);
+  std::vector<double> log_likelihood(states.size());
+  std::vector<Tally> tallies(chains * lines, Tally(model));
+
+  const auto workspace = [&] { return Chain(model, proposal, native.interrupt); };
+  native.for_each(chains, threads, workspace, [&](Chain& chain, int n) {
+    Random random(key, n);
+    chain.load(first[n]);
+    int turn = random.below(lines);
+    for (int at = n * draws; at < (n + 1) * draws; ++at) {
+      for (int i = 0; i < thinning; ++i, turn = (turn + 1) % lines) {
+        chain.move(proposal.lines[turn], random, tallies[n * lines + turn]);
+      }
+      chain.store(states[at], random);
+      log_likelihood[at] = chain.log_likelihood();
+    }
+  });
+
+  std::vector<double> sums;
+  for (const Tally& tally : tallies) {
+    sums.insert(sums.end(), {tally.trajectories, tally.acceptance});
+    sums.insert(sums.end(), tally.curvature.begin(), tally.curvature.end());
+  }
+  return py::dict("particles"_a = states.arrays(), "log_likelihood"_a = to_array(log_likelihood),
+                  "tallies"_a = to_array(sums).attr("reshape")(chains, lines, -1));
+}
+
+}  // namespace
+
+void bind_guided(py::module_& module) {
+  module.def("learn_guide", &learn, "model"_a, "particles"_a, "temperature"_a,
+             "The arrays of a guide for the tempered posterior that the particles come from.");
+  module.def(
+      "run_chains", &run, "model"_a, "starts"_a, "proposal"_a, "temperature"_a, "draws"_a,
+      "thinning"_a, "key"_a, "threads"_a = 1,
+      "A chain from each start: its states, their log likelihoods, and by chain and line the "
+      "number of trajectories, their summed acceptance and their summed curvature.");
+}
+
+}  // namespace haplofield::bindings

@@ -1,0 +1,173 @@
+#include "haplofield/guided/force.hpp"
+
+#include <algorithm>
+
+namespace haplofield::guided {
+
+namespace {
+constexpr int kWide = kLanesOf<Floats>;
+using Form = PackedGuide<Floats>::Form;
+}  // namespace
+
+Force::Force(const Model& model, const PackedGuide<Floats>& guide, double temperature,
+             Factorizer& factorizer)
+    : model_(model),
+      guide_(guide),
+      temperature_(static_cast<float>(temperature)),
+      layout_(model),
+      width_(vectors_for<Floats>(model.fields())),
+      likelihood_(model.basis, model.counts),
+      scratch_(model.graph),
+      design_(model.design.begin(), model.design.end()),
+      values_(layout_.kinds() * width_),
+      slopes_(values_.size()),
+      f_(std::size_t(width_) * model.pools()),
+      f_slope_(f_.size()),
+      g_(std::size_t(vectors_for<Floats>(model.pools())) * kWide * width_),
+      saved_(f_.size()),
+      work_(2 * kWide * width_) {
+  for (int w = 0; w < width_; ++w) tables_.emplace_back(model, w * kWide, factorizer, scratch_);
+}
+
+void Force::start(const Line& line, const double* log_eta, const Factor* exact) {
+  spacing_ = line.spacing;
+  for (FactorTable& table : tables_) table.start(line, log_eta, exact);
+  // A trajectory that diverged may have left NaN where no field or pool would overwrite it.
+  std::fill(g_.begin(), g_.end(), Floats{});
+}
+
+template <int kWidth>
+void Force::forward(const Floats* z) {
+  const int width = kWidth ? kWidth : width_, pools = model_.pools(), k = model_.graph.k();
+  const int columns = model_.coefficients();
+  const Floats *size = values_.data(), *fraction = size + width, *coefficients = fraction + width;
+  Floats local[kWidth ? 3 * kWidth : 1];
+  Floats *h = kWidth ? local : work_.data(), *mean = h + width, *work = mean + width;
+  for (int d = 0; d < pools; ++d, z += width) {
+    const int n = model_.graph.neighbor_count(d), *neighbors = model_.graph.neighbors(d);
+    const Floats* anchor = guide_.anchor(d);
+    Saved* saved = &saved_[std::size_t(d) * width];
+    for (int w = 0; w < width; ++w) {
+      const Ramp* a = tables_[w].row(d);
+      const Floats* f = &f_[std::size_t(w) * pools];
+      Floats value[2] = {}, rise[2] = {};
+      const auto add = [&](int i, int chain) {
+        const Floats x = f[neighbors[i]];
+        value[chain] += a[i].value * x;
+        rise[chain] += a[i].rise * x;
+      };
+      int i = n - 1;
+      for (; i >= 1; i -= 2) add(i, 0), add(i - 1, 1);
+      if (i == 0) add(0, 0);
+      const Floats mean_rise = rise[0] + rise[1];
+      const Floats m = (value[0] + value[1]) + fraction[w] * mean_rise;
+      const Floats sd = size[w] * (a[k].value + fraction[w] * a[k].rise);
+      mean[w] = -anchor[w];
+      for (int c = 0; c < columns; ++c) {
+        mean[w] += design_[std::size_t(d) * columns + c] * coefficients[c * width + w];
+      }
+      h[w] = (mean[w] + sd * z[w]) + m;
+      saved[w] = {sd, -m, mean_rise};
+    }
+    guide_.apply<Form::kPlain, kWidth>(d, h, work);
+    Floats* g = &g_[std::size_t(model_.counts.slot_of(d)) * width];
+    for (int w = 0; w < width; ++w) {
+      g[w] = anchor[w] + h[w];
+      saved[w].residual += f_[std::size_t(w) * pools + d] = h[w] - mean[w];
+    }
+  }
+}
+
+// Turns g_ into ∂U/∂g of the likelihood alone, and returns ∂U/∂log κ.
+double Force::pull_of_counts(float kappa) {
+  Floats *values = work_.data(), *gradient = values + kWide * width_, tile[kWide];
+  Floats log_kappa_slope{};
+  std::fill(gradient + model_.fields(), gradient + kWide * width_, Floats{});
+  for (int group = 0; group < vectors_for<Floats>(model_.pools()); ++group) {
+    Floats* g = &g_[std::size_t(group) * kWide * width_];
+    for (int w = 0; w < width_; ++w) {
+      for (int i = 0; i < kWide; ++i) tile[i] = g[i * width_ + w];
+      transpose(tile);
+      std::copy_n(tile, kWide, values + w * kWide);
+    }
+    log_kappa_slope += likelihood_.rough_gradient(group, values, kappa, gradient);
+    for (int w = 0; w < width_; ++w) {
+      std::copy_n(gradient + w * kWide, kWide, tile);
+      transpose(tile);
+      for (int i = 0; i < kWide; ++i) g[i * width_ + w] = -temperature_ * tile[i];
+    }
+  }
+  return -temperature_ * sum(log_kappa_slope);
+}
+
+// The adjoint of forward(), from the last pool to the first.
+template <int kWidth>
+void Force::backward(const Floats* z, float step, Floats* momentum) {
+  const int width = kWidth ? kWidth : width_, pools = model_.pools(), k = model_.graph.k();
+  const int columns = model_.coefficients();
+  const Floats *size = values_.data(), *fraction = size + width;
+  Floats *size_slope = slopes_.data(), *fraction_slope = size_slope + width;
+  Floats* coefficient_slopes = fraction_slope + width;
+  std::fill(slopes_.begin(), slopes_.end(), Floats{});
+  std::fill(f_slope_.begin(), f_slope_.end(), Floats{});
+  Floats local[kWidth ? 4 * kWidth : 1];
+  Floats *h = kWidth ? local : work_.data(), *pull = h + width, *inverse = pull + width;
+  Floats* work = inverse + width;
+  for (int d = pools - 1; d >= 0; --d) {
+    const int n = model_.graph.neighbor_count(d), *neighbors = model_.graph.neighbors(d);
+    const std::size_t at = std::size_t(d) * width;
+    const Saved* saved = &saved_[at];
+    const Floats* counts = &g_[std::size_t(model_.counts.slot_of(d)) * width];
+    for (int w = 0; w < width; ++w) {
+      inverse[w] = 1 / saved[w].sd;
+      pull[w] = saved[w].residual * square(inverse[w]);
+      h[w] = (pull[w] + counts[w]) + f_slope_[std::size_t(w) * pools + d];
+    }
+    guide_.apply<Form::kTransposed, kWidth>(d, h, work);
+    for (int w = 0; w < width; ++w) {
+      const Ramp* a = tables_[w].row(d);
+      Floats* f_slope = &f_slope_[std::size_t(w) * pools];
+      const Floats m_slope = h[w] - pull[w], rise_slope = m_slope * fraction[w];
+      const Floats mean_slope = m_slope - f_slope[d];
+      for (int i = 0; i < n; ++i) {
+        Floats& slope = f_slope[neighbors[i]];
+        slope = (slope + a[i].value * m_slope) + a[i].rise * rise_slope;
+      }
+      const Floats sd_slope = z[at + w] * h[w] - pull[w] * saved[w].residual * inverse[w];
+      momentum[at + w] -= step * saved[w].sd * h[w];
+      size_slope[w] += sd_slope * saved[w].sd;
+      fraction_slope[w] += m_slope * saved[w].mean_rise + sd_slope * size[w] * a[k].rise;
+      for (int c = 0; c < columns; ++c) {
+        coefficient_slopes[c * width + w] += design_[std::size_t(d) * columns + c] * mean_slope;
+      }
+    }
+  }
+}
+
+void Force::kick(const double* parameters, const Floats* z, float step, Floats* momentum,
+                 double* gradient) {
+  const int fields = model_.fields();
+  std::fill(values_.begin(), values_.end(), Floats{});
+  for (int kind = 0; kind < layout_.kinds(); ++kind) {
+    std::copy_n(parameters + layout_.at(kind, 0), fields, scalars(&values_[kind * width_]));
+  }
+  for (int w = 0; w < width_; ++w) {
+    Floats& size = values_[Layout::kSize * width_ + w];
+    size = vexp(size);
+    values_[Layout::kShape * width_ + w] =
+        tables_[w].move_to(parameters + layout_.at(Layout::kShape, 0));
+  }
+  const auto kappa = static_cast<float>(std::exp(std::min(parameters[layout_.log_kappa()], 18.0)));
+
+  width_ == 1 ? forward<1>(z) : forward<0>(z);
+  gradient[layout_.log_kappa()] = pull_of_counts(kappa);
+  width_ == 1 ? backward<1>(z, step, momentum) : backward<0>(z, step, momentum);
+
+  for (int kind = 0; kind < layout_.kinds(); ++kind) {
+    const double unit = kind == Layout::kShape ? spacing_ : 1;
+    const float* slopes = scalars(&slopes_[kind * width_]);
+    for (int j = 0; j < fields; ++j) gradient[layout_.at(kind, j)] = slopes[j] / unit;
+  }
+}
+
+}  // namespace haplofield::guided

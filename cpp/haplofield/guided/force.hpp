@@ -1,0 +1,60 @@
+// The gradient that drives a trajectory, in single precision and with interpolated factors.
+//
+// In the guide's coordinates the Jacobian Π √v cancels the NNGP's normalising constant. Apart from
+// the prior on the parameters, that leaves the energy
+//
+//   U = -temperature log p(y | g, κ) + Σ (f - m)² / 2v.
+#pragma once
+
+#include <vector>
+
+#include "haplofield/guided/factor_table.hpp"
+#include "haplofield/guided/guide.hpp"
+#include "haplofield/guided/line.hpp"
+#include "haplofield/likelihood.hpp"
+
+namespace haplofield::guided {
+
+// Arrays (pool, vector) hold one field in each lane. Lanes past the last field are zero, and stay
+// so.
+class Force {
+ public:
+  Force(const Model& model, const PackedGuide<Floats>& guide, double temperature,
+        Factorizer& factorizer);
+
+  // Starts a trajectory at log η (field, 4), whose exact factors (bundle) are given.
+  void start(const Line& line, const double* log_eta, const Factor* exact);
+
+  // momentum -= step ∂U/∂z, and gradient (parameter) ← ∂U/∂parameters. z, momentum: (pool, vector).
+  void kick(const double* parameters, const Floats* z, float step, Floats* momentum,
+            double* gradient);
+
+ private:
+  struct Saved {  // what the backward pass needs of a pool
+    Floats sd, residual, mean_rise;
+  };
+
+  template <int kWidth>
+  void forward(const Floats* z);
+  double pull_of_counts(float kappa);
+  template <int kWidth>
+  void backward(const Floats* z, float step, Floats* momentum);
+
+  const Model& model_;
+  const PackedGuide<Floats>& guide_;
+  float temperature_;
+  Layout layout_;
+  int width_;
+  double spacing_ = 1;
+  Likelihood likelihood_;
+  Factor scratch_;
+  std::vector<FactorTable> tables_;
+  std::vector<float> design_;
+  std::vector<Floats> values_, slopes_;  // (kind, vector): exp(size), fraction and coefficients
+  std::vector<Floats> f_, f_slope_;      // (vector, pool)
+  std::vector<Floats> g_;                // (slot, vector): g, and then the counts' pull on it
+  std::vector<Saved> saved_;             // (pool, vector)
+  std::vector<Floats> work_;
+};
+
+}  // namespace haplofield::guided

@@ -1,0 +1,125 @@
+// The guide comes from a Gaussian picture of the posterior. A pool's counts carry Fisher
+// information Λ_d on g_d, and its descendants in the NNGP pass more back to it. In units of the
+// prior's conditional standard deviation, a direction with information λ gets the gain 1 / √(1 +
+// λ).
+#include <Eigen/Eigenvalues>
+#include <cstdlib>
+
+#include "haplofield/guided/guide.hpp"
+#include "haplofield/likelihood.hpp"
+#include "haplofield/nngp.hpp"
+#include "haplofield/require.hpp"
+
+namespace haplofield::guided {
+
+namespace {
+
+using Eigen::MatrixXd, Eigen::VectorXd;
+
+double knob(const char* name, double value) {
+  const char* text = std::getenv(name);
+  return text ? std::atof(text) : value;
+}
+
+// Adds each pool's Fisher information (lower triangle), and its g, averaged over the particles.
+void average_over_particles(const Model& model, const std::vector<Particle>& particles,
+                            std::vector<MatrixXd>& information, std::vector<double>& anchor) {
+  const int fields = model.fields(), n = static_cast<int>(particles.size());
+  const auto& groups = model.counts.groups<Doubles>();
+  const std::size_t size = std::size_t(model.groups()) * fields;
+  std::vector<Doubles> g(size * n), roots;
+  for (int i = 0; i < n; ++i) {
+    grouped_values(model, particles[i].coefficients, particles[i].f, &g[size * i]);
+  }
+  Likelihood likelihood(model.basis, model.counts);
+  for (int group = 0; group < groups.size(); ++group) {
+    const std::size_t counts = groups.end(group) - groups.begin(group);
+    roots.resize(n * counts * fields);
+    std::vector<Doubles> mean(fields);
+    for (int i = 0; i < n; ++i) {
+      const Doubles* values = &g[size * i + std::size_t(group) * fields];
+      likelihood.information_roots(group, values, *particles[i].kappa,
+                                   roots.data() + i * counts * fields);
+      for (int j = 0; j < fields; ++j) mean[j] += values[j] / n;
+    }
+    for (int lane = 0; lane < kLanes && group * kLanes + lane < model.pools(); ++lane) {
+      const int pool = model.counts.pool_in(group * kLanes + lane);
+      MatrixXd columns(fields, n * counts);
+      for (std::size_t i = 0; i < roots.size(); ++i) columns.data()[i] = roots[i][lane];
+      information[pool].noalias() = columns * columns.transpose();
+      information[pool] /= n;
+      for (int j = 0; j < fields; ++j) anchor[std::size_t(pool) * fields + j] = mean[j][lane];
+    }
+  }
+}
+
+// At the particles' geometric mean of η: each √v, and the neighbour weights averaged over fields.
+void typical_factor(const Model& model, const std::vector<Particle>& particles,
+                    std::vector<double>& scale, std::vector<double>& weights) {
+  const int fields = model.fields(), k = model.graph.k();
+  std::vector<double> eta(4 * fields, 1);
+  for (const Particle& particle : particles) {
+    for (int i = 0; i < 4 * fields; ++i)
+      eta[i] *= std::pow(particle.eta[i], 1.0 / particles.size());
+  }
+  Factorizer factorize(model.graph);
+  Factor factor(model.graph);
+  for (int b = 0; b < model.bundles(); ++b) {
+    factorize(Eta::of_bundle(eta.data(), fields, b), factor);
+    for (std::size_t d = 0; d < std::size_t(model.pools()); ++d) {
+      for (int lane = 0; lane < fields_in_bundle(fields, b); ++lane) {
+        scale[d * fields + b * kLanes + lane] = std::sqrt(factor.variance[d][lane]);
+        for (int i = 0; i < k; ++i) weights[d * k + i] += factor.weights[d * k + i][lane] / fields;
+      }
+    }
+  }
+}
+
+}  // namespace
+
+Guide learn_guide(const Model& model, const std::vector<Particle>& particles, double temperature) {
+  require(!particles.empty(), "a guide needs particles to learn from");
+  const std::size_t pools = model.pools(), fields = model.fields(), k = model.graph.k();
+  Guide guide;
+  guide.anchor.resize(pools * fields);
+  guide.scale.resize(pools * fields);
+  std::vector<MatrixXd> information(pools);
+  std::vector<double> weights(pools * k);
+  average_over_particles(model, particles, information, guide.anchor);
+  typical_factor(model, particles, guide.scale, weights);
+  const double own = knob("K_OWN", 1), back = knob("K_BACK", 1), power = knob("K_POWER", 1),
+               least = knob("K_LEAST", 0.05);
+  for (MatrixXd& matrix : information) matrix *= temperature * own;
+
+  std::vector<MatrixXd> directions(pools);
+  std::vector<VectorXd> gains(pools);
+  Eigen::SelfAdjointEigenSolver<MatrixXd> solver(fields);
+  for (int d = model.pools() - 1; d >= 0; --d) {
+    const Eigen::Map<const VectorXd> scale(&guide.scale[d * fields], fields);
+    solver.compute(scale.asDiagonal() * information[d] * scale.asDiagonal());
+    information[d].resize(0, 0);
+    const auto rank = (solver.eigenvalues().array() > least).count();
+    const Eigen::ArrayXd lambda = solver.eigenvalues().tail(rank);
+    directions[d] = solver.eigenvectors().rightCols(rank);
+    gains[d] = (1 + lambda).rsqrt();
+    // What is known of m_d is (v + Λ⁻¹)⁻¹. Each neighbour takes the share that it has in m_d.
+    const Eigen::ArrayXd all = solver.eigenvalues().array().max(0.0);
+    const MatrixXd root = scale.cwiseInverse().asDiagonal() * solver.eigenvectors() *
+                          (all / (1 + all)).sqrt().matrix().asDiagonal();
+    const MatrixXd message = root * root.transpose();
+    for (int i = 0; i < model.graph.neighbor_count(d); ++i) {
+      const double share = std::max(weights[d * k + i], 0.0);
+      information[model.graph.neighbors(d)[i]] += back * std::pow(share, power) * message;
+    }
+  }
+  guide.starts = {0};
+  for (std::size_t d = 0; d < pools; ++d) {
+    const double* u = directions[d].data();
+    guide.directions.insert(guide.directions.end(), u, u + directions[d].size());
+    guide.gains.insert(guide.gains.end(), gains[d].begin(), gains[d].end());
+    guide.starts.push_back(static_cast<int>(guide.gains.size()));
+  }
+  return guide;
+}
+
+}  // namespace haplofield::guided

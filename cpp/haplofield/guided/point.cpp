@@ -1,0 +1,119 @@
+#include "haplofield/guided/point.hpp"
+
+#include <algorithm>
+
+namespace haplofield::guided {
+
+using Form = PackedGuide<Doubles>::Form;
+
+Point::Point(const Model& model)
+    : eta(4 * model.fields()),
+      coefficients(model.fields() * model.coefficients()),
+      f(std::size_t(model.bundles()) * model.pools()),
+      factors(model.bundles(), Factor(model.graph)) {}
+
+Coordinates::Coordinates(const Model& model, const PackedGuide<Doubles>& guide,
+                         Factorizer& factorizer)
+    : model_(model),
+      guide_(guide),
+      factorizer_(factorizer),
+      likelihood_(model.basis, model.counts),
+      g_(std::size_t(model.groups()) * model.fields()),
+      coefficients_(model.coefficients() * model.bundles()),
+      mean_(model.bundles()),
+      m_(mean_),
+      sd_(mean_),
+      h_(mean_),
+      work_(mean_) {}
+
+void Coordinates::load(const Particle& particle, Point& point) {
+  std::copy_n(particle.eta, point.eta.size(), point.eta.begin());
+  std::copy_n(particle.coefficients, point.coefficients.size(), point.coefficients.begin());
+  point.kappa = *particle.kappa;
+  for (int b = 0; b < model_.bundles(); ++b) {
+    load_bundle(particle.f, model_.fields(), model_.pools(), b,
+                &point.f[std::size_t(b) * model_.pools()]);
+  }
+  factorize(point);
+  grouped_values(model_, particle.coefficients, particle.f, g_.data());
+  point.log_likelihood = likelihood_(g_.data(), point.kappa);
+}
+
+void Coordinates::store(const Point& point, const Particle& particle) const {
+  std::copy(point.eta.begin(), point.eta.end(), particle.eta);
+  std::copy(point.coefficients.begin(), point.coefficients.end(), particle.coefficients);
+  *particle.kappa = point.kappa;
+  for (int b = 0; b < model_.bundles(); ++b) {
+    store_bundle(&point.f[std::size_t(b) * model_.pools()], model_.fields(), model_.pools(), b,
+                 particle.f);
+  }
+}
+
+void Coordinates::factorize(Point& point) {
+  for (int b = 0; b < model_.bundles(); ++b) {
+    factorizer_(Eta::of_bundle(point.eta.data(), model_.fields(), b), point.factors[b]);
+  }
+}
+
+void Coordinates::set_coefficients(const Point& point) {
+  const int columns = model_.coefficients();
+  for (int c = 0; c < columns; ++c) {
+    double* row = scalars(&coefficients_[c * model_.bundles()]);
+    for (int j = 0; j < model_.fields(); ++j) row[j] = point.coefficients[j * columns + c];
+  }
+}
+
+void Coordinates::condition(const Point& point, int pool) {
+  const int bundles = model_.bundles();
+  for (int b = 0; b < bundles; ++b) {
+    mean_[b] = -guide_.anchor(pool)[b];
+    for (int c = 0; c < model_.coefficients(); ++c) {
+      mean_[b] += model_.design_row(pool)[c] * coefficients_[c * bundles + b];
+    }
+    const Doubles* f = &point.f[std::size_t(b) * model_.pools()];
+    m_[b] = conditional_mean(model_.graph, point.factors[b], f, pool);
+    sd_[b] = vsqrt(point.factors[b].variance[pool]);
+  }
+}
+
+double Coordinates::to_z(const Point& point, Floats* z) {
+  const int bundles = model_.bundles(), pools = model_.pools();
+  set_coefficients(point);
+  Doubles total{};
+  for (int d = 0; d < pools; ++d, z += vectors_for<Floats>(model_.fields())) {
+    condition(point, d);
+    for (int b = 0; b < bundles; ++b) {
+      const Doubles f = point.f[std::size_t(b) * pools + d];
+      total += square((f - m_[b]) / sd_[b]);
+      h_[b] = mean_[b] + f;
+    }
+    guide_.apply<Form::kInverse>(d, h_.data(), work_.data());
+    for (int b = 0; b < bundles; ++b) h_[b] = (h_[b] - mean_[b] - m_[b]) / sd_[b];
+    std::copy_n(scalars(h_.data()), model_.fields(), scalars(z));
+  }
+  return sum(total) / 2;
+}
+
+double Coordinates::from_z(const Floats* z, Point& point) {
+  const int bundles = model_.bundles(), pools = model_.pools(), fields = model_.fields();
+  set_coefficients(point);
+  Doubles total{};
+  for (int d = 0; d < pools; ++d, z += vectors_for<Floats>(fields)) {
+    condition(point, d);
+    h_.back() = Doubles{};
+    std::copy_n(scalars(z), fields, scalars(h_.data()));
+    for (int b = 0; b < bundles; ++b) h_[b] = mean_[b] + m_[b] + sd_[b] * h_[b];
+    guide_.apply<Form::kPlain>(d, h_.data(), work_.data());
+    for (int b = 0; b < bundles; ++b) {
+      const Doubles f = point.f[std::size_t(b) * pools + d] = h_[b] - mean_[b];
+      total += square((f - m_[b]) / sd_[b]);
+      h_[b] += guide_.anchor(d)[b];
+    }
+    double* g = scalars(g_.data()) + model_.grouped_index(0, d);
+    for (int j = 0; j < fields; ++j) g[j * kLanes] = scalars(h_.data())[j];
+  }
+  point.log_likelihood = likelihood_(g_.data(), point.kappa);
+  return sum(total) / 2;
+}
+
+}  // namespace haplofield::guided

@@ -1,0 +1,50 @@
+// A value of θ in double precision, with the exact factors and densities that accept or reject it.
+#pragma once
+
+#include <vector>
+
+#include "haplofield/guided/guide.hpp"
+#include "haplofield/likelihood.hpp"
+#include "haplofield/nngp.hpp"
+
+namespace haplofield::guided {
+
+struct Point {
+  explicit Point(const Model& model);
+
+  std::vector<double> eta, coefficients;  // as in Particle
+  double kappa = 1;
+  std::vector<Doubles> f;       // (bundle, pool)
+  std::vector<Factor> factors;  // (bundle)
+  double log_likelihood = 0;
+};
+
+// Moves points in and out of particles, and in and out of the guide's coordinates z (pool, vector).
+class Coordinates {
+ public:
+  Coordinates(const Model& model, const PackedGuide<Doubles>& guide, Factorizer& factorizer);
+
+  void load(const Particle& particle, Point& point);
+  void store(const Point& point, const Particle& particle) const;  // all but φ
+  void factorize(Point& point);
+
+  // z of the point. Both return Σ (f - m)² / 2v.
+  double to_z(const Point& point, Floats* z);
+  // Sets f and the log likelihood of a point that has its parameters and factors.
+  double from_z(const Floats* z, Point& point);
+
+ private:
+  // Sets mean_ (mean - anchor), m_ and sd_ for a pool.
+  void condition(const Point& point, int pool);
+  void set_coefficients(const Point& point);
+
+  const Model& model_;
+  const PackedGuide<Doubles>& guide_;
+  Factorizer& factorizer_;
+  Likelihood likelihood_;
+  std::vector<Doubles> g_;                         // (group, field)
+  std::vector<Doubles> coefficients_;              // (coefficient, bundle)
+  std::vector<Doubles> mean_, m_, sd_, h_, work_;  // (bundle)
+};
+
+}  // namespace haplofield::guided

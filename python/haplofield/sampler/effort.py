@@ -1,0 +1,93 @@
+"""How long the default sampler's chains run at the posterior.
+
+They run in blocks: first to adapt, and then for draws. Whenever all replicates have reached their
+goal, their diagnostics set the next one. Effort is counted and never timed, so a seed fixes it.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from haplofield.model.particles import Particles
+from haplofield.sampler.default import DefaultKernel
+from haplofield.sampler.diagnostics import LEAST_ESS, poorly_mixed
+from haplofield.sampler.replicate import Replicate
+
+WARM_UP_BLOCKS = 6
+FIRST_BLOCKS = 12
+DRAWS_IN_BLOCK = 4  # from each chain
+MOST_DRAWS = 192  # kept from each chain
+MOST_BLOCKS_PER_PARTICLE = 8
+ADRIFT_RHAT = 1.3  # chains that disagree this much are still warming up
+
+# Converged chains run on towards this effective size for as long as that is cheap: until the
+# leapfrog steps of all replicates, times fields and pools, reach SPARE_WORK for each particle.
+AMPLE_ESS = 400
+SPARE_WORK = 2e7
+
+
+class Goal(NamedTuple):
+    """Goals only ever rise, in the order of tuples."""
+
+    goal: int
+    keep_from: int
+
+
+FIRST_GOAL = Goal(WARM_UP_BLOCKS + FIRST_BLOCKS, WARM_UP_BLOCKS)
+
+
+def run_block(replicate: Replicate, kernel: DefaultKernel, rng: np.random.Generator) -> Replicate:
+    state, chains, draws = replicate.smc, kernel.survivors, replicate.draws
+    kept = replicate.blocks - replicate.keep_from
+    if kept < 0:  # the guide learns from the latest half of the states seen
+        seen = state.population.particles if draws is None else draws
+        population = kernel.extend(state.population, DRAWS_IN_BLOCK, rng, learn_from=seen)
+        earlier = [] if draws is None else [draws.take(np.arange(len(draws) // 4, len(draws)))]
+        draws = None if kept == -1 else Particles.concatenate([*earlier, population.particles])
+    else:
+        population = kernel.extend(state.population, DRAWS_IN_BLOCK, rng)
+        by_time = np.arange(chains * DRAWS_IN_BLOCK).reshape(chains, -1).T
+        draws = _thinned(draws, kept * DRAWS_IN_BLOCK, population.particles, by_time)
+    state = replace(state, population=population, stage=state.stage + 1)
+    return replace(replicate, smc=state, blocks=replicate.blocks + 1, draws=draws)
+
+
+def _stride(seen: int) -> int:
+    """The power of two that thins `seen` states to no more than MOST_DRAWS."""
+    return 1 << max(0, math.ceil(seen / MOST_DRAWS) - 1).bit_length()
+
+
+def _thinned(draws: Particles | None, seen: int, new: Particles, by_time: np.ndarray) -> Particles:
+    times, chains = by_time.shape
+    stride = _stride(seen + times)
+    fresh = new.take(by_time[(seen + np.arange(times)) % stride == 0].ravel())
+    if draws is None:
+        return fresh
+    if stride > _stride(seen):
+        draws = draws.take(np.arange(len(draws)).reshape(-1, chains)[::2].ravel())
+    return Particles.concatenate([draws, fresh])
+
+
+def chain_by_chain(replicate: Replicate, chains: int) -> Particles:
+    assert replicate.draws is not None
+    return replicate.draws.take(np.arange(len(replicate.draws)).reshape(-1, chains).T.ravel())
+
+
+def next_goal(
+    replicates: list[Replicate], table: pd.DataFrame, kernel: DefaultKernel
+) -> Goal | None:
+    """None when the chains have run enough, or as long as the number of particles allows."""
+    blocks, keep_from = replicates[0].blocks, replicates[0].keep_from
+    kept, most = blocks - keep_from, MOST_BLOCKS_PER_PARTICLE * kernel.size
+    if table["rhat"].max() > ADRIFT_RHAT and blocks + WARM_UP_BLOCKS + 2 * kept <= most:
+        return Goal(blocks + WARM_UP_BLOCKS + 2 * kept, blocks + WARM_UP_BLOCKS)
+    ess = table["ess"].min()
+    work = sum(kernel.work(replicate.smc.population.tuning) for replicate in replicates)
+    wanted = min(kept * min(AMPLE_ESS / ess, 3), SPARE_WORK * kernel.size / work)
+    if len(poorly_mixed(table)):
+        wanted = max(wanted, kept * float(np.clip(1.2 * LEAST_ESS / ess, 1.25, 2)))
+    goal = min(most, keep_from + math.ceil(wanted))
+    return Goal(goal, keep_from) if goal - blocks > kept / 10 else None

@@ -1,0 +1,53 @@
+"""The options of a sampler, checked, with its defaults filled in."""
+
+from dataclasses import dataclass
+
+from haplofield.checks import one_of, whole_number
+from haplofield.errors import InputError
+
+# Particles and replicates. The published sampler's are the paper's.
+DEFAULTS = {"default": (32, 4), "published": (1000, 1)}
+PUBLISHED_INNER_PARTICLES = 20
+
+
+@dataclass(frozen=True, init=False)
+class Settings:
+    sampler: str
+    particles: int  # θ-particles in each replicate
+    replicates: int  # independent SMC runs
+    inner_particles: int | None  # of PGAS; the published sampler alone has these two
+    exact_ancestors: bool | None
+    seed: int
+    threads: int
+
+    def __init__(
+        self,
+        *,
+        seed: int,
+        threads: int,
+        sampler: str = "default",
+        particles: int | None = None,
+        replicates: int | None = None,
+        inner_particles: int | None = None,
+        exact_ancestors: bool | None = None,
+    ) -> None:
+        usual = DEFAULTS[one_of("sampler", sampler, list(DEFAULTS))]
+        particles = usual[0] if particles is None else particles
+        replicates = usual[1] if replicates is None else replicates
+        if sampler == "published":
+            inner = PUBLISHED_INNER_PARTICLES if inner_particles is None else inner_particles
+            inner_particles = whole_number("inner_particles", inner, least=2, most=250)
+            exact_ancestors = bool(exact_ancestors)
+        elif inner_particles is not None or exact_ancestors:
+            raise InputError("inner_particles and exact_ancestors are for the published sampler")
+        else:
+            exact_ancestors = None
+        vars(self).update(
+            sampler=sampler,
+            particles=whole_number("particles", particles, least=4, most=10**6),
+            replicates=whole_number("replicates", replicates, least=1, most=1000),
+            inner_particles=inner_particles,
+            exact_ancestors=exact_ancestors,
+            seed=seed,
+            threads=threads,
+        )
