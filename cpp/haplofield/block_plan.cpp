@@ -77,7 +77,11 @@ BlockPlan::BlockPlan(const Graph& graph)
   for (int least = graph.k() / 3 * 3; least > 0; least -= 3) merge(graph, least, clusters, depth);
   for (const Cluster& c : clusters) pools_.insert(pools_.end(), c.pools.begin(), c.pools.end());
 
-  std::vector<int> rows, rows_before;
+  std::vector<int> rows, rows_before, renumbered{0, 1};
+  renumbered.resize(graph.pairs().size(), -1);
+  separations_.reserve(renumbered.size());
+  separations_.assign(graph.pairs().begin(), graph.pairs().begin() + 2);
+  known_.push_back(2);
   for (std::size_t step = 0; step < pools_.size(); ++step) {
     const int d = pools_[step], n = graph.neighbor_count(d), *neighbors = graph.neighbors(d);
     const int* depths = depth.data() + d * k_;
@@ -97,9 +101,15 @@ BlockPlan::BlockPlan(const Graph& graph)
     for (int i = 0; i < padded_size(graph.k() + 1); ++i) {
       for (int j = 0; j <= i; ++j) {
         const int a = i < n ? places[i] : i, b = j < n ? places[j] : j;
-        *pairs++ = graph.block_pairs(d)[packed(std::max(a, b)) + std::min(a, b)];
+        const int pair = graph.block_pairs(d)[packed(std::max(a, b)) + std::min(a, b)];
+        if (renumbered[pair] < 0) {
+          renumbered[pair] = static_cast<int>(separations_.size());
+          separations_.push_back(graph.pairs()[pair]);
+        }
+        *pairs++ = renumbered[pair];
       }
     }
+    known_.push_back(static_cast<int>(separations_.size()));
   }
 }
 

@@ -1,6 +1,7 @@
 // C = L D Lᵀ for small symmetric matrices, one matrix in each lane.
 #pragma once
 
+#include <cstddef>
 #include <vector>
 
 #include "haplofield/simd.hpp"
@@ -17,22 +18,29 @@ constexpr int padded_size(int n) { return (n + 2) / 3 * 3; }
 class Ldl {
  public:
   explicit Ldl(int largest)
-      : lower_(packed(padded_size(largest))), scaled_(packed(padded_size(largest))) {}
+      : lower_(packed(padded_size(largest))),
+        pivots_(padded_size(largest)),
+        strip_(3 * padded_size(largest)) {}
 
   // Factors the n × n matrix whose packed entry p is entry(p), for p < packed(padded_size(n)).
   // The padding may hold any numbers. The first `kept` rows, a multiple of 3, are those of the
   // matrix factored last, and are not done again.
   template <class Entry>
   HAPLOFIELD_INLINE void factor(int n, Entry entry, int kept = 0) {
+    Doubles *lower = lower_.data(), *strip = strip_.data();
     for (int i = kept; i < padded_size(n); i += 3) {
-      for (int j = 0; j < i; j += 3) tile_below(i, j, entry);
-      diagonal_tile(i, entry);
+      const int p[3] = {packed(i), packed(i) + i + 1, packed(i) + 2 * i + 3};
+      const Doubles* earlier = lower;
+      for (int j = 0; j < i; earlier += 3 * j + 6, j += 3) {
+        tile_below(p, j, entry, earlier, lower, strip);
+      }
+      diagonal_tile(p, i, entry, lower, strip, pivots_.data() + i);
     }
   }
 
   // Row i of the unit triangle L, without its diagonal.
   const Doubles* row(int i) const { return &lower_[packed(i)]; }
-  Doubles pivot(int i) const { return scaled_[packed(i) + i]; }
+  Doubles pivot(int i) const { return pivots_[i]; }
   Doubles inverse_pivot(int i) const { return lower_[packed(i) + i]; }
 
   // x ← L⁻¹ x, on the leading n rows.
@@ -74,71 +82,70 @@ class Ldl {
   }
 
  private:
+  // Three rows are done at a time. They start at the packed entries p.
   template <class Entry>
-  HAPLOFIELD_INLINE void diagonal_tile(int j, Entry entry) {
-    const int p0 = packed(j), p1 = p0 + j + 1, p2 = p1 + j + 2;
-    Doubles *l0 = &lower_[p0], *l1 = &lower_[p1], *l2 = &lower_[p2];
-    Doubles *w0 = &scaled_[p0], *w1 = &scaled_[p1], *w2 = &scaled_[p2];
-    Doubles c00 = entry(p0 + j), c10 = entry(p1 + j), c11 = entry(p1 + j + 1);
-    Doubles c20 = entry(p2 + j), c21 = entry(p2 + j + 1), c22 = entry(p2 + j + 2);
-    for (int m = 0; m < j; ++m) {
-      c00 -= l0[m] * w0[m];
-      c10 -= l1[m] * w0[m];
-      c11 -= l1[m] * w1[m];
-      c20 -= l2[m] * w0[m];
-      c21 -= l2[m] * w1[m];
-      c22 -= l2[m] * w2[m];
+  static HAPLOFIELD_INLINE void diagonal_tile(const int (&p)[3], int j, Entry entry, Doubles* lower,
+                                              const Doubles* strip, Doubles* pivots) {
+    Doubles *l0 = lower + p[0], *l1 = lower + p[1], *l2 = lower + p[2];
+    Doubles c00 = entry(p[0] + j), c10 = entry(p[1] + j), c11 = entry(p[1] + j + 1);
+    Doubles c20 = entry(p[2] + j), c21 = entry(p[2] + j + 1), c22 = entry(p[2] + j + 2);
+    for (int m = 0; m < j; ++m, strip += 3) {
+      c00 -= l0[m] * strip[0];
+      c10 -= l1[m] * strip[0];
+      c11 -= l1[m] * strip[1];
+      c20 -= l2[m] * strip[0];
+      c21 -= l2[m] * strip[1];
+      c22 -= l2[m] * strip[2];
     }
     const Doubles r0 = 1 / c00, l10 = c10 * r0, l20 = c20 * r0;
     c11 -= l10 * c10;
     c21 -= l20 * c10;
     const Doubles r1 = 1 / c11, l21 = c21 * r1;
     c22 = (c22 - l20 * c20) - l21 * c21;
-    w0[j] = c00, w1[j + 1] = c11, w2[j + 2] = c22;
+    pivots[0] = c00, pivots[1] = c11, pivots[2] = c22;
     l0[j] = r0, l1[j + 1] = r1, l2[j + 2] = 1 / c22;
     l1[j] = l10, l2[j] = l20, l2[j + 1] = l21;
   }
 
+  // earlier: row j of L.
   template <class Entry>
-  HAPLOFIELD_INLINE void tile_below(int i, int j, Entry entry) {
-    const int p[3] = {packed(i), packed(i) + i + 1, packed(i) + 2 * i + 3};
-    const int q[3] = {packed(j), packed(j) + j + 1, packed(j) + 2 * j + 3};
-    Doubles *lower = lower_.data(), *scaled = scaled_.data();
+  static HAPLOFIELD_INLINE void tile_below(const int (&p)[3], int j, Entry entry,
+                                           const Doubles* earlier, Doubles* lower, Doubles* strip) {
+    const Doubles* l[3] = {earlier, earlier + j + 1, earlier + 2 * j + 3};
     Doubles c[3][3];
 #pragma GCC unroll 3
     for (int a = 0; a < 3; ++a) {
 #pragma GCC unroll 3
-      for (int b = 0; b < 3; ++b) c[a][b] = entry(p[a] + j + b);
+      for (int b = 0; b < 3; ++b) c[a][b] = entry(std::ptrdiff_t(p[a]) + j + b);
     }
-    for (int m = 0; m < j; ++m) {
-      const Doubles w0 = scaled[q[0] + m], w1 = scaled[q[1] + m], w2 = scaled[q[2] + m];
+    for (int m = 0; m < j; ++m, strip += 3) {
+      const Doubles w0 = strip[0], w1 = strip[1], w2 = strip[2];
 #pragma GCC unroll 3
-      for (int a = 0; a < 3; ++a) {
-        const Doubles l = lower[p[a] + m];
-        c[a][0] -= l * w0;
-        c[a][1] -= l * w1;
-        c[a][2] -= l * w2;
+      for (int b = 0; b < 3; ++b) {
+        const Doubles known = *l[b]++;
+        c[0][b] -= known * w0;
+        c[1][b] -= known * w1;
+        c[2][b] -= known * w2;
       }
     }
-    const Doubles l10 = lower[q[1] + j], l20 = lower[q[2] + j], l21 = lower[q[2] + j + 1];
+    const Doubles l10 = l[1][0], l20 = l[2][0], l21 = l[2][1];
 #pragma GCC unroll 3
     for (int a = 0; a < 3; ++a) {
       c[a][1] -= c[a][0] * l10;
       c[a][2] = (c[a][2] - c[a][0] * l20) - c[a][1] * l21;
     }
+    const Doubles inverse[3] = {l[0][0], l[1][1], l[2][2]};
 #pragma GCC unroll 3
-    for (int b = 0; b < 3; ++b) {
-      const Doubles inverse = lower[q[b] + j + b];
+    for (int a = 0; a < 3; ++a) {
+      Doubles* out = lower + p[a] + j;
 #pragma GCC unroll 3
-      for (int a = 0; a < 3; ++a) {
-        scaled[p[a] + j + b] = c[a][b];
-        lower[p[a] + j + b] = c[a][b] * inverse;
-      }
+      for (int b = 0; b < 3; ++b) strip[3 * b + a] = c[a][b], out[b] = c[a][b] * inverse[b];
     }
   }
 
   std::vector<Doubles> lower_;   // L below the diagonal, 1 / D on it
-  std::vector<Doubles> scaled_;  // L D
+  std::vector<Doubles> pivots_;  // D
+  std::vector<Doubles> strip_;   // (column, 3): L D, in the rows being done
 };
 
 }  // namespace haplofield

@@ -30,7 +30,7 @@ void Factorizer::factor_rows(int pool, const int* pairs, int kept, Doubles* weig
                              Factor& factor) {
   const int n = graph_.neighbor_count(pool);
   const Doubles* correlations = correlations_.data();
-  block_.factor(n + 1, [=](int p) { return correlations[pairs[p]]; }, kept);
+  block_.factor(n + 1, [=](std::ptrdiff_t p) { return correlations[pairs[p]]; }, kept);
   block_.solve_upper(n, block_.row(n), weights);
   const Doubles v = s2_ * block_.pivot(n);
   factor.variance[pool] = v > 0 ? v : broadcast(std::numeric_limits<double>::quiet_NaN());
@@ -41,7 +41,18 @@ void Factorizer::factor_pool(int pool, Factor& factor) {
   factor_rows(pool, graph_.block_pairs(pool), 0, weights, factor);
 }
 
-void Factorizer::factor_block(const BlockPlan::Block& block, Factor& factor) {
+void Factorizer::factor_step(const Eta& eta, const BlockPlan& plan, int step, Factor& factor) {
+  const BlockPlan::Block block = plan[step];
+  const Correlation correlation(eta);
+  const Separation* separations = plan.separations().data();
+  Doubles* correlations = correlations_.data();
+  if (step == 0) {
+    s2_ = square(eta.s);
+    correlations[0] = 1 + square(eta.sigma) / s2_;
+    correlations[1] = correlation(separations[1]);
+  }
+  for (int p = block.first_new; p < block.last_new; ++p)
+    correlations[p] = correlation(separations[p]);
   factor_rows(block.pool, block.pairs, block.kept, row_weights_.data(), factor);
   Doubles* weights = factor.weights.data() + std::size_t(block.pool) * graph_.k();
   const Doubles* from = row_weights_.data();
@@ -50,8 +61,7 @@ void Factorizer::factor_block(const BlockPlan::Block& block, Factor& factor) {
 
 void Factorizer::operator()(const Eta& eta, Factor& factor) {
   if (!plan_) plan_.emplace(graph_);
-  set_eta(eta);
-  for (int step = 0; step < graph_.pools(); ++step) factor_block((*plan_)[step], factor);
+  for (int step = 0; step < graph_.pools(); ++step) factor_step(eta, *plan_, step, factor);
 }
 
 Doubles log_density(const Graph& graph, const Factor& factor, const Doubles* f) {

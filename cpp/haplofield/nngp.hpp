@@ -57,11 +57,11 @@ class Factorizer {
   // a_d = C(K, K)⁻¹ C(K, d) and v_d = C(d, d) - a_dᵀ C(K, d), with K the neighbours of d.
   void operator()(const Eta& eta, Factor& factor);
 
-  // The same in steps, for callers that need more of each block: set_eta, then factor_pool for
-  // any pools, or the faster factor_block for every block of a plan in turn.
+  // The same in steps, for callers that need more of each block: set_eta, then factor_pool.
   void set_eta(const Eta& eta);
-  void factor_block(const BlockPlan::Block& block, Factor& factor);
   void factor_pool(int pool, Factor& factor);
+  // Or faster, for every step of a plan in turn. Pairs are then numbered as in the plan.
+  void factor_step(const Eta& eta, const BlockPlan& plan, int step, Factor& factor);
   const std::vector<Doubles>& correlations() const { return correlations_; }  // (pair): C / s²
   const Ldl& block() const { return block_; }  // the last pool's block of C / s²
 

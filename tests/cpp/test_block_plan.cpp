@@ -11,6 +11,7 @@ TEST(blocks_that_share_rows_give_the_factor_of_separate_blocks) {
     Factorizer factorize(graph);
     Factor shared(graph), separate(graph);
     factorize(eta, shared);
+    factorize.set_eta(eta);
     for (int d = 0; d < 150; ++d) {
       factorize.factor_pool(d, separate);
       CHECK_NEAR(sum(square(shared.variance[d] - separate.variance[d])), 0, 1e-24);

@@ -98,7 +98,8 @@ void check_ancestor_weights(bool exact) {
         }
       }
       const Weights next = weights_from(log_weights);
-      average = 0.1 * average + 0.9 * next.total_variation(expected);
+      average *= 0.1;
+      for (int n = 0; n < particles; ++n) average += 0.9 * std::fabs(next[n] - expected[n]) / 2;
       expected = next;
       longest_lag = std::max(longest_lag, ++lag);
     }

@@ -17,18 +17,19 @@ Differentiator::Differentiator(const Graph& graph, const Interrupt& interrupt)
       x_(padded_size(graph.k() + 1)) {}
 
 // Pairs 0 and 1, the diagonal and the padding, keep slopes of zero.
-void Differentiator::differentiate_kernel(const Eta& low, const Eta& high) {
-  const Floats per_time = narrow(1 / square(low.tau), 1 / square(high.tau));
-  const Floats per_space = narrow(1 / low.delta, 1 / high.delta);
-  const auto& pairs = graph_.pairs();
-  for (std::size_t p = 2; p < pairs.size(); ++p) {
-    const Floats time = float(pairs[p].time) * per_time, space = float(pairs[p].space) * per_space;
-    const Floats c2 = 1 / square(1 + time + space);
-    kernel_slopes_[p] = {2 * c2 * time, c2 * space};
+void Differentiator::differentiate_kernel(const BlockPlan::Block& block, int last, Floats per_time,
+                                          Floats per_space) {
+  const Separation* pairs = plan_.separations().data();
+  const Doubles *low = factorizers_[0].correlations().data(),
+                *high = factorizers_[last].correlations().data();
+  auto* slopes = kernel_slopes_.data();
+  for (int p = block.first_new; p < block.last_new; ++p) {
+    const Floats c2 = square(narrow(low[p], high[p]));
+    slopes[p] = {c2 * (float(pairs[p].time) * per_time), c2 * (float(pairs[p].space) * per_space)};
   }
 }
 
-// x += dR b for log τ and log δ, three rows of the symmetric dR at a time.
+// x ← dR b for log τ and log δ, three rows of the symmetric dR at a time.
 void Differentiator::multiply(const int* block_pairs, int size) {
   const auto* table = kernel_slopes_.data();
   const Floats* b = contrast_.data();
@@ -112,16 +113,17 @@ void Differentiator::solve(int n) {
 void Differentiator::operator()(int bundles, const Eta* eta, Factor* factors,
                                 FactorSlopes* slopes) {
   const int last = bundles - 1, k = graph_.k();
-  for (int h = 0; h < bundles; ++h) factorizers_[h].set_eta(eta[h]);
-  if (slopes) differentiate_kernel(eta[0], eta[last]);
+  const Floats per_time = narrow(2 / square(eta[0].tau), 2 / square(eta[last].tau));
+  const Floats per_space = narrow(1 / eta[0].delta, 1 / eta[last].delta);
   const Floats nugget =
       narrow(square(eta[0].sigma / eta[0].s), square(eta[last].sigma / eta[last].s));
   for (int step = 0; step < graph_.pools(); ++step) {
     interrupt_.check();
     const BlockPlan::Block block = plan_[step];
     const int d = block.pool, *places = block.places;
-    for (int h = 0; h < bundles; ++h) factorizers_[h].factor_block(block, factors[h]);
+    for (int h = 0; h < bundles; ++h) factorizers_[h].factor_step(eta[h], plan_, step, factors[h]);
     if (!slopes) continue;
+    differentiate_kernel(block, last, per_time, per_space);
     const int n = graph_.neighbor_count(d), size = padded_size(n + 1);
     const Doubles *low = factorizers_[0].block().row(0), *high = factorizers_[last].block().row(0);
     Floats *lower = lower_.data(), *b = contrast_.data();

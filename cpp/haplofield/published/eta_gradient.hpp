@@ -31,7 +31,8 @@ class Differentiator {
   void operator()(int bundles, const Eta* eta, Factor* factors, FactorSlopes* slopes);
 
  private:
-  void differentiate_kernel(const Eta& low, const Eta& high);
+  void differentiate_kernel(const BlockPlan::Block& block, int last, Floats per_time,
+                            Floats per_space);
   void multiply(const int* block_pairs, int size);
   void solve(int n);
 

@@ -7,6 +7,7 @@ namespace haplofield::published {
 Future::Future(const Graph& graph, int bundles, int particles, bool exact)
     : graph_(graph),
       bundles_(bundles),
+      particles_(particles),
       groups_(vectors_for(particles)),
       exact_(exact),
       parents_(std::size_t(graph.pools()) * graph.k()),
@@ -26,7 +27,8 @@ Future::Future(const Graph& graph, int bundles, int particles, bool exact)
       log_next_(groups_),
       log_future_(groups_),
       log_weights_(groups_),
-      weights_{Weights(particles), Weights(particles)} {
+      weights_(particles),
+      tracker_(particles) {
   for (int d = 0; d < graph.pools(); ++d) {
     const int n = graph.neighbor_count(d);
     Edge* edges = parents_.data() + std::size_t(d) * graph.k();
@@ -132,23 +134,23 @@ const Weights& Future::ancestor_weights(int pool, const Lineages& lineages, cons
                                         const Doubles* log_filter) {
   if (exact_) {
     for (int g = 0; g < groups_; ++g) log_weights_[g] = log_filter[g] + log_future_[g];
-    weights_[0].assign(log_weights_.data());
-    return weights_[0];
+    weights_.assign(log_weights_.data());
+    return weights_;
   }
   std::copy_n(log_filter, groups_, log_weights_.begin());
-  const Weights* current = &filter;
+  Doubles& last = log_weights_.back();
+  last = lane_numbers() < particles_ - (groups_ - 1) * kLanes ? last : broadcast(-INFINITY);
+  tracker_.restart(filter);
   double average_change = 1;
   for (int later = pool; later <= reach_[pool] && average_change >= kTolerance; ++later) {
     const int n = graph_.neighbor_count(later);
     if (n == 0 || parents(later)[n - 1].pool >= pool) continue;
     average_change *= kForgetting;
     if (!add_log_density(forecast(later, pool, lineages), lineages, log_weights_.data())) continue;
-    Weights& next = weights_[current == weights_];
-    next.assign(log_weights_.data());
-    average_change += (1 - kForgetting) * next.total_variation(*current);
-    current = &next;
+    average_change += (1 - kForgetting) * tracker_.move_to(log_weights_.data());
   }
-  return *current;
+  weights_.assign(log_weights_.data());
+  return weights_;
 }
 
 // The exact weights are carried along with each history. One step drops the factor of `pool`, and

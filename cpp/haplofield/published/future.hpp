@@ -67,7 +67,7 @@ class Future {
                        Doubles* log_weights) const;
 
   const Graph& graph_;
-  int bundles_, groups_;
+  int bundles_, particles_, groups_;
   bool exact_;
   std::vector<Edge> parents_;                 // (pool, k): the neighbours, latest first
   std::vector<std::vector<Child>> children_;  // (pool): the pools that it is a neighbour of
@@ -81,7 +81,8 @@ class Future {
   std::vector<Doubles> coefficients_;                         // (term, bundle)
   std::vector<Doubles> slope_, curvature_, scaled_;           // (bundle)
   std::vector<Doubles> log_next_, log_future_, log_weights_;  // (group)
-  Weights weights_[2];
+  Weights weights_;
+  WeightTracker tracker_;
 };
 
 }  // namespace haplofield::published

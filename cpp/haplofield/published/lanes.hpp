@@ -54,6 +54,19 @@ HAPLOFIELD_INLINE Doubles widen(Floats x, int half) {
 #endif
 }
 
+// All lanes combined by `operation`, in every lane.
+template <class Operation>
+HAPLOFIELD_INLINE Floats across(Floats x, Operation operation) {
+#ifdef __AVX2__
+  x = operation(x, __builtin_shufflevector(x, x, 1, 0, 3, 2, 5, 4, 7, 6));
+  x = operation(x, __builtin_shufflevector(x, x, 2, 3, 0, 1, 6, 7, 4, 5));
+  return operation(x, __builtin_shufflevector(x, x, 4, 5, 6, 7, 0, 1, 2, 3));
+#else
+  x = operation(x, __builtin_shufflevector(x, x, 1, 0, 3, 2));
+  return operation(x, __builtin_shufflevector(x, x, 2, 3, 0, 1));
+#endif
+}
+
 // 0, 1, 2, ...
 HAPLOFIELD_INLINE Doubles lane_numbers() {
   Doubles result{};

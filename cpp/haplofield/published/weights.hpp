@@ -2,7 +2,7 @@
 #pragma once
 
 #include <algorithm>
-#include <limits>
+#include <functional>
 #include <vector>
 
 #include "haplofield/published/lanes.hpp"
@@ -37,14 +37,8 @@ class Weights {
 
   double operator[](int n) const { return scalars(values_.data())[n]; }
 
-  double total_variation(const Weights& other) const {
-    Doubles total{};
-    for (std::size_t g = 0; g < values_.size(); ++g) {
-      const Doubles change = values_[g] - other.values_[g];
-      total += max(change, -change);
-    }
-    return sum(total) / 2;
-  }
+  // (group)
+  const Doubles* lanes() const { return values_.data(); }
 
   int draw(Random& random) const {
     double rest = random.uniform();
@@ -78,6 +72,43 @@ class Weights {
   int particles_;
   std::vector<Doubles> values_;
   std::vector<int> passed_;
+};
+
+// Follows weights as they change, in single precision: enough to decide when they have settled.
+class WeightTracker {
+ public:
+  explicit WeightTracker(int particles)
+      : groups_(vectors_for(particles)), old_(vectors_for<Floats>(particles)), new_(old_.size()) {}
+
+  void restart(const Weights& weights) { narrow_all(weights.lanes(), 0, old_.data()); }
+
+  // The total variation distance from the weights before. Lanes past the last particle hold -∞.
+  HAPLOFIELD_INLINE float move_to(const Doubles* log_weights) {
+    const int size = static_cast<int>(old_.size());
+    Floats *before = old_.data(), *now = new_.data();
+    narrow_all(log_weights, -INFINITY, now);
+    Floats top = now[0], total{}, distance{};
+    for (int i = 1; i < size; ++i) top = max(now[i], top);
+    top = across(top, [](Floats a, Floats b) { return max(a, b); });
+    for (int i = 0; i < size; ++i) total += now[i] = vexp(now[i] - top);
+    const Floats scale = 1 / across(total, std::plus<>());
+    for (int i = 0; i < size; ++i) {
+      const Floats weight = now[i] * scale, change = weight - before[i];
+      distance += max(change, -change);
+      before[i] = weight;
+    }
+    return across(distance, std::plus<>())[0] / 2;
+  }
+
+ private:
+  HAPLOFIELD_INLINE void narrow_all(const Doubles* x, double padding, Floats* out) const {
+    for (int g = 0; g < groups_; g += 2) {
+      *out++ = narrow(x[g], g + 1 < groups_ ? x[g + 1] : broadcast(padding));
+    }
+  }
+
+  int groups_;
+  std::vector<Floats> old_, new_;
 };
 
 }  // namespace haplofield::published
