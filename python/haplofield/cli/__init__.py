@@ -15,6 +15,8 @@ from haplofield.version import __version__
 # In the order of --help. Each is a module of this package with a function named `command`.
 COMMANDS: list[str] = [
     "prepare",
+    "fit",
+    "predict",
     "simulate",
 ]
 

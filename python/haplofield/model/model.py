@@ -96,6 +96,8 @@ def build_model(
     k = whole_number("neighbors", neighbors, least=0, most=MOST_NEIGHBORS)
     one_of("likelihood", likelihood, LIKELIHOODS)
     priors = Priors() if priors is None else priors
+    if not isinstance(priors, Priors):
+        raise InputError(f"priors must be a haplofield.Priors, not {type(priors).__name__}")
 
     points = Points(*(pools.sites[name].to_numpy(np.float64, copy=True) for name in Points._fields))
     if space_scale is None or time_scale is None:

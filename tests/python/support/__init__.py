@@ -1,11 +1,14 @@
 """Small data sets and fits that many tests share."""
 
+import warnings
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import haplofield as hf
 from haplofield.cli import main
 from haplofield.data.pools import read_pools
 from haplofield.native import core
@@ -44,3 +47,17 @@ def run_command(*arguments):
     with pytest.raises(SystemExit) as ended:
         main([str(argument) for argument in arguments])
     return ended.value.code
+
+
+def quick_fit(pools, **options):
+    """A starved fit, which takes a moment and need not have converged."""
+    defaults = {"particles": 4, "replicates": 2, "seed": 1, "threads": 1, "progress": False}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hf.ConvergenceWarning)
+        return hf.fit(pools, **defaults | options)
+
+
+@cache
+def tiny_fit():
+    """`small_pools()` fitted with the covariate pfpr, once for all tests. Do not change it."""
+    return quick_fit(small_pools(), covariates=["pfpr"])

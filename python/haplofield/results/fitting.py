@@ -1,0 +1,145 @@
+"""From pools to a fit: check the options, run the sampler, and say how it went."""
+
+import math
+import sys
+import time
+import warnings
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import asdict
+from typing import Any
+
+from haplofield.checks import choose_seed, choose_threads
+from haplofield.data.pools import Pools, read_pools
+from haplofield.data.tables import Source
+from haplofield.errors import ConvergenceWarning, InputError
+from haplofield.executor import Scheduler
+from haplofield.files import PathLike
+from haplofield.model.model import DEFAULT_NEIGHBORS, Model, build_model
+from haplofield.model.priors import Priors
+from haplofield.results.fit import Fit
+from haplofield.results.progress import progress_bar
+from haplofield.sampler.checkpoint import Checkpoint, stored_seed
+from haplofield.sampler.footprint import check_memory
+from haplofield.sampler.run import sample
+from haplofield.sampler.settings import Settings
+
+
+def fit(
+    pools: Pools | Source,
+    *,
+    covariates: str | Sequence[str] = (),
+    sampler: str = "default",
+    basis: str | None = None,
+    order: int | None = None,
+    particles: int | None = None,
+    replicates: int | None = None,
+    inner_particles: int | None = None,
+    exact_ancestors: bool = False,
+    neighbors: int = DEFAULT_NEIGHBORS,
+    space_scale: float | None = None,
+    time_scale: float | None = None,
+    likelihood: str = "beta-binomial",
+    priors: Priors | None = None,
+    threads: int | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+    checkpoint: PathLike | None = None,
+    resume: bool = False,
+    scheduler: Scheduler = None,
+) -> Fit:
+    """Draw from the posterior of the model, given pools or a tidy table.
+
+    The model: `covariates` names the columns that enter the mean. `basis` is "helmert" (the
+    default up to 6 markers) or "interactions" of some `order` (2). Each pool is conditioned on
+    `neighbors` others. `space_scale`, in degrees, and `time_scale`, in years, default to the median
+    distances between pools. `likelihood` is "beta-binomial" or "binomial".
+
+    The sampler: "default", or "published" for the paper's, which alone takes `inner_particles` and
+    `exact_ancestors`. It runs `replicates` independent times with `particles` each. If they do not
+    converge, a ConvergenceWarning says what to raise. A `seed` gives the same result on any number
+    of `threads`, and on the Dask cluster whose address or Client is `scheduler`.
+
+    With `checkpoint`, the state is saved to that file as the fit goes, and `resume` goes on from
+    it. `progress` prints to stderr.
+    """
+    if resume and checkpoint is None:
+        raise InputError("resume needs a checkpoint to resume from")
+    if resume and checkpoint is not None and seed is None:
+        seed = stored_seed(checkpoint)
+    settings = Settings(
+        sampler=sampler,
+        particles=particles,
+        replicates=replicates,
+        inner_particles=inner_particles,
+        exact_ancestors=exact_ancestors,
+        seed=choose_seed(seed),
+        threads=choose_threads(threads),
+    )
+    model = build_model(
+        pools if isinstance(pools, Pools) else read_pools(pools),
+        covariates=covariates,
+        basis=basis,
+        order=order,
+        neighbors=neighbors,
+        space_scale=space_scale,
+        time_scale=time_scale,
+        likelihood=likelihood,
+        priors=priors,
+    )
+    check_memory(model, settings, remote=scheduler is not None)
+    record = _record(model, settings)
+    saved = None if checkpoint is None else Checkpoint(checkpoint, model, record, resume=resume)
+
+    if progress:
+        print(_opening(model, settings), file=sys.stderr)
+        if saved and resume:
+            news = "Resuming from" if saved.states else "Starting afresh: there is no checkpoint"
+            print(f"{news} {saved.path}.", file=sys.stderr)
+    start = time.monotonic()
+    with saved or nullcontext(), progress_bar(progress) as report:
+        posterior = sample(model, settings, progress=report, checkpoint=saved, scheduler=scheduler)
+    result = Fit(record, posterior.diagnostics, model, posterior.particles, posterior.log_evidence)
+    if progress:
+        print(_closing(result, time.monotonic() - start), file=sys.stderr)
+    if not result.diagnostics.converged:
+        warnings.warn(result.diagnostics.verdict, ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def _record(model: Model, settings: Settings) -> dict[str, Any]:
+    """Every option that the result depends on, in the types of JSON."""
+    return {
+        "markers": [str(marker) for marker in model.pools.markers],
+        "covariates": list(model.covariates),
+        "basis": model.basis.name,
+        "order": model.basis.order,
+        "neighbors": model.neighbor_count,
+        "space_scale": model.space_scale,
+        "time_scale": model.time_scale,
+        "likelihood": model.likelihood,
+        "priors": asdict(model.priors),
+        **{name: value for name, value in asdict(settings).items() if name != "threads"},
+    }
+
+
+def _opening(model: Model, settings: Settings) -> str:
+    pools = model.pools
+    return (
+        f"Data: {len(pools):,} pools with {len(pools.table):,} counts of "
+        f"{', '.join(map(str, pools.markers))}.\n"
+        f"Model: basis {model.basis}; covariates: {', '.join(model.covariates) or 'none'}; "
+        f"scales {model.space_scale:.3g}° and {model.time_scale:.3g} years.\n"
+        f"Sampler: {settings.sampler}, {settings.replicates} × {settings.particles:,} particles, "
+        f"seed {settings.seed}."
+    )
+
+
+def _closing(result: Fit, seconds: float) -> str:
+    found = result.diagnostics
+    error = "" if math.isnan(found.log_evidence_se) else f" ± {found.log_evidence_se:.1f}"
+    verdict = f"\n{found.verdict}" if found.converged else ""
+    return (
+        f"{len(result._particles):,} draws in {seconds:,.0f} s. "
+        f"Log evidence: {found.log_evidence:.1f}{error}.{verdict}"
+    )
