@@ -5,6 +5,7 @@ import pytest
 
 from haplofield import InputError, prepare, read_pools
 from haplofield.cli import main
+from support import quick_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::haplofield.DataWarning")
 
@@ -230,3 +231,10 @@ def test_shuffled_rows_and_columns_saved_as_csv_change_nothing(partner, tmp_path
     again = prepare(path, MDR1)
     pd.testing.assert_frame_equal(again.pools.table, prepared.pools.table, check_exact=True)
     assert str(again).splitlines()[1:] == str(prepared).splitlines()[1:]
+
+
+def test_prepared_pools_can_be_fitted(partner):
+    pools = partner[1].pools
+    some = pools.subset(pools.sites["pool"][::60])
+    predictions = quick_fit(some).predict(some.sites[:2], "pfmdr1 NFD")
+    assert predictions["median"].between(0, 1).tolist() == [True, True]
