@@ -103,7 +103,7 @@ def main():
     parser.add_argument("--cells", type=int, default=50_000)
     parser.add_argument("--draws", type=int, default=500)
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--numpy-side", type=int, default=32, help="NumPy does this square only")
+    parser.add_argument("--numpy-side", type=int, default=20, help="NumPy does this square only")
     options = parser.parse_args()
     draws = options.draws
     fit = load(options.fit) if options.fit else made_up_fit(draws)

@@ -109,14 +109,15 @@ class Worker {
     ldl_.factor(k, [entries = matrix_.data()](int p) { return entries[p]; });
     ldl_.solve_lower(k, z_.data());
 
-    const Doubles nugget = in_.smooth ? Doubles{} : square(eta.sigma);
+    // Over s². No sum below has two products, which a compiler could fuse differently by place.
+    const Doubles nugget = in_.smooth ? Doubles{} : diagonal - 1;
     for (int first = 0; first < task_.places; first += kTogether) {
       Doubles mean[kTogether], explained[kTogether];
       solve_places(correlation, between_.data() + first * k, mean, explained);
       for (int x = 0; x < kTogether; ++x) {
         const Doubles rest = max(Doubles{}, 1 - explained[x]);
         mean_[(first + x) * fields + field] = mean[x];
-        sd_[(first + x) * fields + field] = vsqrt(square(eta.s) * rest + nugget);
+        sd_[(first + x) * fields + field] = eta.s * vsqrt(rest + nugget);
       }
     }
     for (int c = 0; c < coefficients; ++c) {

@@ -8,7 +8,7 @@ from haplofield.sampler.settings import Settings
 CHAINS_IN_REPLICATE = 2
 COPIES_OF_DRAWS = 4  # the replicates' own, the joined ones, and those in the diagnostics or a file
 BYTES_FOR_PAIR = 20  # of pools in one block of the NNGP
-FACTORS_IN_THREAD = 8
+FACTORS_IN_THREAD = 8  # tables of NNGP weights, in doubles
 
 
 def peak_bytes(model: Model, settings: Settings, *, remote: bool = False) -> float:
@@ -20,8 +20,10 @@ def peak_bytes(model: Model, settings: Settings, *, remote: bool = False) -> flo
         held += CHAINS_IN_REPLICATE * MOST_DRAWS
     draws = COPIES_OF_DRAWS * settings.replicates * held * particle
     graph = BYTES_FOR_PAIR * pools * (k + 1) * (k + 2) / 2
-    threads = 0 if remote else settings.threads
-    return draws + graph + threads * FACTORS_IN_THREAD * (k + 1) * particle
+    thread = FACTORS_IN_THREAD * (k + 1) * particle
+    if settings.sampler == "default":
+        thread += model.basis.fields * particle  # each pool's information matrix
+    return draws + graph + (0 if remote else settings.threads * thread)
 
 
 def check_memory(model: Model, settings: Settings, *, remote: bool = False) -> None:
