@@ -39,7 +39,8 @@ class Study {
                     roots_.data(), scales_.data(), {kinds_.data(), spreads_.data()}};
     const Interrupt interrupt;
     parallel_for(
-        particles, threads, interrupt, [&] { return Mutation(model_, 20, false, interrupt); },
+        particles, threads, interrupt,
+        [&] { return Mutation(model_, theta_.eta.data(), 20, false, interrupt); },
         [&](Mutation& mutation, int n) {
           examples::Theta theta = theta_;
           Random random(2, n);

@@ -14,6 +14,7 @@ py::tuple mutate(const NativeModel& self, const py::object& particles, const py:
                  bool fields_only, std::uint64_t key, int threads) {
   const Model& model = self.model;
   const int fields = model.fields(), pools = model.pools();
+  const auto center = read(proposals, "eta_center", {fields, 4});
   const auto roots = read(proposals, "eta_roots", {fields, 4, 4});
   const auto scales = read(proposals, "mean_scales", {MeanMala::size(model)});
   const auto kinds = read<int>(proposals, "kinds", {pools});
@@ -33,7 +34,9 @@ py::tuple mutate(const NativeModel& self, const py::object& particles, const py:
                     dominance.mutable_data()};
   self.for_each(
       size, threads,
-      [&] { return Mutation(model, inner_particles, exact_ancestors, self.interrupt); },
+      [&] {
+        return Mutation(model, center.data(), inner_particles, exact_ancestors, self.interrupt);
+      },
       [&](Mutation& mutation, std::size_t n) {
         Random random(key, n);
         mutation(all[static_cast<int>(n)], plan, random,

@@ -41,6 +41,7 @@ struct Joint {
     model.priors.phi_shape = {6, 5, 7, 8};
     model.priors.phi_scale = {0.7, 0.5, 4, 3};
     for (int j = 0; j < model.fields(); ++j) {
+      center.insert(center.end(), {1, 0.5, 4, 3});
       roots.insert(roots.end(),
                    {0.4, 0, 0, 0, 0.2, 0.3, 0, 0, -0.1, 0.2, 0.35, 0, 0.1, 0, -0.2, 0.3});
     }
@@ -125,7 +126,7 @@ struct Joint {
 
   Model model;
   Theta theta;
-  std::vector<double> roots, scales;
+  std::vector<double> center, roots, scales;
 };
 
 }  // namespace
@@ -213,13 +214,13 @@ TEST(count_likelihood_is_the_models_likelihood) {
 TEST(eta_mala_is_invariant) {
   Random random(34, 0);
   Joint joint(3, random);
-  EtaMala mala(joint.model, never);
+  EtaMala mala(joint.model, joint.center.data(), never);
   check::Drift drift;
   std::vector<double> acceptance(7);
   for (int chain = 0; chain < 3000; ++chain) {
     joint.draw_theta(random);
     const auto start = joint.eta_statistics();
-    mala.start(joint.theta.eta.data(), true);
+    mala.start(joint.theta.eta.data());
     for (int step = 0; step < 8; ++step) {
       mala.step(joint.theta.view(), joint.roots.data(), random, acceptance.data());
     }
@@ -236,12 +237,13 @@ TEST(eta_mala_keeps_the_factor_of_what_it_accepted) {
   joint.draw_theta(random);
   Theta other = joint.theta;
   Random same = random;
-  EtaMala keeping(joint.model, never), fresh(joint.model, never);
+  EtaMala keeping(joint.model, joint.center.data(), never),
+      fresh(joint.model, joint.center.data(), never);
   std::vector<double> acceptance(15);
-  keeping.start(joint.theta.eta.data(), true);
+  keeping.start(joint.theta.eta.data());
   for (int step = 0; step < 10; ++step) {
     keeping.step(joint.theta.view(), joint.roots.data(), random, acceptance.data());
-    fresh.start(other.eta.data(), true);
+    fresh.start(other.eta.data());
     fresh.step(other.view(), joint.roots.data(), same, acceptance.data());
     CHECK(joint.theta.eta == other.eta);
   }
@@ -282,8 +284,8 @@ TEST(published_kernel_passes_the_geweke_test) {
     for (int turn = 0; turn < 5; ++turn) {
       joint.draw_counts(random);
       if (turn == 0) start = joint.all_statistics();
-      Mutation(joint.model, 6, true, never)(joint.theta.view(), plan, random,
-                                            {eta, &mean, moved, nullptr});
+      Mutation(joint.model, joint.center.data(), 6, true, never)(joint.theta.view(), plan, random,
+                                                                 {eta, &mean, moved, nullptr});
     }
     drift.add(start, joint.all_statistics());
   }

@@ -118,10 +118,16 @@ void CountLikelihood::at_pool(int pool, int groups, int stride, const Doubles* f
       values[g] =
           likelihood_.at_pool(pool, g_.data(), kappa_, slopes ? slopes + g * stride : nullptr);
     } else {
-      model_.basis.odds(g_.data(), &odds_[g * haplotypes]);
+      Doubles* logits = &odds_[g * haplotypes];
+      model_.basis.apply(g_.data(), logits);
+      Doubles top = logits[0];
+      for (std::size_t h = 1; h < haplotypes; ++h) top = max(top, logits[h]);
+      for (std::size_t h = 0; h < haplotypes; ++h) logits[h] -= top;
     }
   }
-  if (!general) beta_binomial(pool, groups, values);
+  if (general) return;
+  for (Doubles& logit : odds_) logit = vexp(logit);
+  beta_binomial(pool, groups, values);
 }
 
 }  // namespace haplofield::published

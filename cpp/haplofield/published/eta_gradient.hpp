@@ -1,8 +1,8 @@
 // The NNGP log density with its gradient in log η.
 //
-// The factor is differentiated, and not the density: the result then serves for any f, and so
-// outlives the update of the fields. The derivatives only steer proposals, so they are in single
-// precision, for a "pair" of bundles at once. The factor and the density are in double precision.
+// The factor is differentiated, and not the density, so the result serves for any f. The
+// derivatives only steer proposals, so they are in single precision, for a "pair" of bundles at
+// once. The factor and the density are in double precision.
 #pragma once
 
 #include <array>

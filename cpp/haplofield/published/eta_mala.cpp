@@ -29,16 +29,18 @@ Target target(const Priors& priors, int field, const EtaDensity& density, const 
 
 }  // namespace
 
-EtaMala::EtaMala(const Model& model, const Interrupt& interrupt)
+EtaMala::EtaMala(const Model& model, const double* center, const Interrupt& interrupt)
     : model_(model),
       differentiate_(model.graph, interrupt),
       factors_(model.bundles(), Factor(model.graph)),
       proposed_factors_(bundles_in(0), Factor(model.graph)),
-      proposed_slopes_(empty_slopes(model.graph)),
       proposed_eta_(4 * model.fields()),
       f_(std::size_t(2) * model.pools()),
       rough_f_(model.pools()) {
-  slopes_.assign(vectors_for<Floats>(model.fields()), proposed_slopes_);
+  for (int pair = 0; 2 * pair < model.bundles(); ++pair) {
+    factor(pair, center, proposed_factors_.data(),
+           &slopes_.emplace_back(empty_slopes(model.graph)));
+  }
 }
 
 void EtaMala::factor(int pair, const double* eta, Factor* factors, FactorSlopes* slopes) {
@@ -47,27 +49,19 @@ void EtaMala::factor(int pair, const double* eta, Factor* factors, FactorSlopes*
   differentiate_(bundles_in(pair), both, factors, slopes);
 }
 
-void EtaMala::start(const double* eta, bool will_step) {
+void EtaMala::start(const double* eta) {
   for (int pair = 0; 2 * pair < model_.bundles(); ++pair) {
-    factor(pair, eta, &factors_[2 * pair], will_step ? &slopes_[pair] : nullptr);
+    factor(pair, eta, &factors_[2 * pair], nullptr);
   }
 }
 
 void EtaMala::adopt(int pair, const Words64 (&accepted)[2]) {
-  Words32 both{};
   for (int h = 0; h < bundles_in(pair); ++h) {
     const auto take = [mask = accepted[h] != 0](const auto& from, auto& to) {
       for (std::size_t i = 0; i < to.size(); ++i) to[i] = mask ? from[i] : to[i];
     };
     take(proposed_factors_[h].weights, factors_[2 * pair + h].weights);
     take(proposed_factors_[h].variance, factors_[2 * pair + h].variance);
-    for (int lane = 0; lane < kLanes; ++lane) both[h * kLanes + lane] = accepted[h][lane] != 0;
-  }
-  const auto mask = both != 0;
-  const Slope* from = proposed_slopes_.data();
-  for (Slope& to : slopes_[pair]) {
-    for (int r = 0; r < 3; ++r) to[r] = mask ? (*from)[r] : to[r];
-    ++from;
   }
 }
 
@@ -98,9 +92,9 @@ void EtaMala::step(const Particle& particle, const double* roots, Random& random
       log_ratio[n] = noise.squaredNorm() / 2 - here.value;
     }
 
-    factor(pair, proposed, proposed_factors_.data(), &proposed_slopes_);
-    eta_density(graph, bundles, proposed_factors_.data(), proposed_slopes_, f_.data(),
-                rough_f_.data(), density);
+    factor(pair, proposed, proposed_factors_.data(), nullptr);
+    eta_density(graph, bundles, proposed_factors_.data(), slopes_[pair], f_.data(), rough_f_.data(),
+                density);
     Words64 accepted[2] = {};
     for (int n = 0, j = first; n < fields; ++n, ++j) {
       const Target there = target(model_.priors, j, density[n / kLanes], proposed, particle.phi);

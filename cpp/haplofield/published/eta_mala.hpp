@@ -9,13 +9,14 @@
 namespace haplofield::published {
 
 // Keeps the factors of the current η from one step to the next, so a step factors only its
-// proposal.
+// proposal. The drift takes the factor's derivatives from a fixed `center` (field, 4), and all else
+// from the η at hand: it is the gradient at the center, and close to it nearby.
 class EtaMala {
  public:
-  EtaMala(const Model& model, const Interrupt& interrupt);
+  EtaMala(const Model& model, const double* center, const Interrupt& interrupt);
 
-  // Factors a new particle's η (field, 4). step() may follow only if `will_step`.
-  void start(const double* eta, bool will_step);
+  // Factors a new particle's η (field, 4).
+  void start(const double* eta);
 
   // roots (field, 4, 4): ε times a square root of the preconditioner. Adds the acceptance
   // probabilities to acceptance (field).
@@ -32,7 +33,6 @@ class EtaMala {
   Differentiator differentiate_;
   std::vector<Factor> factors_, proposed_factors_;
   std::vector<FactorSlopes> slopes_;  // (pair)
-  FactorSlopes proposed_slopes_;
   std::vector<double> proposed_eta_;
   std::vector<Doubles> f_;
   std::vector<Floats> rough_f_;

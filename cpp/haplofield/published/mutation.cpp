@@ -4,11 +4,11 @@
 
 namespace haplofield::published {
 
-Mutation::Mutation(const Model& model, int inner_particles, bool exact_ancestors,
-                   const Interrupt& interrupt)
+Mutation::Mutation(const Model& model, const double* eta_center, int inner_particles,
+                   bool exact_ancestors, const Interrupt& interrupt)
     : model_(model),
       pgas_(model.graph, model.fields(), inner_particles, exact_ancestors, interrupt),
-      eta_(model, interrupt),
+      eta_(model, eta_center, interrupt),
       likelihood_(model),
       mean_(model) {}
 
@@ -17,7 +17,7 @@ void Mutation::operator()(const Particle& particle, const Plan& plan, Random& ra
   std::fill_n(rates.eta, model_.fields(), 0.0);
   std::fill_n(rates.moved, model_.pools(), 0.0);
   *rates.mean = 0;
-  eta_.start(particle.eta, !plan.fields_only);
+  eta_.start(particle.eta);
   for (int sweep = 0; sweep < plan.sweeps; ++sweep) {
     if (!plan.fields_only) {
       draw_phi(model_.priors, particle.eta, random, particle.phi);

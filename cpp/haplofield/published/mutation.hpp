@@ -29,7 +29,8 @@ struct Rates {
 // Holds working memory: one for each thread.
 class Mutation {
  public:
-  Mutation(const Model& model, int inner_particles, bool exact_ancestors,
+  // eta_center: as EtaMala takes it.
+  Mutation(const Model& model, const double* eta_center, int inner_particles, bool exact_ancestors,
            const Interrupt& interrupt);
 
   void operator()(const Particle& particle, const Plan& plan, Random& random, const Rates& rates);

@@ -35,6 +35,7 @@ MOST_TRIAL_PARTICLES = 200  # enough to measure a rate to a third of the toleran
 class Proposals(NamedTuple):
     """Step sizes and preconditioners, multiplied out. The C++ core reads them by these names."""
 
+    eta_center: Array  # (field, 4): where the drift of η takes its derivatives of the factor
     eta_roots: Array  # (field, 4, 4): ε × a square root of the covariance of log η
     mean_scales: Array  # (field × coefficient + 1,): ε × the sd of μ and β, then of log κ
     kinds: NDArray[np.int32]  # (pool,): BOOTSTRAP, RANDOM_WALK or MGRAD
@@ -63,11 +64,13 @@ def preconditioners(particles: Particles) -> Tuning:
     """The particles' spread, on the scales on which they move."""
     n = len(particles)
     log_eta = np.log(particles.eta)
-    log_eta -= log_eta.mean(axis=0)
+    center = log_eta.mean(axis=0)
+    log_eta -= center
     covariance = np.einsum("nja,njb->jab", log_eta, log_eta) / max(n - 1, 1)
     mean = np.column_stack([particles.coefficients.reshape(n, -1), np.log(particles.kappa)])
     ddof = min(1, n - 1)
     return {
+        "eta_center": np.exp(center),
         "eta_root": np.linalg.cholesky(covariance + LEAST_VARIANCE * np.eye(4)),
         "mean_sd": np.sqrt(mean.var(axis=0, ddof=ddof) + LEAST_VARIANCE),
         "field_variance": particles.f.var(axis=0, ddof=ddof).T + LEAST_VARIANCE,
@@ -76,6 +79,7 @@ def preconditioners(particles: Particles) -> Tuning:
 
 def proposals(tuning: Tuning) -> Proposals:
     return Proposals(
+        eta_center=tuning["eta_center"],
         eta_roots=tuning["eta_step"][:, None, None] * tuning["eta_root"],
         mean_scales=tuning["mean_step"] * tuning["mean_sd"],
         kinds=tuning["proposal"],

@@ -111,8 +111,11 @@ def ready(model):
 def test_wild_proposals_and_broken_particles_are_rejected(ready):
     _, kernel, particles, using = ready
     rng = np.random.default_rng(0)
-    wild = published.Proposals(
-        using.eta_roots * 1e9, using.mean_scales * 1e9, using.kinds * 0 + 1, using.spreads * 1e300
+    wild = using._replace(
+        eta_roots=using.eta_roots * 1e9,
+        mean_scales=using.mean_scales * 1e9,
+        kinds=np.full_like(using.kinds, RANDOM_WALK),
+        spreads=using.spreads * 1e300,
     )
     moved, rates = kernel.move(particles, wild, 1.0, rng, sweeps=3)
     np.testing.assert_array_equal(moved.f, particles.f)
