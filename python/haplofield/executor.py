@@ -6,6 +6,7 @@ A task must give the same result whenever it runs, because Dask repeats those of
 import pickle
 import secrets
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -97,6 +98,9 @@ class LocalQueue:
 class ClusterQueue:
     def __init__(self, client: Any, function: Callable[[Any, Any], Any], shared: object) -> None:
         self._client = client
+        if not client.nthreads():
+            message = "the Dask cluster has no workers yet; the job waits for one"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
         # The result of a task, and not scattered, so that it outlives the workers that hold it.
         self._job = client.submit(bytes, pickle.dumps((function, shared)), key=_new_key("job"))
         self._running: dict[Any, int] = {}
