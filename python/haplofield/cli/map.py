@@ -1,0 +1,61 @@
+"""`haplofield map`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from haplofield.cli import answer_options as answers
+from haplofield.cli import options
+from haplofield.data.covariates import parse_covariates
+from haplofield.results.fit import load
+from haplofield.results.maps.maps import FORMATS, parse_formats
+from haplofield.results.maps.run import DEFAULT_DRAWS, map_prevalence
+from haplofield.results.outputs import check_folder
+from haplofield.results.status import say
+
+
+def command(
+    fit: options.FitFile,
+    output: answers.Folder,
+    haplotypes: options.Haplotypes = None,
+    years: Annotated[list[str] | None, answers.years_option("the last surveyed year")] = None,
+    covariates: answers.Sources = None,
+    region: answers.Region = None,
+    resolution: answers.Resolution = None,
+    no_land_mask: Annotated[bool, Option("--no-land-mask", help="Map the sea too.")] = False,
+    thresholds: answers.Thresholds = None,
+    rules: answers.Rules = None,
+    formats: Annotated[
+        str, Option(metavar="LIST", help="Any of tif (GeoTIFF), nc (netCDF) and png.")
+    ] = ",".join(FORMATS),
+    level: options.Level = 0.95,
+    draws: options.Draws = DEFAULT_DRAWS,
+    smooth: options.Smooth = False,
+    seed: answers.DrawSeed = None,
+    threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Map prevalence and decision rules, as GeoTIFF, netCDF and PNG."""
+    chosen_formats = parse_formats(formats)
+    check_folder(output)
+    maps = map_prevalence(
+        load(fit),
+        haplotypes or None,
+        years=years or None,
+        covariates=parse_covariates(covariates or []),
+        region=region,
+        resolution=resolution,
+        land_mask=not no_land_mask,
+        thresholds=thresholds or (),
+        rules=rules or (),
+        level=level,
+        draws=draws,
+        smooth=smooth,
+        seed=seed,
+        threads=threads,
+        scheduler=scheduler,
+        progress=not quiet,
+    )
+    paths = maps.save(output, formats=chosen_formats)
+    say(not quiet, f"Wrote {len(paths)} file{'s' * (len(paths) > 1)} to {output}")

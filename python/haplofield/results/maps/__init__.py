@@ -1,0 +1,1 @@
+"""Maps: grids, decision rules, GIS files and pictures."""
