@@ -1,0 +1,1 @@
+"""Prevalence over time at chosen places."""
