@@ -17,7 +17,12 @@ COMMANDS: list[str] = [
     "prepare",
     "fit",
     "predict",
+    "map",
+    "trends",
+    "cv",
+    "report",
     "simulate",
+    "demo",
 ]
 
 app = typer.Typer(

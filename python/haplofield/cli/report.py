@@ -1,0 +1,62 @@
+"""`haplofield report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from haplofield.cli import answer_options as answers
+from haplofield.cli import options
+from haplofield.data.covariates import parse_covariates
+from haplofield.results.fit import load
+from haplofield.results.maps.run import DEFAULT_DRAWS
+from haplofield.results.reporting.run import DEFAULT_TITLE, report
+from haplofield.results.status import say
+
+
+def command(
+    fit: options.FitFile,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The HTML file.")],
+    title: Annotated[str, Option(metavar="TEXT", help="The heading.")] = DEFAULT_TITLE,
+    haplotypes: Annotated[
+        list[str] | None,
+        Option(
+            "--haplotype",
+            metavar="LABEL",
+            help="Repeat for more. Default: each mutation, and all together if that was observed.",
+        ),
+    ] = None,
+    years: Annotated[list[str] | None, answers.years_option("three of those surveyed")] = None,
+    covariates: answers.Sources = None,
+    region: answers.Region = None,
+    resolution: answers.Resolution = None,
+    thresholds: answers.Thresholds = None,
+    rules: answers.Rules = None,
+    places: answers.Places = None,
+    cv: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Include the results of `haplofield cv`.")
+    ] = None,
+    draws: options.Draws = DEFAULT_DRAWS,
+    threads: options.Threads = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Write one self-contained HTML report: data, convergence, maps and trends."""
+    options.check_output(output, fit, places)
+    report(
+        load(fit),
+        output,
+        title=title,
+        haplotypes=haplotypes or None,
+        years=years or None,
+        covariates=parse_covariates(covariates or []),
+        region=region,
+        resolution=resolution,
+        thresholds=thresholds or (),
+        rules=rules or (),
+        places=places,
+        cv=cv,
+        draws=draws,
+        threads=threads,
+        progress=not quiet,
+    )
+    say(not quiet, f"Wrote {output}")
