@@ -6,6 +6,7 @@ Set HAPLOFIELD_KERNELS=portable to use the fallback on any processor.
 import importlib
 import os
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 
 def _load() -> ModuleType:
@@ -16,4 +17,9 @@ def _load() -> ModuleType:
     return importlib.import_module(f"haplofield._core_{'avx2' if vector else 'portable'}")
 
 
-core = _load()
+if TYPE_CHECKING:
+    from haplofield import _core as core  # the stub, which stands for either build
+else:
+    core = _load()
+
+__all__ = ["core"]

@@ -92,7 +92,7 @@ class Fit:
         return f"<Fit: {size}, basis {self._model.basis}, {state}>"
 
     @cached_property
-    def _native(self) -> Any:
+    def _native(self) -> core.Model:
         return core.Model(self._model)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ Users keep these files. A change of layout needs a new FORMAT_VERSION and a read
 
 from __future__ import annotations
 
+import hashlib
 import io
 import json
 from collections.abc import Mapping
@@ -42,6 +43,10 @@ MODEL_OPTIONS = (
     *("space_scale", "time_scale", "likelihood"),
 )
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# HDF5 can loop for ever on a damaged file, so a checksum of the bytes is compared before it looks.
+# That seal follows the HDF5 image, where readers ignore it and a program that edits it drops it.
+SEAL = b"\nhaplofield sha256 "
+SEAL_LENGTH = len(SEAL) + 64
 
 Contents = tuple[dict[str, Any], Diagnostics, Model, Particles, NDArray[np.float64]]
 
@@ -101,8 +106,9 @@ def write(path: PathLike, fit: Fit) -> None:
     root.to_netcdf(image, engine="h5netcdf")
     for name, group in groups.items():
         group.to_netcdf(image, mode="a", group=name, engine="h5netcdf")
-    with replacing(path) as temporary:
-        temporary.write_bytes(image.getbuffer())
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        file.write(image.getbuffer())
+        file.write(_seal(image.getbuffer()))
 
 
 def read(path: PathLike) -> Contents:
@@ -112,6 +118,9 @@ def read(path: PathLike) -> Contents:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if not data.startswith(HDF5_SIGNATURE):
         raise InputError(f"{path} is not a fit file; `haplofield fit` writes those")
+    ending = data[-SEAL_LENGTH:]
+    if ending.startswith(SEAL) and ending != _seal(memoryview(data)[:-SEAL_LENGTH]):
+        raise InputError(f"{path} is damaged: its checksum does not match")
     try:
         root = _read_group(data, None).attrs
         _check_format(path, root)
@@ -123,6 +132,10 @@ def read(path: PathLike) -> Contents:
         raise
     except Exception as error:  # damage surfaces from HDF5 and xarray as nearly any type
         raise InputError(f"{path} is damaged or incomplete: {error}") from error
+
+
+def _seal(image: memoryview) -> bytes:
+    return SEAL + hashlib.sha256(image).hexdigest().encode()
 
 
 def _read_group(data: bytes, name: str | None) -> xr.Dataset:

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pandas as pd
@@ -71,3 +73,25 @@ def test_other_files_are_refused(tmp_path):
     for name, cause in [("pools.csv", "not a fit"), ("map.nc", "not a fit"), ("no", "cannot be")]:
         with pytest.raises(hf.InputError, match=f"{name}.*{cause}"):
             hf.load(tmp_path / name)
+
+
+def test_a_zeroed_block_is_refused_before_hdf5_sees_it(saved):
+    data = bytearray(saved.read_bytes())
+    heap = data.rindex(b"GCOL") + 16  # HDF5 never returns from reading zeros here
+    data[heap : heap + 512] = bytes(512)
+    saved.write_bytes(data)
+    with pytest.raises(hf.InputError, match=r"fit\.nc is damaged: its checksum"):
+        hf.load(saved)
+
+
+def test_a_file_in_the_first_format_opens():
+    """Simulated data, saved by the first release. Never write this file again."""
+    fit = hf.load(Path(__file__).parents[1] / "fixtures/fit_format_1.nc")
+    assert list(fit.pools.table["present"]) == [24, 23, 84, 62, 85, 76, 81, 76]
+    assert (fit.covariates, fit.settings["seed"]) == (("rain",), 1)
+    assert fit.posterior["f"].shape == (2, 208, 3, 4)
+    assert fit.posterior["f"].sum() == pytest.approx(177.35064314037112)
+    assert fit.diagnostics.log_evidence == pytest.approx(-44.510574034849434)
+    place = pd.DataFrame({"lat": [0], "lon": [20], "year": [2011], "rain": [0.3]})
+    found = fit.predict(place, draws=100_000)[["lower", "median", "upper"]]
+    np.testing.assert_allclose(found, [[0.157, 0.756, 0.981], [0.097, 0.641, 0.962]], atol=0.01)

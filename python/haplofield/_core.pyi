@@ -1,0 +1,67 @@
+"""Types of the extension modules _core_avx2 and _core_portable. Import `haplofield.native.core`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from haplofield.model import model as _description
+from haplofield.model.particles import Particles
+
+_Array = NDArray[np.float64]
+
+instruction_set: str
+
+class Model:
+    def __init__(self, model: _description.Model) -> None: ...
+    def interrupt(self) -> None: ...
+    def log_likelihood(self, particles: Particles, threads: int = 1) -> _Array: ...
+    def log_density(self, particles: Particles, threads: int = 1) -> _Array: ...
+    def simulate_fields(self, particles: Particles, key: int, threads: int = 1) -> _Array: ...
+
+def nearest_pools(
+    pools: ArrayLike,
+    places: ArrayLike | None,
+    k: int,
+    space_scale: float,
+    time_scale: float,
+    threads: int = 1,
+) -> NDArray[np.int32]: ...
+def predict(
+    model: Model,
+    particles: Particles,
+    chosen: ArrayLike,
+    noise: ArrayLike,
+    places: ArrayLike,
+    design: ArrayLike,
+    neighbors: ArrayLike,
+    labels: ArrayLike,
+    smooth: bool,
+    threads: int = 1,
+) -> tuple[_Array, _Array]: ...
+def learn_guide(
+    model: Model, particles: Particles, temperature: float
+) -> dict[str, NDArray[Any]]: ...
+def run_chains(
+    model: Model,
+    starts: Particles,
+    proposal: object,
+    temperature: float,
+    draws: int,
+    thinning: int,
+    key: int,
+    threads: int = 1,
+) -> dict[str, Any]: ...
+def mutate_published(
+    model: Model,
+    particles: Particles,
+    proposals: object,
+    *,
+    temperature: float,
+    sweeps: int,
+    inner_particles: int,
+    exact_ancestors: bool,
+    fields_only: bool,
+    key: int,
+    threads: int,
+) -> tuple[dict[str, _Array], _Array, _Array, _Array, _Array]: ...
