@@ -12,9 +12,11 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
+from PIL import Image
 
 from haplofield.files import replacing
 
@@ -69,9 +71,11 @@ def panels(
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def heading(figure: Figure, text: str) -> None:
-    """A title at the top left. The figure grows to hold a long one."""
-    figure.suptitle(_wrapped(figure, text, 8.5, 0.2), x=0.1 / figure.get_figwidth(), ha="left")
+def heading(figure: Figure, text: str, *, converged: bool) -> None:
+    """A title at the top left. A picture travels alone, so it carries its fit's warning."""
+    text, color = (text, INK) if converged else (f"{text} (the fit has not converged)", RED)
+    place = {"x": 0.1 / figure.get_figwidth(), "ha": "left"}
+    figure.suptitle(_wrapped(figure, text, 8.5, 0.2), color=color, **place)
 
 
 def footnote(figure: Figure, text: str) -> None:
@@ -81,6 +85,7 @@ def footnote(figure: Figure, text: str) -> None:
 
 
 def _wrapped(figure: Figure, text: str, characters_per_inch: float, line_height: float) -> str:
+    """The text in lines that fit the figure, which grows to hold them."""
     lines = textwrap.wrap(text, int(figure.get_figwidth() * characters_per_inch))
     figure.set_figheight(figure.get_figheight() + line_height * (len(lines) - 1))
     return "\n".join(lines)
@@ -103,19 +108,29 @@ def wrap_label(label: str, width: int = 26) -> str:
 
 def png(figure: Figure, dpi: float, *, palette: bool = False) -> bytes:
     """The figure as a PNG. A palette of 256 colours makes it about a third of the size."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from PIL import Image
-
     figure.set_dpi(dpi)
     canvas = FigureCanvasAgg(figure)
     with styled():
         canvas.draw()
     image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
     if palette:
-        image = image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        image = _with_palette(image)
     buffer = io.BytesIO()
     image.save(buffer, format="PNG", dpi=(dpi, dpi))
     return buffer.getvalue()
+
+
+def _with_palette(image: Image.Image) -> Image.Image:
+    """Each palette entry is the commonest colour that it stands for, so flat areas stay exact."""
+    reduced = image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    pixels = np.dstack([np.asarray(image), np.asarray(reduced)]).view(np.uint32)
+    distinct, counts = np.unique(pixels, return_counts=True)
+    colors = distinct[np.argsort(-counts, kind="stable")].view(np.uint8).reshape(-1, 4)
+    entries, commonest = np.unique(colors[:, 3], return_index=True)
+    palette = np.zeros((256, 3), dtype=np.uint8)
+    palette[entries] = colors[commonest, :3]
+    reduced.putpalette(palette.tobytes())
+    return reduced
 
 
 def write_png(figure: Figure, path: Path) -> None:

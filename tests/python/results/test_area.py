@@ -51,6 +51,7 @@ def test_surveys_far_out_at_sea_still_get_a_map():
     table = small_table()
     at_sea = hf.read_pools(table.assign(lat=table["lat"] / 10 - 25, lon=table["lon"] / 10 - 15))
     area = area_of(pools=at_sea)
+    assert area_of(area.grid.box, pools=at_sea).clip is None
     assert len(area.cells) == area.grid.rows * area.grid.columns
 
 

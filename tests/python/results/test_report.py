@@ -11,7 +11,7 @@ from PIL import Image
 
 import haplofield as hf
 from haplofield.results.reporting import sections
-from support import run_command, small_table, tiny_fit
+from support import quick_fit, run_command, small_table, tiny_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::haplofield.ConvergenceWarning")
 
@@ -92,7 +92,7 @@ def test_it_keeps_other_columns_and_folders_to_itself(page):
 
 
 def test_it_gives_the_verdict_the_errors_and_the_caution(page, fit, validation):
-    assert "did not converge. Do not rely on these results" in page.text
+    assert "not known to have converged. Do not rely on these results" in page.text
     assert " ".join(fit.diagnostics.verdict.split()) in page.text
     assert f"off by {100 * validation.errors['MAE'].iloc[-1]:.1f} percentage points" in page.text
     assert "only weakly identified" in page.text
@@ -131,3 +131,20 @@ def test_parameters_are_under_their_own_names():
     medians = fit.posterior.sel(field=2, covariate="pfpr").median(["chain", "draw"])
     expected = [float(medians[name.split()[0]]) for name in section["names"]]
     assert [median for median, *_ in section["fields"][2]] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        (small_table(1).head(1), {}),
+        (small_table(4).assign(lat=-25.0, lon=345.0, year=2010.5), {"likelihood": "binomial"}),
+        (small_table(4).assign(lat=[-13.5] * 8 + [-10] * 8, lon=34), {"covariates": ["lat"]}),
+    ],
+    ids=["one count", "one time and place at sea", "latitude as a covariate"],
+)
+def test_odd_studies_get_a_report(table, options, tmp_path):
+    fit = quick_fit(hf.read_pools(table), basis="interactions", order=1, **options)
+    options = {"haplotypes": "dhps 437G", "resolution": 0.5, "draws": 20}
+    page = Page(hf.report(fit, tmp_path / "report.html", **options))
+    assert len(page.all("img")) >= 5
+    assert "Note:" not in page.text and "nan" not in page.text.split()

@@ -27,7 +27,13 @@ from haplofield.model.model import covariate_names
 from haplofield.results.cv.folds import DEFAULT_FOLDS, Fold, Folds, future_folds, k_folds
 from haplofield.results.cv.scores import covered, score_counts
 from haplofield.results.cv.store import FoldResult, load_fold, save_fold
-from haplofield.results.cv.validation import FILES, SCORES, CrossValidation
+from haplofield.results.cv.validation import (
+    FILES,
+    K_FOLD,
+    LEAVE_FUTURE_OUT,
+    SCORES,
+    CrossValidation,
+)
 from haplofield.results.fit import Fit
 from haplofield.results.fitting import fit
 from haplofield.results.outputs import check_folder, make_folder
@@ -114,6 +120,7 @@ def cross_validate(
         check_folder(output, FILES, inputs=[folds, pools._source])
     results = _run_folds(job, splits, output, scheduler, progress)
     validation = _collect(job, splits, results)
+    validation.folds.insert(1, "scheme", LEAVE_FUTURE_OUT if leave_future_out else K_FOLD)
     if output is not None:
         validation.save(output)
     if poor := [i for i, result in enumerate(results) if not result.converged]:

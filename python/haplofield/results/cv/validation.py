@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCORES = ("median", "lower", "upper", "log_score", "pit_lower", "pit_upper")
+K_FOLD, LEAVE_FUTURE_OUT = "k-fold", "leave-future-out"
 FILES = PREDICTIONS, ERRORS, FOLDS, PIT = "predictions.csv", "errors.csv", "folds.csv", "pit.png"
 
 
@@ -65,7 +66,7 @@ def read_validation(folder: PathLike) -> CrossValidation:
     table = read_table(Path(folder) / PREDICTIONS, texts + numbers)
     predictions: dict[str, object] = {name: table.text(name, required=True) for name in texts}
     predictions |= {name: table.numbers(name) for name in numbers}
-    table = read_table(Path(folder) / FOLDS, ["fold", "converged"])
+    table = read_table(Path(folder) / FOLDS, ["fold", "scheme", "converged"])
     converged = [text.casefold() == "true" for text in table.text("converged")]
-    folds = {"fold": table.text("fold"), "converged": converged}
+    folds = {"fold": table.text("fold"), "scheme": table.text("scheme"), "converged": converged}
     return CrossValidation(pd.DataFrame(predictions), pd.DataFrame(folds))

@@ -58,9 +58,10 @@ def choose_area(
 
     country = _countries(grid, codes)
     keep = country != SEA
-    land_mask = land_mask and (region is not None or bool(keep.any()))  # surveys far out at sea
     if codes is None:
         surveyed = grid.cells_at(*_locations(pools))  # an island may be too small for the outlines
+        if not keep.any() and (surveyed >= 0).any():
+            land_mask = False
         keep[surveyed[surveyed >= 0]] = True
         keep |= not land_mask
     if not keep.any():

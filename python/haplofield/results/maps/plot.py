@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from haplofield.data.outlines import wrap_longitude
 from haplofield.data.pools import Pools
@@ -30,11 +30,13 @@ if TYPE_CHECKING:
 
 SURVEY_WINDOW = 2.5  # years either side of a map's year
 _LAND, _BORDER = "#ececec", "#262626"
+_FLATTEST, _TALLEST = 0.55, 1.2  # height over width; a panel must have room for its scale
 _SPECK = 0.002  # islands below this share of the mapped cells do not widen the picture
 
 
-def _scale(colormap: str, span: tuple[float, float], percents: list[int]) -> ScalarMappable:
-    colors = ListedColormap(colormaps[colormap](np.linspace(*span, len(percents) - 1)))
+def _scale(colormap: str, shades: ArrayLike, percents: list[int]) -> ScalarMappable:
+    """A shade of the colormap for each class between `percents`."""
+    colors = ListedColormap(colormaps[colormap](np.asarray(shades)))
     return ScalarMappable(BoundaryNorm(np.array(percents) / 100, colors.N, clip=True), colors)
 
 
@@ -63,24 +65,25 @@ class Painter:
         self._view = _view(area, mapped, self._sites)
         self._borders = _path(self._view, None)
         self._clip = None if area.clip is None else _path(self._view, area.clip)
-        self._stretch = 1 / np.cos(np.radians((self._view.south + self._view.north) / 2))
 
     def quantities(self, dataset: xr.Dataset) -> list[Quantity]:
         """The estimate, its uncertainty and its exceedances; or a rule's probability."""
-        chance = _scale("RdBu_r", (0.1, 0.92), [0, 5, 10, 25, 50, 75, 90, 95, 100])
+        shades = [0.04, 0.13, 0.22, 0.32, 0.6, 0.72, 0.85, 0.97]  # none as pale as unmapped land
+        chance = _scale("RdYlBu_r", shades, [0, 5, 10, 25, 50, 75, 90, 95, 100])
         if "probability" in dataset:
-            return [Quantity("Probability that the rule holds", dataset["probability"], chance)]
+            return [Quantity("Probability (%) that the rule holds", dataset["probability"], chance)]
         # Finer classes at both ends, where a mutation emerges and where it nears fixation.
-        level = _scale("magma_r", (0.0, 0.74), [0, 1, 5, *range(10, 91, 10), 95, 100])
-        width = _scale("GnBu", (0.02, 0.88), list(range(0, 101, 10)))
-        interval = f"Width of the {percent(dataset.attrs['level'])} interval"
+        level = _scale("magma_r", np.linspace(0, 0.74, 13), [0, 1, 5, *range(10, 91, 10), 95, 100])
+        width = _scale("GnBu", np.linspace(0.06, 0.88, 10), list(range(0, 101, 10)))
+        interval = f"Width of the {percent(dataset.attrs['level'])} interval (points)"
+        exceedances = [
+            (f"Probability (%) of exceeding {percent(t)}", exceedance_name(t))
+            for t in self._thresholds
+        ]
         return [
-            Quantity("Median prevalence", dataset["median"], level, dataset.attrs["title"]),
+            Quantity("Median prevalence (%)", dataset["median"], level, dataset.attrs["title"]),
             Quantity(interval, dataset["upper"] - dataset["lower"], width),
-            *(
-                Quantity(f"Probability above {percent(t)}", dataset[exceedance_name(t)], chance)
-                for t in self._thresholds
-            ),
+            *(Quantity(title, dataset[name], chance) for title, name in exceedances),
         ]
 
     def figure(self, dataset: xr.Dataset, years: list[float]) -> Figure:
@@ -97,26 +100,26 @@ class Painter:
             for quantity, axes in zip(quantities, grid.T if single else grid, strict=True):
                 for year, ax in zip(years, axes, strict=True):
                     self._draw(ax, quantity, year)
-                    if ax in grid[0]:
+                    if quantity is quantities[0]:
                         self._title(ax, year)
                 _color_bar(figure, list(axes), quantity, "bottom" if single else "right")
-            heading(figure, dataset.attrs["title"])
+            heading(figure, dataset.attrs["title"], converged=bool(dataset.attrs["converged"]))
             footnote(figure, f"{_caption(dataset)} Outlines: Natural Earth.")
         return figure
 
     def panel(self, quantity: Quantity, year: float) -> Figure:
         """One quantity in one year, for a page that lays out the panels itself."""
         width, height = self._panel_size(3.0)
-        size = 3.6, height + 1.1
+        size = 3.68, height + 1.1
         with styled():
             figure = Figure(figsize=size)
-            left = 0.48 + (3.0 - width) / 2
+            left = 0.48
             ax = figure.add_axes(
                 (left / size[0], 0.82 / size[1], width / size[0], height / size[1])
             )
             self._draw(ax, quantity, year)
             self._title(ax, year)
-            bar = figure.add_axes((0.48 / size[0], 0.42 / size[1], 3.0 / size[0], 0.11 / size[1]))
+            bar = figure.add_axes((left / size[0], 0.42 / size[1], width / size[0], 0.11 / size[1]))
             _color_bar(figure, bar, quantity, "bottom")
         return figure
 
@@ -132,16 +135,16 @@ class Painter:
             points = ax.scatter(
                 lon, lat, 1.6 * sample_sizes(tested), year, edgecolors=INK, linewidths=0.4, zorder=4
             )
-            bar = figure.colorbar(points, shrink=0.7, ticks=MaxNLocator(5, integer=True))
+            points.set_clim(year.min() - 0.5, year.max() + 0.5)
+            bar = figure.colorbar(
+                points, shrink=0.7, ticks=MaxNLocator(5, integer=True, min_n_ticks=1)
+            )
             bar.formatter = FuncFormatter(lambda year, _: year_text(year))
             bar.outline.set_visible(False)
         return figure
 
-    def _panel_size(self, longest: float) -> tuple[float, float]:
-        ratio = self._stretch * self._view.height / self._view.width
-        return (
-            (longest, longest * ratio) if ratio < 1.25 else (1.25 * longest / ratio, 1.25 * longest)
-        )
+    def _panel_size(self, width: float) -> tuple[float, float]:
+        return width, width * _stretch(self._view) * self._view.height / self._view.width
 
     def _title(self, ax: Axes, year: float) -> None:
         if extrapolated(self._pools, [year])[0]:
@@ -155,7 +158,7 @@ class Painter:
             PathPatch(self._borders, fill=False, edgecolor=_BORDER, linewidth=0.3, zorder=3)
         )
         view = self._view
-        ax.set(xlim=(view.west, view.east), ylim=(view.south, view.north), aspect=self._stretch)
+        ax.set(xlim=(view.west, view.east), ylim=(view.south, view.north), aspect=_stretch(view))
         for axis, hemispheres in ((ax.xaxis, "EW"), (ax.yaxis, "NS")):
             axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(FuncFormatter(lambda x, _, h=hemispheres: _degrees(x, h)))
@@ -180,7 +183,7 @@ class Painter:
         table = self._pools.table
         counts = table[(table["mutation"] == quantity.label) & table["pool"].isin(sites["pool"])]
         others = sites[~sites["pool"].isin(counts["pool"])]
-        ax.scatter(others["lon"], others["lat"], 6, INK, edgecolors="w", linewidths=0.35, zorder=4)
+        ax.scatter(others["lon"], others["lat"], 8, INK, edgecolors="w", linewidths=0.35, zorder=4)
         counts = counts.sort_values("tested", ascending=False)
         colors = quantity.scale.to_rgba((counts["present"] / counts["tested"]).to_numpy())
         at = wrap_longitude(counts["lon"]), counts["lat"], sample_sizes(counts["tested"])
@@ -208,7 +211,7 @@ def _color_bar(figure: Figure, where: Axes | list[Axes], quantity: Quantity, sid
     bar.set_ticks(breaks, labels=[f"{100 * value:.0f}" for value in breaks])
     bar.ax.tick_params(length=0, labelsize=7.5, pad=3)
     bar.ax.minorticks_off()
-    bar.set_label(f"{quantity.title} (%)")
+    bar.set_label(quantity.title)
     bar.outline.set_visible(False)
 
 
@@ -236,4 +239,12 @@ def _view(area: Area, mapped: NDArray[np.bool_], sites: pd.DataFrame) -> Box:
     margin = 0.02 * max(box.width, box.height)
     x, y = margin + grid.cell_width / 2, margin + grid.cell_height / 2
     view = Box(box.west - x, box.south - y, box.east + x, box.north + y)
-    return view if area.named else view.overlap(grid.box)
+    view = view if area.named else view.overlap(grid.box)
+    x = max(view.height * _stretch(view) / _TALLEST - view.width, 0) / 2
+    y = max(view.width * _FLATTEST / _stretch(view) - view.height, 0) / 2
+    return Box(view.west - x, view.south - y, view.east + x, view.north + y)
+
+
+def _stretch(view: Box) -> float:
+    """How much longer a degree of latitude is than one of longitude, at the middle."""
+    return 1 / max(np.cos(np.radians((view.south + view.north) / 2)), 0.2)

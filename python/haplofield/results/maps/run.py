@@ -13,7 +13,7 @@ from haplofield.checks import choose_seed, number_between, whole_number
 from haplofield.data.countries import countries
 from haplofield.data.labels import Haplotype, format_label
 from haplofield.errors import DataWarning, InputError
-from haplofield.executor import Scheduler, run_tasks
+from haplofield.executor import Scheduler, connected, run_tasks
 from haplofield.results.fit import Fit
 from haplofield.results.maps.area import Area, Region, choose_area
 from haplofield.results.maps.gis import georeferenced
@@ -136,12 +136,14 @@ def map_prevalence(
 
     warn_if_unconverged(fit)
     _warn_of_extrapolation(fit, chosen_years)
-    values = _predict(job, area, chosen_years, list(surfaces.values()), scheduler, progress)
+    with connected(scheduler) as client:
+        values = _predict(job, area, chosen_years, list(surfaces.values()), client, progress)
 
     attrs: dict[str, str | float] = {
         "source": f"haplofield {__version__}",
         "prediction": "the smooth surface" if smooth else "the prevalence in a new survey",
         "covariates": "; ".join(surface.description for surface in surfaces.values()) or "none",
+        "converged": int(fit.diagnostics.converged),
         "convergence": fit.diagnostics.verdict,
         "last_survey_year": surveyed_years(fit.pools)[1],
         "level": job.level,

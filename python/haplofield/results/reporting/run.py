@@ -113,7 +113,7 @@ def report(
         maps=sections.maps_section(maps),
         trends=sections.trends_section(over_time),
         fitted=sections.fitted_section(fit),
-        validation=validation and sections.validation_section(validation, fit.pools),
+        validation=validation and sections.validation_section(validation),
         parameters=sections.parameters_section(fit),
         download=_base64_csv(sections.shown_columns(fit)),
         priors=changed_priors(fit),

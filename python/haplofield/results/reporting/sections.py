@@ -10,7 +10,7 @@ from haplofield.errors import InputError
 from haplofield.model.particles import ETA_NAMES
 from haplofield.results.cv.plot import pit_groups
 from haplofield.results.cv.scores import covered, error_table, simplest_first
-from haplofield.results.cv.validation import CrossValidation
+from haplofield.results.cv.validation import LEAVE_FUTURE_OUT, CrossValidation
 from haplofield.results.fit import Fit
 from haplofield.results.maps.maps import Maps
 from haplofield.results.maps.plot import SURVEY_WINDOW
@@ -72,7 +72,7 @@ def maps_section(maps: Maps) -> Section:
         quantities = painter.quantities(dataset)
         years = [
             [
-                picture(painter.panel(q, year), f"{title} in {year_text(year)}: {q.title.lower()}")
+                picture(painter.panel(q, year), f"{title} in {year_text(year)}: {q.title}")
                 for q in quantities
             ]
             for year in maps._years
@@ -93,7 +93,7 @@ def trends_section(trends: Trends) -> Section:
             "lat": rows["lat"].iloc[0],
             "lon": rows["lon"].iloc[0],
             "pictures": [
-                trend_picture(series, trends._pools)
+                trend_picture(series, trends._fit.pools)
                 for _, series in rows.groupby("mutation", sort=False)
             ],
         }
@@ -125,7 +125,7 @@ def check_same_data(validation: CrossValidation, pools: Pools) -> None:
             )
 
 
-def validation_section(validation: CrossValidation, pools: Pools) -> Section:
+def validation_section(validation: CrossValidation) -> Section:
     predictions = validation.predictions
     errors = error_table(predictions.assign(covered=covered(predictions, LEVEL)))
     groups = list(pit_groups(predictions).items())[:MOST_PANELS]
@@ -133,7 +133,7 @@ def validation_section(validation: CrossValidation, pools: Pools) -> Section:
         "errors": errors.to_dict("records"),
         "folds": len(validation.folds),
         "unconverged": int((~validation.folds["converged"]).sum()),
-        "future": predictions["pool"].nunique() < len(pools),  # the earliest are never tested
+        "future": (validation.folds["scheme"] == LEAVE_FUTURE_OUT).all(),
         "pictures": [pit_picture(rows, title) for title, rows in groups],
     }
 

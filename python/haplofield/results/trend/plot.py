@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from haplofield.data.pools import Pools
+from haplofield.results.fit import Fit
 from haplofield.results.maps.rules import percent
 from haplofield.results.style import (
     BLUE,
@@ -35,19 +36,19 @@ def trend_caption(level: float) -> str:
     )
 
 
-def trend_figure(rows: pd.DataFrame, pools: Pools, level: float) -> Figure:
+def trend_figure(rows: pd.DataFrame, fit: Fit, level: float) -> Figure:
     """A panel for each place in `rows`, which are of one haplotype."""
     groups = rows.groupby("place", sort=False)
     with styled():
         size = (2.7, 2.3) if len(groups) > 1 else (4.8, 3.2)
         figure, axes = panels(len(groups), size, spare_height=0.7)
         for ax, (place, series) in zip(axes, groups, strict=True):
-            draw_trend(ax, series, pools)
+            draw_trend(ax, series, fit.pools)
             lines = textwrap.wrap(str(place), 28, max_lines=2, placeholder="…")
             ax.set_title("\n".join(lines), fontweight="normal")
             if ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
                 ax.set_ylabel("Prevalence")
-        heading(figure, rows["mutation"].iloc[0])
+        heading(figure, rows["mutation"].iloc[0], converged=fit.diagnostics.converged)
         footnote(figure, trend_caption(level))
     return figure
 

@@ -13,7 +13,6 @@ import pandas as pd
 
 from haplofield.data.covariates import COAST_KM
 from haplofield.data.labels import format_label, parse_label
-from haplofield.data.pools import Pools
 from haplofield.data.tables import Source
 from haplofield.errors import InputError
 from haplofield.files import PathLike, write_csv
@@ -48,20 +47,20 @@ class Trends:
     """
 
     table: pd.DataFrame
-    _pools: Pools
+    _fit: Fit
     _level: float
 
     def plot(self, haplotype: str | None = None) -> Figure:
         """A Matplotlib figure of one haplotype, by default the first, with a panel a place."""
         from haplofield.results.trend.plot import trend_figure
 
-        markers, labels = self._pools.markers, self.table["mutation"]
+        markers, labels = self._fit.pools.markers, self.table["mutation"]
         label = format_label(parse_label(haplotype or labels.iloc[0], markers), markers)
         if label not in set(labels):
             raise InputError(
                 f"there is no trend of {label}; there are: {', '.join(labels.unique())}"
             )
-        return trend_figure(self.table[labels == label], self._pools, self._level)
+        return trend_figure(self.table[labels == label], self._fit, self._level)
 
     def save(self, folder: PathLike) -> list[Path]:
         """Write the table and a picture for each haplotype, and return their paths."""
@@ -75,7 +74,7 @@ class Trends:
         for (label, page), rows in self.table.groupby(["mutation", pages], sort=False):
             number = f"_{page}" if pages.max() > 1 else ""
             paths.append(folder / f"trend_{file_stem(str(label))}{number}.png")
-            write_png(trend_figure(rows, self._pools, self._level), paths[-1])
+            write_png(trend_figure(rows, self._fit, self._level), paths[-1])
         return paths
 
     def __repr__(self) -> str:
@@ -135,6 +134,4 @@ def trends(
         rows, haplotypes, level=level, draws=draws, smooth=smooth, seed=seed, threads=threads
     )
     warn_if_unconverged(fit)
-    return Trends(
-        table.assign(extrapolated=extrapolated(fit.pools, table["year"])), fit.pools, level
-    )
+    return Trends(table.assign(extrapolated=extrapolated(fit.pools, table["year"])), fit, level)
