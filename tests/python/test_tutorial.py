@@ -1,0 +1,50 @@
+"""Runs the commands of docs/tutorial.md as they are printed, with starved fits and coarse grids."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+from support import run_command
+
+TUTORIAL = (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8")
+QUICK = {  # a later option overrides an earlier one
+    "prepare": "",
+    "fit": "--particles 4 --replicates 1",
+    "map": "--resolution 1 --draws 50",
+    "trends": "--draws 50",
+    "cv": "--particles 4 --replicates 1 --folds 2 --draws 100",
+    "report": "--resolution 2 --draws 20 --years 2015 --haplotype 'dhps 540E'",
+}
+
+
+@pytest.fixture(scope="module")
+def folder(shared, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tutorial")
+    for name in re.findall(r"^\| `(.+?)` \|", TUTORIAL, re.M):
+        (folder / name).write_bytes((shared / "data" / name).read_bytes())
+    for name, text in re.findall(r"Save this as `(.+?)`:\s+```csv\n(.+?)```", TUTORIAL, re.S):
+        (folder / name).write_text(text, encoding="utf-8")
+    lines = re.findall(r"^\$ haplofield (.+)", TUTORIAL.replace("\\\n", ""), re.M)
+    assert {line.split()[0] for line in lines} == set(QUICK)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        for line in lines:
+            assert run_command(*shlex.split(f"{line} {QUICK[line.split()[0]]}")) == 0, line
+    return folder
+
+
+def test_the_tutorial_makes_every_file_that_it_names(folder):
+    names = re.findall(r"`([\w./-]+(?:\.(?:csv|nc|png|html)|/))`", TUTORIAL)
+    assert len(names) > 6
+    assert [name for name in names if not (folder / name).exists()] == []
+    report = (folder / "report.html").read_text(encoding="utf-8")
+    assert "230 surveys" in report and "Kinshasa" in report and "How far to trust it" in report
+
+
+def test_540e_in_2015_is_high_in_east_africa_and_low_in_west_africa(folder):
+    median = xr.load_dataset(folder / "maps/dhps-540E.nc")["median"].sel(year=2015)
+    assert median.sel(lat=slice(3, -10), lon=slice(30, 40)).mean() > 0.7
+    assert median.sel(lat=slice(15, 6), lon=slice(-16, 10)).mean() < 0.1
