@@ -58,13 +58,13 @@ def markdown(data: str, scheme: str, validation: hf.CrossValidation) -> str:
     labels = [*paper.index[:-1], *ours.index.difference(paper.index), "all"]
     columns = {
         "n": (ours["n"], ".0f"),
-        "ME": (ours["ME"], ".4f"),
-        "MAE": (ours["MAE"], ".4f"),
+        "ME": (ours["ME"], "z.4f"),
+        "MAE": (ours["MAE"], "z.4f"),
         "Log score": (ours["log_score"], ".2f"),
         "95% coverage": (ours["coverage"], ".1%"),
         "Paper's n": (paper["n"], ".0f"),
-        "Paper's ME": (paper["ME"], ".4f"),
-        "Paper's MAE": (paper["MAE"], ".4f"),
+        "Paper's ME": (paper["ME"], "z.4f"),
+        "Paper's MAE": (paper["MAE"], "z.4f"),
     }
     lines = [
         f"### {data.capitalize()} data, {scheme}\n",

@@ -76,7 +76,7 @@ def command(
     )
     say(not quiet, f"Wrote the predictions, errors, folds and PIT plot to {output}")
     if not quiet:
-        print(validation.errors.to_string(index=False, float_format="{:.4f}".format))
+        print(validation.errors.to_string(index=False, float_format="{:z.4f}".format))
 
 
 def _number_or_path(text: str) -> int | Path:

@@ -47,6 +47,9 @@ def test_a_file_a_dict_and_a_spreadsheets_file_give_the_same_folds(tmp_path):
         (["p000,1", "p000,2"], "row 3: pool 'p000' is in fold 2 and in fold 1"),
         (["p000,1", "p001,"], "row 3: fold is missing"),
         (["p000,1", "p001,NA"], "row 3: fold is missing"),
+        (["p000,a", "p001,#DIV/0!"], "row 3: fold is missing"),
+        (["p000,1", "p001,about 1"], "row 3: fold 'about 1' .* as other folds are"),
+        (["p000,1E+00", "p000,2.0"], "row 3: pool 'p000' is in fold 2 and in fold 1"),
         ([f"{pool},1" for pool in IDS], "every pool in one fold"),
     ],
 )
@@ -57,7 +60,7 @@ def test_a_bad_folds_file_is_refused(tmp_path, lines, message):
 
 def test_folds_of_unknown_pools_are_mentioned():
     with pytest.warns(hf.DataWarning, match="not in the data: 'ghost'"):
-        folds = k_folds(POOLS, {"ghost": "z"} | {pool: pool[-1] for pool in IDS}, seed=1)
+        folds = k_folds(POOLS, {"ghost": 11} | {pool: pool[-1] for pool in IDS}, seed=1)
     assert len(folds) == 10
 
 

@@ -1,7 +1,6 @@
 """Splitting pools into training and test sets. A pool is never divided."""
 
 import math
-import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from haplofield.checks import whole_number
+from haplofield.data.cells import is_missing
+from haplofield.data.columns import Problems, Table
 from haplofield.data.headers import Layout
 from haplofield.data.pools import Pools
 from haplofield.data.tables import Source, read_table
@@ -74,16 +75,9 @@ def future_folds(pools: Pools, years: Years | None) -> list[Fold]:
 def _read_folds(source: Source, ids: list[str]) -> np.ndarray:
     """The fold of each of `ids`. A pool may be listed many times, as in a tidy table."""
     table = read_table(source, _LAYOUT)
-    listed = zip(
-        table.rows,
-        table.text("pool", required=True),
-        map(_fold_name, table.text("fold", required=True)),
-        strict=True,
-    )
+    listed = zip(table.rows, table.text("pool", required=True), _fold_names(table), strict=True)
     folds: dict[str, str] = {}
     for row, pool, name in listed:
-        if name.casefold() in ("na", "n/a", "#n/a", "nan", "null", "none"):
-            raise table.error(row, "fold is missing")
         if folds.setdefault(pool, name) != name:
             raise table.error(row, f"pool {pool!r} is in fold {name} and in fold {folds[pool]}")
     if missing := sorted(set(ids).difference(folds)):
@@ -102,6 +96,16 @@ def _read_folds(source: Source, ids: list[str]) -> np.ndarray:
     return names
 
 
-def _fold_name(text: str) -> str:
-    """Spreadsheets write fold 3 as 3.0 or 3,00."""
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
+def _fold_names(table: Table) -> list[str]:
+    """Folds are all numbers, however a spreadsheet wrote them, or all names."""
+    texts = table.text("fold", required=True)
+    problems: Problems = {}
+    numbers = table.numbers("fold", problems)
+    for row, text in zip(table.rows, texts, strict=True):
+        if is_missing(text) or text.startswith("#"):
+            raise table.error(row, "fold is missing")
+    if len(problems) == len(table):
+        return list(texts)
+    for row, cause in problems.items():
+        raise table.error(row, f"{cause}, as other folds are")
+    return [f"{number:.15g}" for number in numbers]

@@ -169,6 +169,6 @@ def _render(**values: Any) -> str:
     return template.render(values, css=folder.joinpath("report.css").read_text(encoding="utf-8"))
 
 
-def _number(value: float, spec: str = ",") -> str:
+def _number(value: float, spec: str = ",.0f") -> str:
     """A number with a true minus sign; a dash for one that is not known."""
-    return "–" if math.isnan(value) else format(value, spec).replace("-", "−")
+    return "–" if math.isnan(value) else format(value, f"z{spec}").replace("-", "−")
