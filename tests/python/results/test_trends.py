@@ -2,7 +2,9 @@ import pandas as pd
 import pytest
 
 import haplofield as hf
+from haplofield.results.maps.grid import Box
 from haplofield.results.style import png
+from haplofield.results.trend.places import Surveyed
 from support import run_command, tiny_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::haplofield.ConvergenceWarning")
@@ -54,6 +56,12 @@ def test_default_places_are_surveyed_sites_with_their_own_covariate():
     surveyed = table.merge(tiny_fit().pools.sites, on=["lat", "lon", "year"])
     assert 2 <= table["place"].nunique() == len(surveyed) <= 4
     assert list(surveyed["pfpr_x"]) == pytest.approx(list(surveyed["pfpr_y"]))
+
+
+def test_default_places_keep_to_a_box_and_survive_a_gap_in_the_source():
+    source = pd.DataFrame({"country": ["Peru"], "pfpr": 0.3})
+    table = trends(Surveyed(Box(20, -20, 40, 20)), covariates={"pfpr": source}).table
+    assert (table["lon"] > 20).all() and table["pfpr"].between(0.05, 0.6).all()
 
 
 @pytest.mark.parametrize(

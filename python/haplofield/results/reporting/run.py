@@ -27,6 +27,7 @@ from haplofield.results.maps.run import DEFAULT_DRAWS, map_prevalence
 from haplofield.results.reporting.commands import changed_priors, command, file_name, fit_command
 from haplofield.results.status import say
 from haplofield.results.surfaces import SURVEYS, Sources, with_fallback
+from haplofield.results.trend.places import Surveyed
 from haplofield.results.trend.run import trends
 from haplofield.results.years import Years, year_text
 from haplofield.version import __version__
@@ -75,7 +76,8 @@ def report(
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        over_time = trends(fit, places, labels, covariates=sources, threads=threads)
+        sites = Surveyed(box) if places is None else places
+        over_time = trends(fit, sites, labels, covariates=sources, threads=threads)
         maps = map_prevalence(
             fit,
             labels,

@@ -1,6 +1,7 @@
 """The places that trends are drawn for: the user's, or a spread of well-surveyed sites."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from haplofield.data.headers import Layout
 from haplofield.data.outlines import great_circle_km, wrap_longitude
 from haplofield.data.pools import Pools
 from haplofield.data.tables import Source, read_table
+from haplofield.results.maps.grid import WORLD, Box
 
 NEARBY_KM = 100.0
 DEFAULT_PLACES = 4
@@ -35,9 +37,18 @@ def read_trend_places(source: Source, covariates: Sequence[str]) -> pd.DataFrame
     return places.reset_index(drop=True)
 
 
-def surveyed_places(pools: Pools, count: int = DEFAULT_PLACES) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Surveyed:
+    """Stands for places that are chosen among the surveyed sites, within a box if any are."""
+
+    box: Box = WORLD
+
+
+def surveyed_places(pools: Pools, box: Box, count: int = DEFAULT_PLACES) -> pd.DataFrame:
     """The sites with surveys nearby in the most years, well apart, from west to east."""
-    sites = pools.sites
+    sites = pools.sites.assign(lon=wrap_longitude(pools.sites["lon"]))
+    inside = sites["lon"].between(box.west, box.east) & sites["lat"].between(box.south, box.north)
+    sites = sites[inside].reset_index(drop=True) if inside.any() else sites
     lat, lon, year = (sites[name].to_numpy(float) for name in ("lat", "lon", "year"))
     candidates = sites.drop_duplicates(["lat", "lon"]).index.to_numpy()
     candidates = candidates[:: -(-len(candidates) // _MOST_CANDIDATES)]
@@ -54,7 +65,7 @@ def surveyed_places(pools: Pools, count: int = DEFAULT_PLACES) -> pd.DataFrame:
     places = picked[["lat", "lon", *(["country"] if "country" in sites else [])]].copy()
     names = picked.apply(_site_name, axis=1)
     places.insert(0, "place", names.where(~names.duplicated(keep=False), picked["pool"]))
-    return places.iloc[np.argsort(wrap_longitude(places["lon"]))].reset_index(drop=True)
+    return places.sort_values("lon", ignore_index=True)
 
 
 def is_nearby(lat: float, lon: float, rows: pd.DataFrame) -> np.ndarray:

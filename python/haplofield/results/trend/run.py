@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,7 +27,7 @@ from haplofield.results.surfaces import (
     open_surfaces,
     with_fallback,
 )
-from haplofield.results.trend.places import read_trend_places, surveyed_places
+from haplofield.results.trend.places import Surveyed, read_trend_places, surveyed_places
 from haplofield.results.years import Years, extrapolated, parse_years, surveyed_years, year_text
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ class Trends:
 
 def trends(
     fit: Fit,
-    places: Source | None = None,
+    places: Source | Surveyed | None = None,
     haplotypes: str | Sequence[str] | None = None,
     *,
     years: Years | None = None,
@@ -109,8 +109,9 @@ def trends(
     default = range(int(first), math.floor(last) + YEARS_AHEAD + 1)
     chosen = parse_years(default if years is None else years)
     needed = needed_covariates(fit._model)
-    if places is None:
-        sites = surveyed_places(fit.pools)
+    places = Surveyed() if places is None else places
+    if isinstance(places, Surveyed):
+        sites = surveyed_places(fit.pools, places.box)
         covariates = with_fallback(fit._model, covariates)
     else:
         sites = read_trend_places(places, needed)
@@ -121,6 +122,9 @@ def trends(
     for name in needed:
         if (surface := surfaces.get(name)) is not None:
             rows[name] = surface.at(rows, reach_km=COAST_KM)
+            if isinstance(places, Surveyed):  # the user did not choose these, so cannot mend them
+                own = replace(surface, source=None).at(rows)
+                rows[name] = np.where(rows[name].isna(), own, rows[name])
             for place, year in rows.loc[rows[name].isna(), ["place", "year"]].to_numpy()[:1]:
                 where = f"{place!r} in {year_text(year)}"
                 raise InputError(f"{surface.description} has no value for {where}")
