@@ -21,7 +21,9 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{path}: larger than the limit of {MOST_BYTES:,} bytes")
     utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
     text = data.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " "))
     except ValueError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None

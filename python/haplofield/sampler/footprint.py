@@ -12,7 +12,7 @@ FACTORS_IN_THREAD = 8  # tables of NNGP weights, in doubles
 
 
 def peak_bytes(model: Model, settings: Settings, *, remote: bool = False) -> float:
-    """An estimate, which errs upwards. With `remote`, other machines take the steps."""
+    """An estimate. With `remote`, other machines take the steps."""
     pools, k = model.neighbors.shape
     particle = 8 * model.basis.fields * (pools + 4 + model.design.shape[1])
     held = settings.particles

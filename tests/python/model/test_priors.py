@@ -7,13 +7,14 @@ from haplofield.model.priors import Priors
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_changes_only_what_it_names(tmp_path, encoding):
     path = tmp_path / "priors.toml"
-    path.write_bytes("# plus serré\r\nbeta_sd = 1\r\ntau_shape = 10.5\r\n".encode(encoding))
+    path.write_bytes("# plus serré\r\nbeta_sd =\xa01\r\ntau_shape = 10.5\r\n".encode(encoding))
     assert Priors.from_toml(path) == Priors(beta_sd=1, tau_shape=10.5)
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("\n", "empty"),
         ("betasd = 1", "Did you mean beta_sd"),
         ("beta_sd = 0", "beta_sd must be between"),
         ("beta_sd = nan", "beta_sd must be between"),
