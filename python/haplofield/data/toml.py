@@ -20,7 +20,10 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     if len(data) > MOST_BYTES:
         raise InputError(f"{path}: larger than the limit of {MOST_BYTES:,} bytes")
     utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-    text = data.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
+    try:
+        text = data.decode("utf-16" if utf16 else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     try:
