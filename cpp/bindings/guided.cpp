@@ -24,20 +24,21 @@ py::dict learn(const NativeModel& native, const py::object& particles, double te
     guide = learn_guide(native.model, views, temperature);
   }
   return py::dict("anchor"_a = to_array(guide.anchor), "scale"_a = to_array(guide.scale),
-                  "starts"_a = to_array(guide.starts), "directions"_a = to_array(guide.directions),
-                  "gains"_a = to_array(guide.gains));
+                  "power"_a = to_array(guide.power), "starts"_a = to_array(guide.starts),
+                  "directions"_a = to_array(guide.directions), "gains"_a = to_array(guide.gains));
 }
 
 Proposal read_proposal(const Model& model, const py::object& p, double temperature) {
   const py::object g = p.attr("guide");
-  const Guide guide{read(g, "anchor", {-1}), read(g, "scale", {-1}), read<int>(g, "starts", {-1}),
+  const Guide guide{read(g, "anchor", {-1}),     read(g, "scale", {-1}),
+                    read(g, "power", {-1}),      read<int>(g, "starts", {-1}),
                     read(g, "directions", {-1}), read(g, "gains", {-1})};
   std::vector<Line> lines;
   for (const py::handle line : p.attr("lines")) {
     const auto e = read(line, "direction", {4});
     lines.push_back({{e[0], e[1], e[2], e[3]},
                      line.attr("spacing").cast<double>(),
-                     read(line, "velocity", {-1, -1})});
+                     read(line, "mass", {-1, -1})});
   }
   return {model,
           guide,

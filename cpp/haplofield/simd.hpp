@@ -6,6 +6,7 @@
 #pragma once
 
 #include <cmath>
+#include <cstddef>
 #include <cstdint>
 #include <cstring>
 #include <type_traits>
@@ -71,6 +72,13 @@ HAPLOFIELD_INLINE Scalar<V>* scalars(V* v) {
 template <class V>
 HAPLOFIELD_INLINE const Scalar<V>* scalars(const V* v) {
   return reinterpret_cast<const Scalar<V>*>(v);
+}
+
+// Asks the cache for base[offset], which need not exist.
+template <class T>
+HAPLOFIELD_INLINE void prefetch(const T* base, std::ptrdiff_t offset) {
+  const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(base) + offset * sizeof(T);
+  __builtin_prefetch(reinterpret_cast<const void*>(address));
 }
 
 template <class V>

@@ -1,6 +1,6 @@
 #include "haplofield/guided/chain.hpp"
 
-#include <Eigen/Core>
+#include <Eigen/Cholesky>
 #include <algorithm>
 #include <utility>
 
@@ -11,9 +11,13 @@ namespace haplofield::guided {
 namespace {
 
 using Vector = Eigen::Map<Eigen::VectorXd>;
-using Matrix = Eigen::Map<const Eigen::Matrix<double, -1, -1, Eigen::RowMajor>>;
 
 Vector mapped(std::vector<double>& x) { return {x.data(), Eigen::Index(x.size())}; }
+
+// L with L Lᵀ = mass. The parameters' momentum p is standard normal, and their velocity is L⁻ᵀ p.
+auto mass_root(const Line& line, int size) {
+  return Eigen::Map<const Eigen::MatrixXd>(line.mass.data(), size, size);
+}
 
 }  // namespace
 
@@ -26,9 +30,14 @@ Proposal::Proposal(const Model& model, const Guide& guide, std::vector<Line> lin
       step(step_),
       steps(steps_) {
   require(!lines.empty() && step > 0 && steps > 0, "a proposal needs a line and a step");
-  for (const Line& line : lines) {
-    require(line.velocity.size() == square(std::size_t(Layout(model).size())) && line.spacing > 0,
+  const int size = Layout(model).size();
+  for (Line& line : lines) {
+    require(line.mass.size() == square(std::size_t(size)) && line.spacing > 0 &&
+                line.squared_length() > 0,
             "a line does not fit the model");
+    const Eigen::LLT<Eigen::MatrixXd> cholesky(mass_root(line, size));
+    require(cholesky.info() == Eigen::Success, "a mass matrix is not positive definite");
+    std::copy_n(cholesky.matrixLLT().data(), line.mass.size(), line.mass.begin());
   }
 }
 
@@ -87,16 +96,17 @@ void Chain::kick(const Line& line, double step) {
   }
   *product += square(gradient_[layout_.log_kappa()]);
   prior_.energy(parameters_.data(), gradient_.data());
-  const Matrix velocity(line.velocity.data(), layout_.size(), layout_.size());
-  mapped(momentum_).noalias() -= step * (velocity.transpose() * mapped(gradient_));
+  Vector gradient = mapped(gradient_);
+  mass_root(line, layout_.size()).triangularView<Eigen::Lower>().solveInPlace(gradient);
+  mapped(momentum_) -= step * gradient;
 }
 
 // Fails where a size or shape leaps or is NaN. That holds of a step in both directions or in
 // neither, so giving up there keeps the balance.
 bool Chain::drift(const Line& line, double step) {
-  const Matrix velocity(line.velocity.data(), layout_.size(), layout_.size());
   Vector change = mapped(gradient_);
-  change.noalias() = step * (velocity * mapped(momentum_));
+  change = step * mapped(momentum_);
+  mass_root(line, layout_.size()).transpose().triangularView<Eigen::Upper>().solveInPlace(change);
   if (!(change.head(layout_.at(Layout::kCoefficient, 0)).array().abs() < 2).all()) return false;
   mapped(parameters_) += change;
   for (std::size_t i = 0; i < z_.size(); ++i) z_[i] += static_cast<float>(step) * z_momentum_[i];
@@ -104,7 +114,7 @@ bool Chain::drift(const Line& line, double step) {
 }
 
 bool Chain::integrate(const Line& line, double step, int steps) {
-  force_.start(line, prior_.start_log_eta(), current_.factors.data());
+  force_.start(line, prior_.start_log_eta());
   std::fill(curvature_.begin(), curvature_.end(), 0);
   kick(line, step / 2);
   for (int i = 1; i <= steps; ++i) {
@@ -115,7 +125,7 @@ bool Chain::integrate(const Line& line, double step, int steps) {
   return true;
 }
 
-void Chain::set_proposed_parameters(const Line& line) {
+void Chain::set_proposed_parameters() {
   const int columns = model_.coefficients();
   for (int j = 0; j < model_.fields(); ++j) {
     for (int i = 0; i < 4; ++i) {
@@ -127,15 +137,7 @@ void Chain::set_proposed_parameters(const Line& line) {
     }
   }
   proposed_.kappa = std::exp(parameters_[layout_.log_kappa()]);
-  if (line.moves_shape()) return coordinates_.factorize(proposed_);
-  proposed_.factors = current_.factors;
-  for (int b = 0; b < model_.bundles(); ++b) {
-    const auto s = [&](const Point& p) {
-      return Eta::of_bundle(p.eta.data(), model_.fields(), b).s;
-    };
-    const Doubles growth = square(s(proposed_) / s(current_));
-    for (Doubles& v : proposed_.factors[b].variance) v *= growth;
-  }
+  coordinates_.factorize(proposed_);
 }
 
 void Chain::move(const Line& line, Random& random, Tally& tally) {
@@ -154,7 +156,7 @@ void Chain::move(const Line& line, Random& random, Tally& tally) {
 
   tally.trajectories += 1;
   if (!integrate(line, step, steps)) return;
-  set_proposed_parameters(line);
+  set_proposed_parameters();
   const double after =
       potential(proposed_, coordinates_.from_z(z_.data(), proposed_)) + kinetic_energy();
   const double acceptance = acceptance_probability(before - after);

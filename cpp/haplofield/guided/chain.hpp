@@ -55,7 +55,7 @@ class Chain {
   bool integrate(const Line& line, double step, int steps);
   void kick(const Line& line, double step);
   bool drift(const Line& line, double step);
-  void set_proposed_parameters(const Line& line);
+  void set_proposed_parameters();
 
   const Model& model_;
   const Proposal& proposal_;

@@ -1,6 +1,7 @@
 #include "haplofield/guided/factor_table.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace haplofield::guided {
 
@@ -12,62 +13,64 @@ FactorTable::FactorTable(const Model& model, int first_field, Factorizer& factor
       stride_(model.graph.k() + 1),
       factorizer_(factorizer),
       scratch_(scratch),
-      ramps_(std::size_t(model.pools()) * stride_, {broadcast<Floats>(1), Floats{}}) {}
+      ramps_(std::size_t(model.pools()) * stride_) {}
 
-// Writes a bundle's factor to one half of the lanes of to[0], to[step], ...
-void FactorTable::copy_half(const Factor& factor, int half, Floats* to, int step) const {
-  using Half = float __attribute__((vector_size(kVectorBytes / 2)));
-  float* out = scalars(to) + half * kLanes;
-  const auto write = [&](Doubles x) {
-    const Half narrow = __builtin_convertvector(x, Half);
-    std::memcpy(out, &narrow, sizeof narrow);
-    out += step * kWide;
-  };
-  const Doubles* weight = factor.weights.data();
-  for (int d = 0; d < model_.pools(); ++d) {
-    for (int i = 1; i < stride_; ++i) write(*weight++);
-    write(vsqrt(factor.variance[d]));
-  }
-}
-
-void FactorTable::start(const Line& line, const double* log_eta, const Factor* exact) {
+void FactorTable::start(const Line& line, const double* log_eta) {
   line_ = &line;
   log_eta_ = log_eta + 4 * first_field_;
-  if (!line.moves_shape()) {
-    for (Ramp& ramp : ramps_) ramp.rise = Floats{};
-    for (int half = 0; half < vectors_for(fields_); ++half) {
-      copy_half(exact[first_field_ / kLanes + half], half, &ramps_[0].value, 2);
-    }
-    return;
+  for (auto& entry : nodes_) spare_nodes_.push_back(std::move(entry.second));
+  nodes_.clear();
+  for (int i = 0; i < fields_; ++i) {
+    const double coordinate = line.coordinate(log_eta_ + 4 * i) / line.spacing;
+    const double start = coordinate - std::floor(coordinate);
+    lanes_[i] = {start, start, 0, 1, 0};
   }
-  for (int lane = 0; lane < fields_; ++lane) {
-    const double place = line.coordinate(log_eta_ + 4 * lane) / line.spacing;
-    start_fraction_[lane] = place - std::floor(place);
-    cells_[lane] = 0;
+  for (int half = 0; half < vectors_for(fields_); ++half) {
+    while (lanes_[half * kLanes].high - lanes_[half * kLanes].low < 1) extend(half);
   }
-  offsets_.clear();
   enter_cell(0, ~Words32{});
 }
 
-const FactorTable::Node& FactorTable::node(int offset) {
-  const std::size_t at = std::find(offsets_.begin(), offsets_.end(), offset) - offsets_.begin();
-  if (at < offsets_.size()) return nodes_[at];
-  offsets_.push_back(offset);
-  if (at == nodes_.size()) nodes_.emplace_back(ramps_.size(), broadcast<Floats>(1));
-  double eta[4 * kWide];
-  for (int i = 0; i < 4 * fields_; ++i) {
-    const double x = (offset - start_fraction_[i / 4]) * line_->spacing;
-    eta[i] = std::exp(log_eta_[i] + x * line_->direction[i % 4]);
+Floats* FactorTable::node(int index) {
+  auto& values = nodes_[index];
+  if (values.empty() && !spare_nodes_.empty()) {
+    values = std::move(spare_nodes_.back());
+    spare_nodes_.pop_back();
   }
-  for (int half = 0; half < vectors_for(fields_); ++half) {
-    factorizer_(Eta::of_bundle(eta, fields_, half), scratch_);
-    copy_half(scratch_, half, nodes_[at].data(), 1);
-  }
-  return nodes_[at];
+  values.resize(ramps_.size());
+  return values.data();
 }
 
-void FactorTable::enter_cell(int offset, Words32 lanes) {
-  const Floats *low = node(offset).data(), *high = node(offset + 1).data();
+// One factorisation serves half the lanes. Each gets a new node, at the end that it is nearer to.
+void FactorTable::extend(int half) {
+  const int count = fields_in_bundle(fields_, half);
+  double eta[4 * kLanes];
+  float* to[kLanes];
+  for (int i = 0, at = half * kLanes; i < count; ++i, ++at) {
+    Lane& lane = lanes_[at];
+    const bool down = lane.low > 0 || (lane.high > 0 && 2 * lane.place < lane.low + lane.high);
+    const int index = down ? --lane.low : ++lane.high;
+    const double x = (index - lane.start) * line_->spacing;
+    for (int e = 0; e < 4; ++e) {
+      eta[4 * i + e] = std::exp(log_eta_[4 * at + e] + x * line_->direction[e]);
+    }
+    to[i] = scalars(node(index)) + at;
+  }
+  factorizer_(Eta::of_bundle(eta, count, 0), scratch_);
+  std::size_t entry = 0;
+  const auto write = [&](const Doubles& x) {
+    for (int i = 0; i < count; ++i) to[i][entry] = static_cast<float>(scalars(&x)[i]);
+    entry += kWide;
+  };
+  const Doubles* weight = scratch_.weights.data();
+  for (int d = 0; d < model_.pools(); ++d) {
+    for (int i = 1; i < stride_; ++i) write(*weight++);
+    write(vlog(scratch_.variance[d]) / 2);
+  }
+}
+
+void FactorTable::enter_cell(int cell, Words32 lanes) {
+  const Floats *low = node(cell), *high = node(cell + 1);
   const auto chosen = lanes != 0;
   for (Ramp& ramp : ramps_) {
     ramp = {chosen ? *low : ramp.value, chosen ? *high - *low : ramp.rise};
@@ -76,16 +79,19 @@ void FactorTable::enter_cell(int offset, Words32 lanes) {
 }
 
 Floats FactorTable::move_to(const double* shapes) {
+  for (int i = 0; i < fields_; ++i) {
+    lanes_[i].place = lanes_[i].start + shapes[first_field_ + i] / line_->spacing;
+  }
   Floats fractions{};
-  if (!line_->moves_shape()) return fractions;
-  for (int lane = 0; lane < fields_; ++lane) {
-    const double place = start_fraction_[lane] + shapes[first_field_ + lane] / line_->spacing;
-    const int cell = static_cast<int>(std::floor(place));
-    fractions[lane] = static_cast<float>(place - cell);
-    if (cell == cells_[lane]) continue;
-    Words32 lanes{};
-    lanes[lane] = 1;
-    enter_cell(cells_[lane] = cell, lanes);
+  for (int i = 0; i < fields_; ++i) {
+    Lane& lane = lanes_[i];
+    const int cell = static_cast<int>(std::floor(lane.place));
+    fractions[i] = static_cast<float>(lane.place - cell);
+    if (cell == lane.cell) continue;
+    while (cell < lane.low || cell >= lane.high) extend(i / kLanes);
+    Words32 chosen{};
+    chosen[i] = 1;
+    enter_cell(lane.cell = cell, chosen);
   }
   return fractions;
 }

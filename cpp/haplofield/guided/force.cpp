@@ -29,9 +29,9 @@ Force::Force(const Model& model, const PackedGuide<Floats>& guide, double temper
   for (int w = 0; w < width_; ++w) tables_.emplace_back(model, w * kWide, factorizer, scratch_);
 }
 
-void Force::start(const Line& line, const double* log_eta, const Factor* exact) {
+void Force::start(const Line& line, const double* log_eta) {
   spacing_ = line.spacing;
-  for (FactorTable& table : tables_) table.start(line, log_eta, exact);
+  for (FactorTable& table : tables_) table.start(line, log_eta);
   // A trajectory that diverged may have left NaN where no field or pool would overwrite it.
   std::fill(g_.begin(), g_.end(), Floats{});
 }
@@ -52,6 +52,7 @@ void Force::forward(const Floats* z) {
       const Floats* f = &f_[std::size_t(w) * pools];
       Floats value[2] = {}, rise[2] = {};
       const auto add = [&](int i, int chain) {
+        if constexpr (kWidth != 1) prefetch(a, i + k + 1);
         const Floats x = f[neighbors[i]];
         value[chain] += a[i].value * x;
         rise[chain] += a[i].rise * x;
@@ -61,13 +62,14 @@ void Force::forward(const Floats* z) {
       if (i == 0) add(0, 0);
       const Floats mean_rise = rise[0] + rise[1];
       const Floats m = (value[0] + value[1]) + fraction[w] * mean_rise;
-      const Floats sd = size[w] * (a[k].value + fraction[w] * a[k].rise);
+      const Floats log_sd = size[w] + a[k].value + fraction[w] * a[k].rise;
+      const Floats stretch = vexp(guide_.log_stretch(d, w, log_sd));
       mean[w] = -anchor[w];
       for (int c = 0; c < columns; ++c) {
         mean[w] += design_[std::size_t(d) * columns + c] * coefficients[c * width + w];
       }
-      h[w] = (mean[w] + sd * z[w]) + m;
-      saved[w] = {sd, -m, mean_rise};
+      h[w] = (mean[w] + stretch * z[w]) + m;
+      saved[w] = {stretch, vexp(-2 * log_sd), -m, mean_rise};
     }
     guide_.apply<Form::kPlain, kWidth>(d, h, work);
     Floats* g = &g_[std::size_t(model_.counts.slot_of(d)) * width];
@@ -105,22 +107,20 @@ template <int kWidth>
 void Force::backward(const Floats* z, float step, Floats* momentum) {
   const int width = kWidth ? kWidth : width_, pools = model_.pools(), k = model_.graph.k();
   const int columns = model_.coefficients();
-  const Floats *size = values_.data(), *fraction = size + width;
+  const Floats* fraction = &values_[Layout::kShape * width];
   Floats *size_slope = slopes_.data(), *fraction_slope = size_slope + width;
   Floats* coefficient_slopes = fraction_slope + width;
   std::fill(slopes_.begin(), slopes_.end(), Floats{});
   std::fill(f_slope_.begin(), f_slope_.end(), Floats{});
-  Floats local[kWidth ? 4 * kWidth : 1];
-  Floats *h = kWidth ? local : work_.data(), *pull = h + width, *inverse = pull + width;
-  Floats* work = inverse + width;
+  Floats local[kWidth ? 3 * kWidth : 1];
+  Floats *h = kWidth ? local : work_.data(), *pull = h + width, *work = pull + width;
   for (int d = pools - 1; d >= 0; --d) {
     const int n = model_.graph.neighbor_count(d), *neighbors = model_.graph.neighbors(d);
     const std::size_t at = std::size_t(d) * width;
     const Saved* saved = &saved_[at];
     const Floats* counts = &g_[std::size_t(model_.counts.slot_of(d)) * width];
     for (int w = 0; w < width; ++w) {
-      inverse[w] = 1 / saved[w].sd;
-      pull[w] = saved[w].residual * square(inverse[w]);
+      pull[w] = saved[w].residual * saved[w].precision;
       h[w] = (pull[w] + counts[w]) + f_slope_[std::size_t(w) * pools + d];
     }
     guide_.apply<Form::kTransposed, kWidth>(d, h, work);
@@ -130,13 +130,16 @@ void Force::backward(const Floats* z, float step, Floats* momentum) {
       const Floats m_slope = h[w] - pull[w], rise_slope = m_slope * fraction[w];
       const Floats mean_slope = m_slope - f_slope[d];
       for (int i = 0; i < n; ++i) {
+        if constexpr (kWidth != 1) prefetch(a, i - k - 1);
         Floats& slope = f_slope[neighbors[i]];
         slope = (slope + a[i].value * m_slope) + a[i].rise * rise_slope;
       }
-      const Floats sd_slope = z[at + w] * h[w] - pull[w] * saved[w].residual * inverse[w];
-      momentum[at + w] -= step * saved[w].sd * h[w];
-      size_slope[w] += sd_slope * saved[w].sd;
-      fraction_slope[w] += m_slope * saved[w].mean_rise + sd_slope * size[w] * a[k].rise;
+      const Floats z_slope = saved[w].stretch * h[w];
+      const Floats log_sd_slope =
+          guide_.power(d)[w] * (z[at + w] * z_slope - 1) + (1 - pull[w] * saved[w].residual);
+      momentum[at + w] -= step * z_slope;
+      size_slope[w] += log_sd_slope;
+      fraction_slope[w] += m_slope * saved[w].mean_rise + log_sd_slope * a[k].rise;
       for (int c = 0; c < columns; ++c) {
         coefficient_slopes[c * width + w] += design_[std::size_t(d) * columns + c] * mean_slope;
       }
@@ -147,13 +150,11 @@ void Force::backward(const Floats* z, float step, Floats* momentum) {
 void Force::kick(const double* parameters, const Floats* z, float step, Floats* momentum,
                  double* gradient) {
   const int fields = model_.fields();
-  std::fill(values_.begin(), values_.end(), Floats{});
+
   for (int kind = 0; kind < layout_.kinds(); ++kind) {
     std::copy_n(parameters + layout_.at(kind, 0), fields, scalars(&values_[kind * width_]));
   }
   for (int w = 0; w < width_; ++w) {
-    Floats& size = values_[Layout::kSize * width_ + w];
-    size = vexp(size);
     values_[Layout::kShape * width_ + w] =
         tables_[w].move_to(parameters + layout_.at(Layout::kShape, 0));
   }

@@ -1,9 +1,9 @@
 // The gradient that drives a trajectory, in single precision and with interpolated factors.
 //
-// In the guide's coordinates the Jacobian Π √v cancels the NNGP's normalising constant. Apart from
-// the prior on the parameters, that leaves the energy
+// In the guide's coordinates the Jacobian is a constant times Π w. So, apart from the prior on the
+// parameters, the energy is
 //
-//   U = -temperature log p(y | g, κ) + Σ (f - m)² / 2v.
+//   U = -temperature log p(y | g, κ) + Σ [(f - m)² / 2v + log(√v / w)].
 #pragma once
 
 #include <vector>
@@ -22,8 +22,8 @@ class Force {
   Force(const Model& model, const PackedGuide<Floats>& guide, double temperature,
         Factorizer& factorizer);
 
-  // Starts a trajectory at log η (field, 4), whose exact factors (bundle) are given.
-  void start(const Line& line, const double* log_eta, const Factor* exact);
+  // Starts a trajectory at log η (field, 4).
+  void start(const Line& line, const double* log_eta);
 
   // momentum -= step ∂U/∂z, and gradient (parameter) ← ∂U/∂parameters. z, momentum: (pool, vector).
   void kick(const double* parameters, const Floats* z, float step, Floats* momentum,
@@ -31,7 +31,7 @@ class Force {
 
  private:
   struct Saved {  // what the backward pass needs of a pool
-    Floats sd, residual, mean_rise;
+    Floats stretch, precision, residual, mean_rise;
   };
 
   template <int kWidth>
@@ -50,7 +50,7 @@ class Force {
   Factor scratch_;
   std::vector<FactorTable> tables_;
   std::vector<float> design_;
-  std::vector<Floats> values_, slopes_;  // (kind, vector): exp(size), fraction and coefficients
+  std::vector<Floats> values_, slopes_;  // (kind, vector): size, fraction and coefficients
   std::vector<Floats> f_, f_slope_;      // (vector, pool)
   std::vector<Floats> g_;                // (slot, vector): g, and then the counts' pull on it
   std::vector<Saved> saved_;             // (pool, vector)

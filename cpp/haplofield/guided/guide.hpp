@@ -1,10 +1,11 @@
 // The coordinates z in which the default sampler moves. Pool by pool, for all fields at once,
 //
-//   g_d = anchor_d + G_d (mean_d + m_d + √v_d z_d - anchor_d),
+//   g_d = anchor_d + G_d (mean_d + m_d + w_d z_d - anchor_d),  w = scale (√v / scale)^power,
 //
-// where m_d and v_d are the NNGP's conditional mean and variance. With G = I, z is the whitened
-// field, which suits what the data barely see. As G → 0, g stays put when η moves, which suits what
-// the data pin down. G_d is the one in some directions and the other in the rest:
+// where m_d and v_d are the NNGP's conditional mean and variance. With G = I and power 1, z is the
+// whitened field, which suits what the data barely see. As both fall to 0, g stays put when η
+// moves, which suits what the data pin down. G_d is the one in some directions and the other in the
+// rest:
 //
 //   G_d = diag(scale_d) (I - Σ_i (1 - gain_i) u_i u_iᵀ) diag(scale_d)⁻¹,  u_i orthonormal.
 //
@@ -18,10 +19,10 @@
 namespace haplofield::guided {
 
 struct Guide {
-  std::vector<double> anchor, scale;  // (pool, field)
-  std::vector<int> starts;            // (pool + 1): pool d has the directions from starts[d] on
-  std::vector<double> directions;     // (direction, field): u
-  std::vector<double> gains;          // (direction), in (0, 1]
+  std::vector<double> anchor, scale, power;  // (pool, field)
+  std::vector<int> starts;         // (pool + 1): pool d has the directions from starts[d] on
+  std::vector<double> directions;  // (direction, field): u
+  std::vector<double> gains;       // (direction), in (0, 1]
 };
 
 // A guide for the tempered posterior that these particles come from.
@@ -34,6 +35,13 @@ class PackedGuide {
   PackedGuide(const Model& model, const Guide& guide);
 
   const V* anchor(int pool) const { return &anchor_[std::size_t(pool) * width_]; }
+
+  // log w, given log √v.
+  HAPLOFIELD_INLINE V log_stretch(int pool, int vector, V log_sd) const {
+    const std::size_t at = std::size_t(pool) * width_ + vector;
+    return offset_[at] + power_[at] * log_sd;
+  }
+  const V* power(int pool) const { return &power_[std::size_t(pool) * width_]; }
 
   enum class Form { kPlain, kTransposed, kInverse };
 
@@ -48,6 +56,10 @@ class PackedGuide {
     for (int w = 0; w < width; ++w) work[w] = h[w] *= before[w];
     for (int i = starts_[pool]; i < starts_[pool + 1]; ++i) {
       const V* u = &directions_[std::size_t(i) * width];
+      if constexpr (kWidth != 1) {
+        const std::ptrdiff_t ahead = (kForm == Form::kTransposed ? -32 : 32) * width;
+        for (int w = 0; w < width; w += 2) prefetch(u, ahead + w);
+      }
       V dot = u[0] * work[0];
       for (int w = 1; w < width; ++w) dot += u[w] * work[w];
       dot = sum_to_all_lanes(dot) * ((kForm == Form::kInverse ? 1 / gains_[i] : gains_[i]) - 1);
@@ -58,7 +70,7 @@ class PackedGuide {
 
  private:
   int width_;
-  std::vector<V> anchor_, scale_, inverse_, directions_;
+  std::vector<V> anchor_, scale_, power_, inverse_, offset_, directions_;
   std::vector<Scalar<V>> gains_;
   std::vector<int> starts_;
 };

@@ -2,8 +2,8 @@
 // information Λ_d on g_d, and its descendants in the NNGP pass more back to it. In units of the
 // prior's conditional standard deviation, a direction with information λ gets the gain 1 / √(1 +
 // λ).
+// A field's power is the length of its own axis after those gains.
 #include <Eigen/Eigenvalues>
-#include <cstdlib>
 
 #include "haplofield/guided/guide.hpp"
 #include "haplofield/likelihood.hpp"
@@ -16,12 +16,10 @@ namespace {
 
 using Eigen::MatrixXd, Eigen::VectorXd;
 
-double knob(const char* name, double value) {
-  const char* text = std::getenv(name);
-  return text ? std::atof(text) : value;
-}
+// Weaker directions keep a gain of 1, and cost nothing.
+constexpr double kLeastInformation = 0.15;
 
-// Adds each pool's Fisher information (lower triangle), and its g, averaged over the particles.
+// Each pool's Fisher information and its g, averaged over the particles.
 void average_over_particles(const Model& model, const std::vector<Particle>& particles,
                             std::vector<MatrixXd>& information, std::vector<double>& anchor) {
   const int fields = model.fields(), n = static_cast<int>(particles.size());
@@ -83,13 +81,12 @@ Guide learn_guide(const Model& model, const std::vector<Particle>& particles, do
   Guide guide;
   guide.anchor.resize(pools * fields);
   guide.scale.resize(pools * fields);
+  guide.power.resize(pools * fields);
   std::vector<MatrixXd> information(pools);
   std::vector<double> weights(pools * k);
   average_over_particles(model, particles, information, guide.anchor);
   typical_factor(model, particles, guide.scale, weights);
-  const double own = knob("K_OWN", 1), back = knob("K_BACK", 1), power = knob("K_POWER", 1),
-               least = knob("K_LEAST", 0.05);
-  for (MatrixXd& matrix : information) matrix *= temperature * own;
+  for (MatrixXd& matrix : information) matrix *= temperature;
 
   std::vector<MatrixXd> directions(pools);
   std::vector<VectorXd> gains(pools);
@@ -98,10 +95,12 @@ Guide learn_guide(const Model& model, const std::vector<Particle>& particles, do
     const Eigen::Map<const VectorXd> scale(&guide.scale[d * fields], fields);
     solver.compute(scale.asDiagonal() * information[d] * scale.asDiagonal());
     information[d].resize(0, 0);
-    const auto rank = (solver.eigenvalues().array() > least).count();
+    const auto rank = (solver.eigenvalues().array() > kLeastInformation).count();
     const Eigen::ArrayXd lambda = solver.eigenvalues().tail(rank);
     directions[d] = solver.eigenvectors().rightCols(rank);
     gains[d] = (1 + lambda).rsqrt();
+    const VectorXd pinned = directions[d].cwiseAbs2() * (lambda / (1 + lambda)).matrix();
+    for (std::size_t j = 0; j < fields; ++j) guide.power[d * fields + j] = std::sqrt(1 - pinned[j]);
     // What is known of m_d is (v + Λ⁻¹)⁻¹. Each neighbour takes the share that it has in m_d.
     const Eigen::ArrayXd all = solver.eigenvalues().array().max(0.0);
     const MatrixXd root = scale.cwiseInverse().asDiagonal() * solver.eigenvectors() *
@@ -109,7 +108,7 @@ Guide learn_guide(const Model& model, const std::vector<Particle>& particles, do
     const MatrixXd message = root * root.transpose();
     for (int i = 0; i < model.graph.neighbor_count(d); ++i) {
       const double share = std::max(weights[d * k + i], 0.0);
-      information[model.graph.neighbors(d)[i]] += back * std::pow(share, power) * message;
+      information[model.graph.neighbors(d)[i]] += share * message;
     }
   }
   guide.starts = {0};

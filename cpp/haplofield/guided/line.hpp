@@ -15,20 +15,23 @@
 namespace haplofield::guided {
 
 struct Line {
-  bool moves_shape() const { return direction != std::array<double, 4>{}; }
+  // In log (σ / s, τ, δ), which is all that the neighbour weights depend on.
+  double squared_length() const {
+    return square(direction[1] - direction[0]) + square(direction[2]) + square(direction[3]);
+  }
 
   // Where on the line log η (4) lies, whatever its size.
   double coordinate(const double* log_eta) const {
     const double ratio = direction[1] - direction[0];
     return (ratio * (log_eta[1] - log_eta[0]) + direction[2] * log_eta[2] +
             direction[3] * log_eta[3]) /
-           (square(ratio) + square(direction[2]) + square(direction[3]));
+           squared_length();
   }
 
   std::array<double, 4> direction;
   double spacing;  // of the points at which the force's table of factors is exact
-  // R (parameter, parameter), row-major: the velocity is R times a standard normal momentum.
-  std::vector<double> velocity;
+  // The mass matrix (parameter, parameter). A Proposal replaces it by its Cholesky factor.
+  std::vector<double> mass;
 };
 
 // The parameters as one vector: every field's size, then shape, then each coefficient, then log κ.

@@ -22,7 +22,8 @@ Coordinates::Coordinates(const Model& model, const PackedGuide<Doubles>& guide,
       coefficients_(model.coefficients() * model.bundles()),
       mean_(model.bundles()),
       m_(mean_),
-      sd_(mean_),
+      stretch_(mean_),
+      log_ratio_(mean_),
       h_(mean_),
       work_(mean_) {}
 
@@ -72,8 +73,16 @@ void Coordinates::condition(const Point& point, int pool) {
     }
     const Doubles* f = &point.f[std::size_t(b) * model_.pools()];
     m_[b] = conditional_mean(model_.graph, point.factors[b], f, pool);
-    sd_[b] = vsqrt(point.factors[b].variance[pool]);
+    const Doubles log_sd = vlog(point.factors[b].variance[pool]) / 2;
+    const Doubles log_stretch = guide_.log_stretch(pool, b, log_sd);
+    stretch_[b] = vexp(log_stretch);
+    log_ratio_[b] = log_sd - log_stretch;
   }
+}
+
+Doubles Coordinates::energy(const Point& point, int pool, int bundle) const {
+  const Doubles residual = point.f[std::size_t(bundle) * model_.pools() + pool] - m_[bundle];
+  return square(residual) / (2 * point.factors[bundle].variance[pool]) + log_ratio_[bundle];
 }
 
 double Coordinates::to_z(const Point& point, Floats* z) {
@@ -83,15 +92,14 @@ double Coordinates::to_z(const Point& point, Floats* z) {
   for (int d = 0; d < pools; ++d, z += vectors_for<Floats>(model_.fields())) {
     condition(point, d);
     for (int b = 0; b < bundles; ++b) {
-      const Doubles f = point.f[std::size_t(b) * pools + d];
-      total += square((f - m_[b]) / sd_[b]);
-      h_[b] = mean_[b] + f;
+      total += energy(point, d, b);
+      h_[b] = mean_[b] + point.f[std::size_t(b) * pools + d];
     }
     guide_.apply<Form::kInverse>(d, h_.data(), work_.data());
-    for (int b = 0; b < bundles; ++b) h_[b] = (h_[b] - mean_[b] - m_[b]) / sd_[b];
+    for (int b = 0; b < bundles; ++b) h_[b] = (h_[b] - mean_[b] - m_[b]) / stretch_[b];
     std::copy_n(scalars(h_.data()), model_.fields(), scalars(z));
   }
-  return sum(total) / 2;
+  return sum(total);
 }
 
 double Coordinates::from_z(const Floats* z, Point& point) {
@@ -102,18 +110,18 @@ double Coordinates::from_z(const Floats* z, Point& point) {
     condition(point, d);
     h_.back() = Doubles{};
     std::copy_n(scalars(z), fields, scalars(h_.data()));
-    for (int b = 0; b < bundles; ++b) h_[b] = mean_[b] + m_[b] + sd_[b] * h_[b];
+    for (int b = 0; b < bundles; ++b) h_[b] = mean_[b] + m_[b] + stretch_[b] * h_[b];
     guide_.apply<Form::kPlain>(d, h_.data(), work_.data());
     for (int b = 0; b < bundles; ++b) {
-      const Doubles f = point.f[std::size_t(b) * pools + d] = h_[b] - mean_[b];
-      total += square((f - m_[b]) / sd_[b]);
+      point.f[std::size_t(b) * pools + d] = h_[b] - mean_[b];
+      total += energy(point, d, b);
       h_[b] += guide_.anchor(d)[b];
     }
     double* g = scalars(g_.data()) + model_.grouped_index(0, d);
     for (int j = 0; j < fields; ++j) g[j * kLanes] = scalars(h_.data())[j];
   }
   point.log_likelihood = likelihood_(g_.data(), point.kappa);
-  return sum(total) / 2;
+  return sum(total);
 }
 
 }  // namespace haplofield::guided

@@ -28,23 +28,25 @@ class Coordinates {
   void store(const Point& point, const Particle& particle) const;  // all but φ
   void factorize(Point& point);
 
-  // z of the point. Both return Σ (f - m)² / 2v.
+  // z of the point. Both return Σ [(f - m)² / 2v + log(√v / w)].
   double to_z(const Point& point, Floats* z);
   // Sets f and the log likelihood of a point that has its parameters and factors.
   double from_z(const Floats* z, Point& point);
 
  private:
-  // Sets mean_ (mean - anchor), m_ and sd_ for a pool.
+  // Sets mean_ (mean - anchor), m_, stretch_ (w) and log_ratio_ for a pool.
   void condition(const Point& point, int pool);
+  // (f - m)² / 2v + log (√v / w), after condition().
+  Doubles energy(const Point& point, int pool, int bundle) const;
   void set_coefficients(const Point& point);
 
   const Model& model_;
   const PackedGuide<Doubles>& guide_;
   Factorizer& factorizer_;
   Likelihood likelihood_;
-  std::vector<Doubles> g_;                         // (group, field)
-  std::vector<Doubles> coefficients_;              // (coefficient, bundle)
-  std::vector<Doubles> mean_, m_, sd_, h_, work_;  // (bundle)
+  std::vector<Doubles> g_;                                          // (group, field)
+  std::vector<Doubles> coefficients_;                               // (coefficient, bundle)
+  std::vector<Doubles> mean_, m_, stretch_, log_ratio_, h_, work_;  // (bundle)
 };
 
 }  // namespace haplofield::guided

@@ -1,61 +1,63 @@
 """The default mutation kernel: guided Hamiltonian Monte Carlo, run as a few long chains.
 
-The moves are in cpp/haplofield/guided. This module learns their settings from one stage and holds
-them fixed through the next: the guide, the parameters' mass matrices and the step size.
+The moves are in cpp/haplofield/guided, and docs/sampler.md explains them. This module learns their
+settings from one stage and holds them fixed through the next: the guide, the parameters' mass
+matrices and the step size.
 """
 
-import os
+import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from haplofield.model.model import Model
+from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
 from haplofield.native import core
 from haplofield.sampler.keys import draw_key
-from haplofield.sampler.mass import velocity_matrix
+from haplofield.sampler.mass import mass_matrix
 from haplofield.sampler.prior import draw_prior
 from haplofield.sampler.smc import Population, Tuning
 
-Array = NDArray[np.float64]
+
+class Direction(NamedTuple):
+    """A line in log (s, σ, τ, δ). Factors that bend less along it are tabulated further apart."""
+
+    slopes: tuple[float, float, float, float]
+    spacing: float
 
 
-def knob(name: str, value: Any) -> Any:
-    return type(value)(os.environ.get(name, value))
+NOISE = Direction((0, 1, 0, 0), 1.35)
+TIME = Direction((0, 0, 1, 0), 2.0)
+SPACE = Direction((0.5, 0, 0, 1), 3.0)  # along the ridge where s² / δ is fixed
+CYCLE = (NOISE, TIME, NOISE, SPACE)  # σ mixes slowest
 
-
-# Directions in log (s, σ, τ, δ), with the spacing at which factors are interpolated along them.
-LINES = {
-    "n": ((0.0, 0.0, 0.0, 0.0), 1.0),
-    "s": ((0.0, 1.0, 0.0, 0.0), knob("K_HS", 0.3)),
-    "t": ((0.0, 0.0, 1.0, 0.0), knob("K_HT", 0.3)),
-    "d": ((0.5, 0.0, 0.0, 1.0), knob("K_HD", 0.5)),
-    "r": ((0.5, 0.0, 0.5, 1.0), knob("K_HD", 0.5)),
-}
-TARGET_ACCEPTANCE = knob("K_ACC", 0.75)
-DURATION = knob("K_T", 6.0)
-TEMPERING_DURATION = knob("K_TT", 3.0)
+TARGET_ACCEPTANCE = 0.75
+DURATION = 9.0  # of a trajectory, in units in which the prior of z has a period of 2π
+TEMPERING_DURATION = 3.0
+MOST_STEPS = 250
+STEPS_OF_OVERHEAD = 50  # what a trajectory's factors and accept step cost
 LONGEST_CHAIN = 64
-MEMORY = 4
-STEPS_OF_OVERHEAD = 30
-LEAST_WORK = 2000
-MOST_STEPS = 200
-GUIDE_PARTICLES = knob("K_GP", 64)
+REMEMBERED_PARTICLES = 64  # that the guide is learned from
+REMEMBERED_TRAJECTORIES = 4  # the weight of a line's earlier curvature
 
 
 class Guide(NamedTuple):
+    """The C++ core reads this, `Line` and `Proposal` by these names."""
+
     anchor: Array
     scale: Array
+    power: Array
     starts: NDArray[np.int32]
     directions: Array
     gains: Array
 
 
 class Line(NamedTuple):
-    direction: tuple[float, ...]
+    direction: Sequence[float]
     spacing: float
-    velocity: Array
+    mass: Array
 
 
 class Proposal(NamedTuple):
@@ -69,20 +71,21 @@ class DefaultKernel:
     """Waste-free: the particles of a stage are all the states of a few chains."""
 
     ess_fraction = 0.5
+    cycle: Sequence[Direction] = CYCLE
 
     def __init__(self, model: Model, native: Any, *, particles: int, threads: int) -> None:
         self.model, self.native, self.threads = model, native, threads
         self.survivors = max(2, particles // LONGEST_CHAIN)
-        self.length = -(-particles // self.survivors)
+        self.length = math.ceil(particles / self.survivors)
         self.size = self.survivors * self.length
-        self.lines = [LINES[name] for name in knob("K_LINES", "stsd")]
 
     def from_prior(self, rng: np.random.Generator) -> Population:
         particles = draw_prior(self.model, self.native, self.size, rng, self.threads)
         kinds = 2 + self.model.design.shape[1]
         tuning = {
             "step": np.array(particles.f[0].size ** -0.25),
-            "curvature": np.zeros((len(self.lines), self.model.basis.fields * kinds**2 + 1)),
+            "curvature": np.zeros((len(self.cycle), self.model.basis.fields * kinds**2 + 1)),
+            "temperature": np.array(0.0),
         }
         return Population(particles, self.native.log_likelihood(particles, self.threads), tuning, 1)
 
@@ -93,10 +96,13 @@ class DefaultKernel:
         temperature: float,
         rng: np.random.Generator,
     ) -> Population:
-        tuning = previous.tuning | self.learn_guide(previous.particles, temperature)
-        proposal = self.proposal(tuning, TEMPERING_DURATION)
+        tuning = self.with_guide(previous.tuning, previous.particles, temperature)
+        # Chains that stall look alike, and the weights would then allow any leap in temperature.
+        if before := float(tuning["temperature"]):
+            tuning["ceiling"] = np.array(temperature * (temperature / before) ** 1.5)
+        tuning["temperature"] = np.array(temperature)
         starts = previous.particles.take(ancestors)
-        return self.run(starts, proposal, tuning, temperature, self.length, 1, rng)
+        return self.run(starts, tuning, rng, duration=TEMPERING_DURATION, draws=self.length)
 
     def extend(
         self,
@@ -108,58 +114,74 @@ class DefaultKernel:
         """Run the chains on at the posterior. They adapt only if given particles to learn from."""
         tuning = previous.tuning
         if learn_from is not None:
-            tuning = tuning | self.learn_guide(learn_from, 1.0)
+            tuning = self.with_guide(tuning, learn_from, 1.0)
         ends = np.arange(len(previous.particles)).reshape(self.survivors, -1)[:, -1]
-        proposal, thinning = self.proposal(tuning, DURATION), -(-self.length // draws)
-        result = self.run(
-            previous.particles.take(ends), proposal, tuning, 1.0, draws, thinning, rng
-        )
+        starts, thinning = previous.particles.take(ends), math.ceil(self.length / draws)
+        result = self.run(starts, tuning, rng, duration=DURATION, draws=draws, thinning=thinning)
         return result._replace(tuning=tuning) if learn_from is None else result
 
     def work(self, tuning: Tuning) -> int:
-        """The cost of one block: its leapfrog steps, times fields and pools."""
-        steps = leapfrog_steps(float(tuning["step"]), DURATION) + STEPS_OF_OVERHEAD
-        return self.size * steps * max(tuning["anchor"].size, LEAST_WORK)
+        """The cost of a trajectory at the posterior: its leapfrog steps, times fields and pools.
 
-    def learn_guide(self, particles: Particles, temperature: float) -> Tuning:
-        spread = np.linspace(0, len(particles) - 1, min(len(particles), GUIDE_PARTICLES))
-        return core.learn_guide(self.native, particles.take(spread.astype(int)), temperature)
+        Few fields still fill a vector, and every step has a fixed cost too.
+        """
+        steps = _leapfrog_steps(float(tuning["step"]), DURATION) + STEPS_OF_OVERHEAD
+        return steps * max(self.model.basis.fields, 7) * (len(self.model.year) + 20)
+
+    def with_guide(self, tuning: Tuning, particles: Particles, temperature: float) -> Tuning:
+        """A guide learned from these particles and from some of earlier stages. One stage alone
+        shows too little of the posterior, and a guide fitted to it fails once the chains move."""
+        seen = _spread(particles, int(np.clip(len(particles) // 2, 8, REMEMBERED_PARTICLES * 0.75)))
+        if "seen_f" in tuning:
+            earlier = Particles(**{name: tuning[f"seen_{name}"] for name in seen.arrays()})
+            seen = Particles.concatenate([_spread(earlier, REMEMBERED_PARTICLES - len(seen)), seen])
+        remembered = {f"seen_{name}": values for name, values in seen.arrays().items()}
+        return tuning | remembered | core.learn_guide(self.native, seen, temperature)
 
     def proposal(self, tuning: Tuning, duration: float) -> Proposal:
+        # Interpolation errs by spacing² in each direction that the data pin down, so the variance
+        # of the energy error goes as their number times spacing⁴.
+        pinned = np.sum(1 - tuning["gains"] ** 2) + 0.05 * tuning["anchor"].size
+        closeness = max(float(pinned), 50) ** 0.25
         lines = [
-            Line(direction, spacing, velocity_matrix(self.model, direction, curvature))
-            for (direction, spacing), curvature in zip(self.lines, tuning["curvature"], strict=True)
+            Line(slopes, spacing / closeness, mass_matrix(self.model, slopes, curvature))
+            for (slopes, spacing), curvature in zip(self.cycle, tuning["curvature"], strict=True)
         ]
         step = float(tuning["step"])
         guide = Guide(*(tuning[name] for name in Guide._fields))
-        return Proposal(guide, lines, step, leapfrog_steps(step, duration))
+        return Proposal(guide, lines, step, _leapfrog_steps(step, duration))
 
     def run(
         self,
         starts: Particles,
-        proposal: Proposal,
         tuning: Tuning,
-        temperature: float,
-        draws: int,
-        thinning: int,
         rng: np.random.Generator,
+        *,
+        duration: float,
+        draws: int,
+        thinning: int = 1,
     ) -> Population:
         """A chain from each start, and the tuning adapted to how they went."""
+        proposal, temperature = self.proposal(tuning, duration), float(tuning["temperature"])
         result = core.run_chains(
             self.native, starts, proposal, temperature, draws, thinning, draw_key(rng), self.threads
         )
         tallies = result["tallies"].sum(axis=0)
         trajectories, accepted, curvature = tallies[:, :1], tallies[:, 1:2], tallies[:, 2:]
-        self.by_line = (accepted / np.maximum(trajectories, 1)).ravel()
         acceptance = float(accepted.sum() / trajectories.sum())
+        weight = REMEMBERED_TRAJECTORIES
         adapted = {
-            "step": tuning["step"] * np.exp(acceptance - TARGET_ACCEPTANCE),
-            "curvature": (MEMORY * tuning["curvature"] + curvature) / (MEMORY + accepted),
+            "step": np.minimum(tuning["step"] * np.exp(acceptance - TARGET_ACCEPTANCE), 1.0),
+            "curvature": (weight * tuning["curvature"] + curvature) / (weight + accepted),
         }
-        return Population(
-            Particles(**result["particles"]), result["log_likelihood"], tuning | adapted, acceptance
-        )
+        particles = Particles(**result["particles"])
+        return Population(particles, result["log_likelihood"], tuning | adapted, acceptance)
 
 
-def leapfrog_steps(step: float, duration: float) -> int:
-    return min(MOST_STEPS, int(np.ceil(duration / step)))
+def _leapfrog_steps(step: float, duration: float) -> int:
+    return min(MOST_STEPS, math.ceil(duration / step))
+
+
+def _spread(particles: Particles, most: int) -> Particles:
+    last = len(particles) - 1
+    return particles.take(np.linspace(last, 0, min(last + 1, most)).round().astype(int)[::-1])

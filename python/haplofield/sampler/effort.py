@@ -22,11 +22,14 @@ DRAWS_IN_BLOCK = 4  # from each chain
 MOST_DRAWS = 192  # kept from each chain
 MOST_BLOCKS_PER_PARTICLE = 8
 ADRIFT_RHAT = 1.3  # chains that disagree this much are still warming up
-
-# Converged chains run on towards this effective size for as long as that is cheap: until the
-# leapfrog steps of all replicates, times fields and pools, reach SPARE_WORK for each particle.
 AMPLE_ESS = 400
-SPARE_WORK = 2e7
+
+# Budgets for each particle of each replicate, in the units of `DefaultKernel.work`. Converged
+# chains spend the first on reaching AMPLE_ESS. The others give up after the second, though never
+# before LEAST_BLOCKS.
+SPARE_WORK = 9e6
+MOST_WORK = 1.8e8
+LEAST_BLOCKS = 36
 
 
 class Goal(NamedTuple):
@@ -42,11 +45,10 @@ FIRST_GOAL = Goal(WARM_UP_BLOCKS + FIRST_BLOCKS, WARM_UP_BLOCKS)
 def run_block(replicate: Replicate, kernel: DefaultKernel, rng: np.random.Generator) -> Replicate:
     state, chains, draws = replicate.smc, kernel.survivors, replicate.draws
     kept = replicate.blocks - replicate.keep_from
-    if kept < 0:  # the guide learns from the latest half of the states seen
+    if kept < 0:
         seen = state.population.particles if draws is None else draws
         population = kernel.extend(state.population, DRAWS_IN_BLOCK, rng, learn_from=seen)
-        earlier = [] if draws is None else [draws.take(np.arange(len(draws) // 4, len(draws)))]
-        draws = None if kept == -1 else Particles.concatenate([*earlier, population.particles])
+        draws = None
     else:
         population = kernel.extend(state.population, DRAWS_IN_BLOCK, rng)
         by_time = np.arange(chains * DRAWS_IN_BLOCK).reshape(chains, -1).T
@@ -81,13 +83,14 @@ def next_goal(
 ) -> Goal | None:
     """None when the chains have run enough, or as long as the number of particles allows."""
     blocks, keep_from = replicates[0].blocks, replicates[0].keep_from
-    kept, most = blocks - keep_from, MOST_BLOCKS_PER_PARTICLE * kernel.size
-    if table["rhat"].max() > ADRIFT_RHAT and blocks + WARM_UP_BLOCKS + 2 * kept <= most:
-        return Goal(blocks + WARM_UP_BLOCKS + 2 * kept, blocks + WARM_UP_BLOCKS)
+    kept = blocks - keep_from
+    work = np.mean([kernel.work(r.smc.population.tuning) for r in replicates])
+    most = min(MOST_BLOCKS_PER_PARTICLE * kernel.size, max(LEAST_BLOCKS, int(MOST_WORK / work)))
+    if table["rhat"].max() > ADRIFT_RHAT and blocks + 3 * kept <= most:
+        return Goal(blocks + 3 * kept, blocks + kept)
     ess = table["ess"].min()
-    work = sum(kernel.work(replicate.smc.population.tuning) for replicate in replicates)
-    wanted = min(kept * min(AMPLE_ESS / ess, 3), SPARE_WORK * kernel.size / work)
+    wanted = min(kept * min(AMPLE_ESS / ess, 3), SPARE_WORK / work)
     if len(poorly_mixed(table)):
-        wanted = max(wanted, kept * float(np.clip(1.2 * LEAST_ESS / ess, 1.25, 2)))
+        wanted = max(wanted, kept * float(np.clip(1.2 * LEAST_ESS / ess, 1.25, 1.5)))
     goal = min(most, keep_from + math.ceil(wanted))
     return Goal(goal, keep_from) if goal - blocks > kept / 10 else None

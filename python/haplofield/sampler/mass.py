@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import solve_triangular
 
 from haplofield.model.model import Model
 
@@ -28,17 +27,15 @@ def prior_curvature(model: Model, direction: Sequence[float]) -> Array:
     shapes = model.phi_shape + np.einsum("i,jim->m", model.eta_shape, governed)
     sds = np.concatenate([np.ones(2 * fields), np.repeat(model.coefficient_sd, fields)])
     hessian = np.diag(np.append(sds, model.log_kappa_sd) ** -2.0)
-    # A line that moves no shape leaves its unit mass in place, which nothing reads.
-    moved = fields * (2 if any(direction) else 1)
-    hessian[:moved, :moved] = (own - (shared / shapes) @ shared.T)[:moved, :moved]
+    hessian[: 2 * fields, : 2 * fields] = own - np.einsum("am,bm->ab", shared / shapes, shared)
     return hessian
 
 
-def velocity_matrix(model: Model, direction: Sequence[float], curvature: Array) -> Array:
-    """R with R Rᵀ = mass⁻¹. `curvature` holds the data's share: (field, kind, kind), then log κ."""
+def mass_matrix(model: Model, direction: Sequence[float], curvature: Array) -> Array:
+    """`curvature` holds the data's share: (field, kind, kind), then log κ."""
     fields, kinds = model.basis.fields, 2 + model.design.shape[1]
     mass = prior_curvature(model, direction)
     index = np.arange(fields)[:, None] + fields * np.arange(kinds)
     mass[index[:, :, None], index[:, None, :]] += curvature[:-1].reshape(fields, kinds, kinds)
     mass[-1, -1] += curvature[-1]
-    return solve_triangular(np.linalg.cholesky(mass), np.eye(len(mass)), lower=True).T
+    return mass

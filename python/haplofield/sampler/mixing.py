@@ -40,7 +40,7 @@ def _variances(draws: Array) -> tuple[Array, Array]:
 def rhat(draws: Array) -> Array:
     """Infinite for a series that no chain moves."""
     within, total = _variances(draws)
-    return np.sqrt(np.divide(total, within, out=np.full_like(total, np.inf), where=within > 0))
+    return np.sqrt(np.divide(total, within, out=np.full_like(total, np.inf), where=within > 1e-20))
 
 
 def effective_size(draws: Array) -> Array:

@@ -20,7 +20,9 @@ from numpy.typing import NDArray
 from haplofield.model.particles import Particles
 from haplofield.sampler.resampling import next_temperature, normalize, systematic
 
-Tuning = dict[str, NDArray[Any]]  # what a kernel has learned: step sizes, preconditioners
+# What a kernel has learned: step sizes, preconditioners. The loop reads one entry, if it is there:
+# "ceiling", the highest temperature that the kernel is ready for next.
+Tuning = dict[str, NDArray[Any]]
 
 
 class Population(NamedTuple):
@@ -71,6 +73,7 @@ def step(state: State, kernel: Kernel, rng: np.random.Generator) -> State:
     log_likelihood = state.population.log_likelihood
     log_likelihood = np.where(np.isfinite(log_likelihood), log_likelihood, -np.inf)
     temperature = next_temperature(log_likelihood, state.temperature, kernel.ess_fraction)
+    temperature = min(temperature, float(state.population.tuning.get("ceiling", 1)))
     weights, log_mean = normalize((temperature - state.temperature) * log_likelihood)
     ancestors = systematic(weights, kernel.survivors, rng)
     population = kernel.mutate(state.population, ancestors, temperature, rng)

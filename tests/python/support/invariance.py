@@ -1,0 +1,105 @@
+"""An exact test that a kernel leaves the posterior invariant.
+
+Draw θ from the prior and counts given θ. Then θ is a draw from the posterior of those counts, and
+it must still be one after the kernel has moved it. So no statistic of θ and the counts may shift.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from haplofield.data.pools import read_pools
+from haplofield.model.model import build_model
+from haplofield.model.particles import Particles
+from haplofield.model.prevalence import count_prevalences
+from haplofield.model.priors import Priors
+from haplofield.native import core
+from haplofield.sampler.default import DefaultKernel
+from support import prior_particles
+
+MARKERS = ["dhps:A437G", "dhps:K540E", "dhps:A581G", "dhps:A613S"]
+LABELS = ["dhps 437G", "dhps 540E", "dhps 581G", "dhps 613S"]
+TEMPERATURE = 0.5
+
+
+def study(pools, markers, rng):
+    """A table with no counts yet. Its labels are linearly independent, so every weight is 1."""
+    sites = pd.DataFrame(
+        {
+            "pool": [f"p{i:03d}" for i in range(pools)],
+            "lat": rng.uniform(-8, 8, pools),
+            "lon": rng.uniform(20, 36, pools),
+            "year": np.sort(rng.integers(2005, 2012, pools)),
+            "pfpr": rng.uniform(0, 1, pools),
+            "tested": rng.integers(20, 150, pools),
+        }
+    )
+    labels = pd.DataFrame({"mutation": [*LABELS[:markers], "dhps 437G-540E"]})
+    table = sites.merge(labels, how="cross").assign(present=0)
+    return table[(table["mutation"] == LABELS[0]) | (rng.random(len(table)) < 0.7)]
+
+
+def independent_counts(model, particles, rng):
+    """(count, particle), drawn as the composite likelihood takes them to be."""
+    p = count_prevalences(model, particles)
+    if model.overdispersed:
+        p = rng.beta(particles.kappa * p + 1e-300, particles.kappa * (1 - p) + 1e-300)
+    return rng.binomial(model.tested.astype(int)[:, None], p).astype(float)
+
+
+def statistics(model, particles, log_likelihood):
+    log_eta, log_kappa = np.log(particles.eta), np.log(particles.kappa)
+    found = {
+        "log likelihood": log_likelihood,
+        "log density": core.Model(model).log_density(particles).sum(axis=1),
+        "f": np.tanh(particles.f).mean(axis=(1, 2)),
+        "f squared": np.log(np.square(particles.f).mean(axis=2)).mean(axis=1),
+        "coefficients": particles.coefficients.mean(axis=(1, 2)),
+        "coefficients squared": np.square(particles.coefficients).mean(axis=(1, 2)),
+        "kappa": log_kappa,
+        "kappa squared": np.square(log_kappa - model.log_kappa_mean),
+    }
+    for i, name in enumerate(["s", "sigma", "tau", "delta"]):
+        found[name] = log_eta[:, :, i].mean(axis=1)
+        found[f"{name} spread"] = log_eta[:, :, i].var(axis=1)
+        found[f"phi of {name}"] = np.log(particles.phi[:, model.phi_index[-1, i]]) - found[name]
+    return pd.DataFrame(found)
+
+
+def shifts(cycle, *, markers, repeats, seed=0, **options):
+    """Each statistic's shift in standard errors, and the acceptance rate."""
+    rng = np.random.default_rng(seed)
+    pools = read_pools(study(9, markers, rng), markers=MARKERS[:markers])
+    priors = Priors(mu_sd=0.5, beta_sd=0.7, s_hyper_shape=8, s_hyper_scale=0.4, sigma_hyper_shape=4,
+                    sigma_hyper_scale=0.5, log_kappa_sd=1)  # fmt: skip
+    model = build_model(pools, covariates=["pfpr"], neighbors=3, priors=priors, **options)
+    model = replace(model, weights=model.weights / TEMPERATURE)  # tempering undoes this
+    before = prior_particles(model, repeats + 1, seed)
+    models = [replace(model, present=y) for y in independent_counts(model, before, rng).T]
+
+    def kernel_for(model):
+        kernel = DefaultKernel(model, core.Model(model), particles=32, threads=1)
+        kernel.cycle = cycle
+        return kernel
+
+    # The proposal is tuned on counts of its own, and so knows nothing of any θ under test.
+    kernel = kernel_for(models.pop())
+    population = kernel.from_prior(rng)
+    for _ in range(6):
+        population = kernel.mutate(population, np.array([0, -1]), TEMPERATURE, rng)
+    proposal = kernel.proposal(population.tuning, duration=2)
+
+    before = before.take(np.arange(repeats))
+    after, likelihoods, tallies = [], [], 0
+    for i, native in enumerate(map(core.Model, models)):
+        start = before.take(np.array([i]))
+        result = core.run_chains(native, start, proposal, TEMPERATURE, 1, 8, i)
+        after.append(Particles(**result["particles"]))
+        likelihoods.append([native.log_likelihood(start)[0], result["log_likelihood"][0]])
+        tallies += result["tallies"].sum(axis=(0, 1))[:2]
+    first, last = np.transpose(likelihoods)
+    change = statistics(model, Particles.concatenate(after), last) - statistics(
+        model, before, first
+    )
+    return change.mean() / (change.sem() + 1e-12), tallies[1] / tallies[0]

@@ -1,0 +1,106 @@
+"""Simulation-based calibration of the default sampler (Talts et al. 2018).
+
+Draws small studies from the prior and fits each. If the fits are right, the rank of a true value
+among its posterior draws is uniform. Draws the rank plots, and exits 1 if they are not uniform.
+
+    python tests/statistical/calibration.py [--basis interactions] [--studies 200] [-o build/]
+"""
+
+import argparse
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import stats
+
+import haplofield as hf
+from haplofield.model.model import build_model
+from haplofield.model.prevalence import count_prevalences
+from haplofield.results.prediction import choose_haplotypes, prevalence_draws
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "python"))
+from support import prior_particles
+from support.invariance import LABELS, MARKERS, independent_counts, study
+
+POOLS = 14
+DRAWS = 39  # so that ranks take 40 values
+BINS = 10
+LEVEL = 0.01  # for all the tests together
+
+
+def ranks(basis, particles, seed):
+    rng = np.random.default_rng(seed)
+    options = {"covariates": ["pfpr"], "neighbors": 5, "space_scale": 10, "time_scale": 4}
+    options["basis"] = basis
+    # The last pool is held out. Its neighbours are then the ones that a prediction uses.
+    whole = hf.read_pools(study(POOLS + 1, 3, rng), markers=MARKERS[:3])
+    model = build_model(whole, **options)
+    assert np.allclose(model.weights, 1)
+    truth = prior_particles(model, 1, seed=int(rng.integers(2**62)))
+    table = whole.table.assign(present=independent_counts(model, truth, rng)[:, 0].astype(int))
+    held_out = whole.row_pool == POOLS
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hf.ConvergenceWarning)
+        pools = hf.read_pools(table[~held_out], markers=MARKERS[:3])
+        fit = hf.fit(pools, particles=particles, replicates=2, seed=seed, threads=1, progress=False,
+                     **options)  # fmt: skip
+
+    held = len(fit._particles)
+    drawn = fit._particles.take(np.linspace(0, held - 1, DRAWS).astype(int))
+    field = rng.integers(model.basis.fields)
+
+    def parameters(theta):
+        values = [*theta.eta[:, field].T, *theta.coefficients[:, field].T, theta.kappa]
+        return dict(zip(["s", "σ", "τ", "δ", "μ", "β", "κ"], values, strict=True))
+
+    true = parameters(truth)
+    found = {name: (values < true[name]).sum() for name, values in parameters(drawn).items()}
+    label = choose_haplotypes(fit, LABELS[0])
+    ((_, predicted),) = prevalence_draws(fit, whole.sites.tail(1), label, draws=held, threads=1)
+    row = held_out & (table["mutation"] == LABELS[0]).to_numpy()
+    sample = rng.choice(predicted.prevalence.ravel(), DRAWS, replace=False)
+    found["predicted prevalence"] = (sample < count_prevalences(model, truth)[row].item()).sum()
+    return found
+
+
+def draw(counts, p_values, path):
+    figure = Figure(figsize=(11, 5), layout="constrained")
+    low, high = stats.binom.interval(0.99, counts.sum().iloc[0], 1 / BINS)
+    for axes, name in zip(figure.subplots(2, 4, sharey=True).flat, counts, strict=True):
+        axes.axhspan(low, high, color="0.88")
+        axes.bar((counts.index + 0.5) / BINS, counts[name], width=0.9 / BINS, color="#2b6a99")
+        axes.set_title(f"{name} (p = {p_values[name]:.2f})")
+    figure.supxlabel("Rank of the true value among posterior draws. Grey: 99% of uniform counts")
+    figure.supylabel("Studies")
+    figure.savefig(path, dpi=90)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--basis", default="helmert", choices=["helmert", "interactions"])
+    parser.add_argument("--studies", type=int, default=200)
+    parser.add_argument("--particles", type=int, default=12)
+    parser.add_argument("-o", "--output", type=Path, default=Path("build"))
+    arguments = parser.parse_args()
+    with ProcessPoolExecutor() as pool:
+        task = partial(ranks, arguments.basis, arguments.particles)
+        found = pd.DataFrame(pool.map(task, range(arguments.studies)))
+
+    counts = (found * BINS // (DRAWS + 1)).apply(np.bincount, minlength=BINS)
+    p_values = counts.apply(lambda column: stats.chisquare(column).pvalue)
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    path = arguments.output / f"calibration-{arguments.basis}.png"
+    draw(counts, p_values, path)
+    print(p_values.round(3).to_string(), f"Rank plots: {path}", sep="\n")
+    uniform = p_values.min() >= LEVEL / len(p_values)
+    print("The ranks are uniform." if uniform else "The ranks are not uniform.")
+    return int(not uniform)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
