@@ -50,7 +50,7 @@ def effective_size(draws: Array) -> Array:
     padded = next_fast_len(2 * n)
     spectrum = rfft(draws - draws.mean(axis=1, keepdims=True), padded, axis=1)
     covariance = irfft((np.abs(spectrum) ** 2).mean(axis=0), padded, axis=0)[: n // 2 * 2] / n
-    correlation = 1 - (within - covariance) / np.maximum(total, 1e-300)
+    correlation = 1 - (within - covariance) / np.maximum(total, 1e-20)
     correlation[0] = 1
     pairs = np.minimum.accumulate(correlation[::2] + correlation[1::2]).clip(min=0)
     return chains * n / np.maximum(2 * pairs.sum(axis=0) - 1, 1)
