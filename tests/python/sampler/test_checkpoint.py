@@ -1,7 +1,9 @@
 import itertools
 import json
+import shutil
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -94,3 +96,15 @@ def test_starting_afresh_keeps_the_old_checkpoint(stopped, monkeypatch):
     with pytest.warns(RuntimeWarning, match=r"kept as state\.old"):
         stop_after(1, stopped, monkeypatch, seed=2)
     assert stopped.with_name("state.old").read_bytes() == before
+
+
+@pytest.mark.filterwarnings("ignore:.*bit for bit")
+def test_a_checkpoint_in_the_first_format_resumes(tmp_path, capsys):
+    """Simulated data, stopped in mid-fit by the first release. Never write this file again."""
+    fixtures = Path(__file__).parents[1] / "fixtures"
+    pools = hf.load(fixtures / "fit_format_1.nc").pools
+    path = shutil.copy(fixtures / "checkpoint_format_1.npz", tmp_path)
+    fit = quick_fit(pools, checkpoint=path, resume=True, progress=True)
+    assert "Resuming from" in capsys.readouterr().err
+    low, *_, high = fit.predict(pools.sites, "dhps 437G")["median"]
+    assert low < 0.5 < high
