@@ -64,7 +64,7 @@ def ranks(basis, particles, seed):
     ((_, predicted),) = prevalence_draws(fit, whole.sites.tail(1), label, draws=held, threads=1)
     row = held_out & (table["mutation"] == LABELS[0]).to_numpy()
     sample = rng.choice(predicted.prevalence.ravel(), DRAWS, replace=False)
-    found["predicted prevalence"] = (sample < count_prevalences(model, truth)[row].item()).sum()
+    found["prediction"] = (sample < count_prevalences(model, truth)[row].item()).sum()
     return found
 
 

@@ -138,6 +138,8 @@ def _opening(model: Model, settings: Settings) -> str:
 def _closing(result: Fit, seconds: float) -> str:
     found = result.diagnostics
     error = "" if math.isnan(found.log_evidence_se) else f" ± {found.log_evidence_se:.1f}"
+    if found.log_evidence_se > 1:
+        error += " (probably too low; more particles would sharpen it)"
     verdict = f"\n{found.verdict}" if found.converged else ""
     return (
         f"{len(result._particles):,} draws in {seconds:,.0f} s. "
