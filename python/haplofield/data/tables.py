@@ -9,7 +9,7 @@ from contextlib import suppress
 from itertools import islice
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from haplofield.data.limits import MAX_ROWS
 from haplofield.data.sheets import Grid, read_grids
 from haplofield.errors import DataWarning, InputError
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _TITLE_ROWS = 50
 _FOOTNOTE = re.compile(r"[#*(`]|(sources?|notes?|exported|generated|end)\b", re.I)

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from haplofield.data.tables import Source, read_table
 from haplofield.errors import DataWarning, InputError
 from haplofield.results.years import Years, parse_years, year_text
 
-Folds = int | Source | Mapping[str, int | str]
+Folds: TypeAlias = int | Source | Mapping[str, int | str]
 
 DEFAULT_FOLDS = 10
 LEAST_TRAINING_SHARE = 0.2  # of the pools lie before the first year that is tested by default
