@@ -155,7 +155,7 @@ void Chain::move(const Line& line, Random& random, Tally& tally) {
       potential(current_, coordinates_.to_z(current_, z_.data())) + draw_momentum(random);
 
   tally.trajectories += 1;
-  if (!integrate(line, step, steps)) return;
+  if (!std::isfinite(before) || !integrate(line, step, steps)) return;
   set_proposed_parameters();
   const double after =
       potential(proposed_, coordinates_.from_z(z_.data(), proposed_)) + kinetic_energy();

@@ -84,6 +84,14 @@ def test_diverging_trajectories_are_rejected_and_leave_no_trace():
     np.testing.assert_array_equal(*(run["particles"]["f"][1] for run in runs))
 
 
+@pytest.mark.parametrize("value", [0, np.inf, np.nan])
+def test_a_particle_outside_the_prior_stays_where_it_is(value):
+    kernel, population, proposal = tuned(5)
+    starts = replace(population.particles, eta=np.full_like(population.particles.eta, value))
+    result = core.run_chains(kernel.native, starts, proposal, 1.0, 1, 4, 0)
+    np.testing.assert_array_equal(result["particles"]["f"], starts.f)
+
+
 def test_a_proposal_that_does_not_fit_is_refused():
     kernel, population, proposal = tuned(5)
     guide, line = proposal.guide, proposal.lines[0]
