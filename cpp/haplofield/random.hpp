@@ -46,7 +46,7 @@ class Random {
   V normals() {
     if (ready_ < kLanesOf<V>) refill();
     ready_ -= kLanesOf<V>;
-    V v;
+    V v{};
     for (int i = 0; i < kLanesOf<V>; ++i) v[i] = static_cast<Scalar<V>>(normals_[ready_ + i]);
     return v;
   }
