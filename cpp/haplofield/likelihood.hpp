@@ -6,10 +6,7 @@
 // or its binomial limit. 1 - p is summed over the other haplotypes, never subtracted.
 #pragma once
 
-#include <vector>
-
-#include "haplofield/basis.hpp"
-#include "haplofield/counts.hpp"
+#include "haplofield/label_odds.hpp"
 
 namespace haplofield {
 
@@ -46,8 +43,8 @@ class Likelihood {
 
   const Basis& basis_;
   const Counts& counts_;
-  std::vector<Doubles> odds_, slopes_;
-  std::vector<Floats> rough_odds_, rough_slopes_;
+  LabelOdds<Doubles> odds_;
+  LabelOdds<Floats> rough_odds_;
 };
 
 }  // namespace haplofield

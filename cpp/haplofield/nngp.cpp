@@ -4,20 +4,23 @@
 
 namespace haplofield {
 
-Eta Eta::of_bundle(const double* eta, int fields, int bundle) {
-  const Doubles one = broadcast(1);
-  Eta result{one, one, one, one};
-  for (int lane = 0; lane < fields_in_bundle(fields, bundle); ++lane) {
-    const double* row = eta + 4 * (bundle * kLanes + lane);
-    result.s[lane] = row[0];
-    result.sigma[lane] = row[1];
-    result.tau[lane] = row[2];
-    result.delta[lane] = row[3];
+template <class V>
+BasicEta<V> BasicEta<V>::of_bundle(const double* eta, int fields, int bundle) {
+  const V one = broadcast<V>(1);
+  BasicEta result{one, one, one, one};
+  const int first = bundle * kLanesOf<V>;
+  for (int lane = 0; lane < kLanesOf<V> && first + lane < fields; ++lane) {
+    const double* row = eta + 4 * (first + lane);
+    result.s[lane] = static_cast<Scalar<V>>(row[0]);
+    result.sigma[lane] = static_cast<Scalar<V>>(row[1]);
+    result.tau[lane] = static_cast<Scalar<V>>(row[2]);
+    result.delta[lane] = static_cast<Scalar<V>>(row[3]);
   }
   return result;
 }
 
-void Factorizer::set_eta(const Eta& eta) {
+template <class V>
+void BasicFactorizer<V>::set_eta(const BasicEta<V>& eta) {
   const Correlation correlation(eta);
   const auto& pairs = graph_.pairs();
   s2_ = square(eta.s);
@@ -26,26 +29,30 @@ void Factorizer::set_eta(const Eta& eta) {
 }
 
 // With the pool itself last in its block, the last pivot is v and the last row of L is Lᵀ a.
-void Factorizer::factor_rows(int pool, const int* pairs, int kept, Doubles* weights,
-                             Factor& factor) {
+template <class V>
+void BasicFactorizer<V>::factor_rows(int pool, const int* pairs, int kept, V* weights,
+                                     BasicFactor<V>& factor) {
   const int n = graph_.neighbor_count(pool);
-  const Doubles* correlations = correlations_.data();
+  const V* correlations = correlations_.data();
   block_.factor(n + 1, [=](std::ptrdiff_t p) { return correlations[pairs[p]]; }, kept);
   block_.solve_upper(n, block_.row(n), weights);
-  const Doubles v = s2_ * block_.pivot(n);
-  factor.variance[pool] = v > 0 ? v : broadcast(std::numeric_limits<double>::quiet_NaN());
+  const V v = s2_ * block_.pivot(n);
+  factor.variance[pool] = v > 0 ? v : broadcast<V>(std::numeric_limits<double>::quiet_NaN());
 }
 
-void Factorizer::factor_pool(int pool, Factor& factor) {
-  Doubles* weights = factor.weights.data() + std::size_t(pool) * graph_.k();
+template <class V>
+void BasicFactorizer<V>::factor_pool(int pool, BasicFactor<V>& factor) {
+  V* weights = factor.weights.data() + std::size_t(pool) * graph_.k();
   factor_rows(pool, graph_.block_pairs(pool), 0, weights, factor);
 }
 
-void Factorizer::factor_step(const Eta& eta, const BlockPlan& plan, int step, Factor& factor) {
+template <class V>
+void BasicFactorizer<V>::factor_step(const BasicEta<V>& eta, const BlockPlan& plan, int step,
+                                     BasicFactor<V>& factor) {
   const BlockPlan::Block block = plan[step];
   const Correlation correlation(eta);
   const Separation* separations = plan.separations().data();
-  Doubles* correlations = correlations_.data();
+  V* correlations = correlations_.data();
   if (step == 0) {
     s2_ = square(eta.s);
     correlations[0] = 1 + square(eta.sigma) / s2_;
@@ -54,15 +61,21 @@ void Factorizer::factor_step(const Eta& eta, const BlockPlan& plan, int step, Fa
   for (int p = block.first_new; p < block.last_new; ++p)
     correlations[p] = correlation(separations[p]);
   factor_rows(block.pool, block.pairs, block.kept, row_weights_.data(), factor);
-  Doubles* weights = factor.weights.data() + std::size_t(block.pool) * graph_.k();
-  const Doubles* from = row_weights_.data();
+  V* weights = factor.weights.data() + std::size_t(block.pool) * graph_.k();
+  const V* from = row_weights_.data();
   for (int i = graph_.neighbor_count(block.pool); i-- > 0;) weights[block.places[i]] = from[i];
 }
 
-void Factorizer::operator()(const Eta& eta, Factor& factor) {
-  if (!plan_) plan_.emplace(graph_);
+template <class V>
+void BasicFactorizer<V>::operator()(const BasicEta<V>& eta, BasicFactor<V>& factor) {
+  if (!plan_) plan_ = std::make_shared<BlockPlan>(graph_);
   for (int step = 0; step < graph_.pools(); ++step) factor_step(eta, *plan_, step, factor);
 }
+
+template struct BasicEta<Doubles>;
+template struct BasicEta<Floats>;
+template class BasicFactorizer<Doubles>;
+template class BasicFactorizer<Floats>;
 
 Doubles log_density(const Graph& graph, const Factor& factor, const Doubles* f) {
   Doubles total{};

@@ -6,7 +6,7 @@
 #pragma once
 
 #include <cstddef>
-#include <optional>
+#include <memory>
 #include <vector>
 
 #include "haplofield/block_plan.hpp"
@@ -19,62 +19,74 @@ namespace haplofield {
 // η, the parameters of the sphere-Gneiting kernel with a nugget:
 //
 //   s² / (1 + (Δt/T)² / τ² + (d/S) / δ) + σ² [same pool].
-struct Eta {
+template <class V>
+struct BasicEta {
   // From an array (field, 4). Lanes past the last field hold ones.
-  static Eta of_bundle(const double* eta, int fields, int bundle);
+  static BasicEta of_bundle(const double* eta, int fields, int bundle);
 
-  Doubles s, sigma, tau, delta;
+  V s, sigma, tau, delta;
 };
+using Eta = BasicEta<Doubles>;
 
 // The kernel between two different pools, over s².
+template <class V>
 class Correlation {
  public:
-  explicit Correlation(const Eta& eta) : time_(1 / square(eta.tau)), space_(1 / eta.delta) {}
-  Doubles operator()(Separation x) const { return 1 / (1 + x.time * time_ + x.space * space_); }
+  explicit Correlation(const BasicEta<V>& eta)
+      : time_(1 / square(eta.tau)), space_(1 / eta.delta) {}
+  V operator()(Separation x) const {
+    return 1 / (1 + Scalar<V>(x.time) * time_ + Scalar<V>(x.space) * space_);
+  }
 
  private:
-  Doubles time_, space_;
+  V time_, space_;
 };
 
 // The paper's A and D.
-struct Factor {
-  explicit Factor(const Graph& graph)
+template <class V>
+struct BasicFactor {
+  explicit BasicFactor(const Graph& graph)
       : weights(std::size_t(graph.pools()) * graph.k()), variance(graph.pools()) {}
 
-  std::vector<Doubles> weights;   // (pool, k): a
-  std::vector<Doubles> variance;  // (pool): v, NaN where the block is numerically singular
+  std::vector<V> weights;   // (pool, k): a
+  std::vector<V> variance;  // (pool): v, NaN where the block is numerically singular
 };
+using Factor = BasicFactor<Doubles>;
 
 // Computes factors, and owns the memory that this takes.
-class Factorizer {
+template <class V>
+class BasicFactorizer {
  public:
-  explicit Factorizer(const Graph& graph)
+  // Without a plan to share, it makes its own when it first needs one.
+  explicit BasicFactorizer(const Graph& graph, std::shared_ptr<const BlockPlan> plan = nullptr)
       : graph_(graph),
         correlations_(graph.pairs().size()),
         block_(graph.k() + 1),
-        row_weights_(graph.k()) {}
+        row_weights_(graph.k()),
+        plan_(std::move(plan)) {}
 
   // a_d = C(K, K)⁻¹ C(K, d) and v_d = C(d, d) - a_dᵀ C(K, d), with K the neighbours of d.
-  void operator()(const Eta& eta, Factor& factor);
+  void operator()(const BasicEta<V>& eta, BasicFactor<V>& factor);
 
   // The same in steps, for callers that need more of each block: set_eta, then factor_pool.
-  void set_eta(const Eta& eta);
-  void factor_pool(int pool, Factor& factor);
+  void set_eta(const BasicEta<V>& eta);
+  void factor_pool(int pool, BasicFactor<V>& factor);
   // Or faster, for every step of a plan in turn. Pairs are then numbered as in the plan.
-  void factor_step(const Eta& eta, const BlockPlan& plan, int step, Factor& factor);
-  const std::vector<Doubles>& correlations() const { return correlations_; }  // (pair): C / s²
-  const Ldl& block() const { return block_; }  // the last pool's block of C / s²
+  void factor_step(const BasicEta<V>& eta, const BlockPlan& plan, int step, BasicFactor<V>& factor);
+  const std::vector<V>& correlations() const { return correlations_; }  // (pair): C / s²
+  const BasicLdl<V>& block() const { return block_; }  // the last pool's block of C / s²
 
  private:
-  void factor_rows(int pool, const int* pairs, int kept, Doubles* weights, Factor& factor);
+  void factor_rows(int pool, const int* pairs, int kept, V* weights, BasicFactor<V>& factor);
 
   const Graph& graph_;
-  std::vector<Doubles> correlations_;
-  Doubles s2_{};
-  Ldl block_;
-  std::vector<Doubles> row_weights_;
-  std::optional<BlockPlan> plan_;  // made when first needed
+  std::vector<V> correlations_;
+  V s2_{};
+  BasicLdl<V> block_;
+  std::vector<V> row_weights_;
+  std::shared_ptr<const BlockPlan> plan_;
 };
+using Factorizer = BasicFactorizer<Doubles>;
 
 // Σ_i a_di f_(neighbor i of d).
 HAPLOFIELD_INLINE Doubles conditional_mean(const Graph& graph, const Factor& factor,

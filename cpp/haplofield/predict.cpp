@@ -130,8 +130,9 @@ class Worker {
   }
 
   // wᵀ D⁻¹ z and wᵀ D⁻¹ w for kTogether places. between: (place, k).
-  HAPLOFIELD_INLINE void solve_places(const Correlation& correlation, const Separation* between,
-                                      Doubles* mean, Doubles* explained) {
+  HAPLOFIELD_INLINE void solve_places(const Correlation<Doubles>& correlation,
+                                      const Separation* between, Doubles* mean,
+                                      Doubles* explained) {
     const int k = in_.k;
     Doubles* w = w_.data();  // (k, place)
     for (int x = 0; x < kTogether; ++x) mean[x] = explained[x] = Doubles{};

@@ -88,17 +88,26 @@ HAPLOFIELD_INLINE double sum(V v) {
   return total;
 }
 
+// Every lane of v_i ← the sum of its lanes.
 template <class V>
-HAPLOFIELD_INLINE V sum_to_all_lanes(V v) {
+HAPLOFIELD_INLINE void sums_to_all_lanes(V (&v)[4]) {
   if constexpr (kLanesOf<V> == 8) {
-    v += __builtin_shufflevector(v, v, 1, 0, 3, 2, 5, 4, 7, 6);
-    v += __builtin_shufflevector(v, v, 2, 3, 0, 1, 6, 7, 4, 5);
-    return broadcast<V>(v[0] + v[4]);
-  } else if constexpr (kLanesOf<V> == 4) {
-    v += __builtin_shufflevector(v, v, 1, 0, 3, 2);
-    return broadcast<V>(v[0] + v[2]);
+    const auto fold = [](V a, V b) {
+      return __builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14) +
+             __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15);
+    };
+    V x = fold(fold(v[0], v[1]), fold(v[2], v[3]));
+    x += __builtin_shufflevector(x, x, 4, 5, 6, 7, 0, 1, 2, 3);
+    v[0] = __builtin_shufflevector(x, x, 0, 0, 0, 0, 4, 4, 4, 4);
+    v[1] = __builtin_shufflevector(x, x, 1, 1, 1, 1, 5, 5, 5, 5);
+    v[2] = __builtin_shufflevector(x, x, 2, 2, 2, 2, 6, 6, 6, 6);
+    v[3] = __builtin_shufflevector(x, x, 3, 3, 3, 3, 7, 7, 7, 7);
   } else {
-    return broadcast<V>(v[0] + v[1]);
+    for (int i = 0; i < 4; ++i) {
+      V x = v[i];
+      if constexpr (kLanesOf<V> == 4) x += __builtin_shufflevector(x, x, 2, 3, 0, 1);
+      v[i] = broadcast<V>(x[0] + x[1]);
+    }
   }
 }
 

@@ -10,8 +10,13 @@ template <class Body>
 void for_each_kind_of_model(Body body) {
   Random random(3, 0);
   for (const bool overdispersed : {true, false}) {
-    for (const auto& [markers, masks] : std::vector<std::pair<int, std::vector<int>>>{
-             {1, {}}, {3, {}}, {3, {1, 2, 4, 3, 5, 6}}, {4, {1, 2, 4, 8}}}) {
+    for (const auto& [markers, masks] :
+         std::vector<std::pair<int, std::vector<int>>>{{1, {}},
+                                                       {3, {}},
+                                                       {3, {1, 2, 4, 3, 5, 6}},
+                                                       {4, {1, 2, 4, 8}},
+                                                       {5, {}},
+                                                       {6, {1, 2, 4, 8, 16, 32, 9, 48}}}) {
       const Model model = examples::model(11, markers, 3, random, overdispersed, masks);
       const examples::Theta theta(model, random);
       std::vector<Doubles> g(model.groups() * model.fields());

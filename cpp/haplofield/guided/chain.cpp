@@ -23,7 +23,8 @@ auto mass_root(const Line& line, int size) {
 
 Proposal::Proposal(const Model& model, const Guide& guide, std::vector<Line> lines_,
                    double temperature_, double step_, int steps_)
-    : exact_guide(model, guide),
+    : plan(std::make_shared<BlockPlan>(model.graph)),
+      exact_guide(model, guide),
       rough_guide(model, guide),
       lines(std::move(lines_)),
       temperature(temperature_),
@@ -48,9 +49,9 @@ Chain::Chain(const Model& model, const Proposal& proposal, const Interrupt& inte
       proposal_(proposal),
       interrupt_(interrupt),
       layout_(model),
-      factorizer_(model.graph),
+      factorizer_(model.graph, proposal.plan),
       coordinates_(model, proposal.exact_guide, factorizer_),
-      force_(model, proposal.rough_guide, proposal.temperature, factorizer_),
+      force_(model, proposal.rough_guide, proposal.temperature, proposal.plan),
       prior_(model),
       current_(model),
       proposed_(model),

@@ -16,6 +16,7 @@ struct Proposal {
   Proposal(const Model& model, const Guide& guide, std::vector<Line> lines, double temperature,
            double step, int steps);
 
+  std::shared_ptr<const BlockPlan> plan;
   PackedGuide<Doubles> exact_guide;
   PackedGuide<Floats> rough_guide;
   std::vector<Line> lines;  // taken in turn

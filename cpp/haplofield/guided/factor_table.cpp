@@ -5,95 +5,107 @@
 
 namespace haplofield::guided {
 
-FactorTable::FactorTable(const Model& model, int first_field, Factorizer& factorizer,
-                         Factor& scratch)
+namespace {
+// Of σ / s. Below it, single precision cannot tell two pools at one place from one.
+constexpr double kLeastNoise = 2e-3;
+}  // namespace
+
+int FactorTable::Lane::sheet(int node) const {
+  const auto found = sheets.find(node);
+  return found == sheets.end() ? kNone : found->second;
+}
+
+// The node that the field needs now, or else the one that it will probably need next.
+int FactorTable::Lane::next_unknown() const {
+  const int ahead = cell + rising, step = rising ? 1 : -1;
+  if (sheet(ahead - step) == kNone) return ahead - step;
+  int node = ahead;
+  while (sheet(node) != kNone) node += step;
+  int behind = ahead;
+  while (sheet(behind) != kNone) behind -= step;
+  return std::abs(node - place) < std::abs(behind - place) + 2 ? node : behind;
+}
+
+FactorTable::FactorTable(const Model& model, std::shared_ptr<const BlockPlan> plan)
     : model_(model),
-      first_field_(first_field),
-      fields_(std::min(kWide, model.fields() - first_field)),
+      width_(vectors_for<Floats>(model.fields())),
       stride_(model.graph.k() + 1),
-      factorizer_(factorizer),
-      scratch_(scratch),
-      ramps_(std::size_t(model.pools()) * stride_) {}
+      factorizer_(model.graph, std::move(plan)),
+      lanes_(model.fields()),
+      table_(std::size_t(model.pools()) * width_ * 2 * stride_) {}
 
 void FactorTable::start(const Line& line, const double* log_eta) {
   line_ = &line;
-  log_eta_ = log_eta + 4 * first_field_;
-  for (auto& entry : nodes_) spare_nodes_.push_back(std::move(entry.second));
-  nodes_.clear();
-  for (int i = 0; i < fields_; ++i) {
-    const double coordinate = line.coordinate(log_eta_ + 4 * i) / line.spacing;
+  log_eta_ = log_eta;
+  sheets_used_ = 0;
+  for (int j = 0; j < model_.fields(); ++j) {
+    const double coordinate = line.coordinate(log_eta + 4 * j) / line.spacing;
     const double start = coordinate - std::floor(coordinate);
-    lanes_[i] = {start, start, 0, 1, 0};
-  }
-  for (int half = 0; half < vectors_for(fields_); ++half) {
-    while (lanes_[half * kLanes].high - lanes_[half * kLanes].low < 1) extend(half);
-  }
-  enter_cell(0, ~Words32{});
-}
-
-Floats* FactorTable::node(int index) {
-  auto& values = nodes_[index];
-  if (values.empty() && !spare_nodes_.empty()) {
-    values = std::move(spare_nodes_.back());
-    spare_nodes_.pop_back();
-  }
-  values.resize(ramps_.size());
-  return values.data();
-}
-
-// One factorisation serves half the lanes. Each gets a new node, at the end that it is nearer to.
-void FactorTable::extend(int half) {
-  const int count = fields_in_bundle(fields_, half);
-  double eta[4 * kLanes];
-  float* to[kLanes];
-  for (int i = 0, at = half * kLanes; i < count; ++i, ++at) {
-    Lane& lane = lanes_[at];
-    const bool down = lane.low > 0 || (lane.high > 0 && 2 * lane.place < lane.low + lane.high);
-    const int index = down ? --lane.low : ++lane.high;
-    const double x = (index - lane.start) * line_->spacing;
-    for (int e = 0; e < 4; ++e) {
-      eta[4 * i + e] = std::exp(log_eta_[4 * at + e] + x * line_->direction[e]);
-    }
-    to[i] = scalars(node(index)) + at;
-  }
-  factorizer_(Eta::of_bundle(eta, count, 0), scratch_);
-  std::size_t entry = 0;
-  const auto write = [&](const Doubles& x) {
-    for (int i = 0; i < count; ++i) to[i][entry] = static_cast<float>(scalars(&x)[i]);
-    entry += kWide;
-  };
-  const Doubles* weight = scratch_.weights.data();
-  for (int d = 0; d < model_.pools(); ++d) {
-    for (int i = 1; i < stride_; ++i) write(*weight++);
-    write(vlog(scratch_.variance[d]) / 2);
+    lanes_[j] = {start, start, true, 0, {kNone, kNone}, {}};
   }
 }
 
-void FactorTable::enter_cell(int cell, Words32 lanes) {
-  const Floats *low = node(cell), *high = node(cell + 1);
+// One factorisation gives every field of the vector a new node.
+void FactorTable::extend(int vector) {
+  const int first = vector * kWide, count = std::min(kWide, model_.fields() - first);
+  double eta[4 * kWide];
+  Floats log_s{};
+  for (int i = 0; i < count; ++i) {
+    Lane& lane = lanes_[first + i];
+    const int node = lane.next_unknown();
+    lane.sheets[node] = sheets_used_;
+    const auto at = [&](int e) {
+      return log_eta_[4 * (first + i) + e] +
+             (node - lane.start) * line_->spacing * line_->direction[e];
+    };
+    log_s[i] = static_cast<float>(at(0));
+    eta[4 * i] = 1;
+    eta[4 * i + 1] = std::max(std::exp(at(1) - at(0)), kLeastNoise);
+    for (const int e : {2, 3}) eta[4 * i + e] = std::exp(at(e));
+  }
+  if (sheets_used_ == static_cast<int>(sheets_.size())) sheets_.emplace_back(model_.graph);
+  BasicFactor<Floats>& sheet = sheets_[sheets_used_++];
+  factorizer_(BasicEta<Floats>::of_bundle(eta, count, 0), sheet);
+  for (Floats& v : sheet.variance) v = log_s + vlog(v) / 2;
+}
+
+void FactorTable::copy(int vector, int parity, int sheet, Words32 lanes) {
   const auto chosen = lanes != 0;
-  for (Ramp& ramp : ramps_) {
-    ramp = {chosen ? *low : ramp.value, chosen ? *high - *low : ramp.rise};
-    ++low, ++high;
+  const int k = stride_ - 1;
+  const Floats* weights = sheets_[sheet].weights.data();
+  std::size_t at = (2 * vector + parity) * stride_;
+  for (const Floats& log_sd : sheets_[sheet].variance) {
+    Floats* row = &table_[at];
+    for (int i = 0; i < k; ++i) row[i] = chosen ? weights[i] : row[i];
+    row[k] = chosen ? log_sd : row[k];
+    weights += k, at += 2 * width_ * stride_;
   }
 }
 
-Floats FactorTable::move_to(const double* shapes) {
-  for (int i = 0; i < fields_; ++i) {
-    lanes_[i].place = lanes_[i].start + shapes[first_field_ + i] / line_->spacing;
+void FactorTable::move_to(const double* shapes, Floats* shares) {
+  for (int j = 0; j < model_.fields(); ++j) {
+    Lane& lane = lanes_[j];
+    const double place = lane.start + shapes[j] / line_->spacing;
+    lane.rising = place >= std::exchange(lane.place, place);
+    lane.cell = static_cast<int>(std::floor(place));
+    scalars(shares)[j] = static_cast<float>(std::abs(place - lane.node(0)));
   }
-  Floats fractions{};
-  for (int i = 0; i < fields_; ++i) {
-    Lane& lane = lanes_[i];
-    const int cell = static_cast<int>(std::floor(lane.place));
-    fractions[i] = static_cast<float>(lane.place - cell);
-    if (cell == lane.cell) continue;
-    while (cell < lane.low || cell >= lane.high) extend(i / kLanes);
-    Words32 chosen{};
-    chosen[i] = 1;
-    enter_cell(lane.cell = cell, chosen);
+  for (int j = 0; j < model_.fields(); ++j) {
+    const int vector = j / kWide, end = std::min((vector + 1) * kWide, model_.fields());
+    for (const int parity : {0, 1}) {
+      while (lanes_[j].sheet(lanes_[j].node(parity)) == kNone) extend(vector);
+      const int sheet = lanes_[j].sheet(lanes_[j].node(parity));
+      if (sheet == lanes_[j].held[parity]) continue;
+      Words32 chosen{};
+      for (int other = j; other < end; ++other) {
+        Lane& lane = lanes_[other];
+        if (lane.sheet(lane.node(parity)) != sheet) continue;
+        lane.held[parity] = sheet;
+        chosen[other % kWide] = 1;
+      }
+      copy(vector, parity, sheet, chosen);
+    }
   }
-  return fractions;
 }
 
 }  // namespace haplofield::guided

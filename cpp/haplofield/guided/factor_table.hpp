@@ -3,9 +3,12 @@
 // A factorisation costs as much as several leapfrog steps, and a trajectory passes only a few
 // nodes. The nodes do not depend on where on the line it starts, so the force is a function of
 // position alone and the trajectory stays reversible.
+//
+// Each field lies between an even node and an odd one. Passing a node replaces one of the two.
 #pragma once
 
 #include <map>
+#include <memory>
 #include <vector>
 
 #include "haplofield/guided/line.hpp"
@@ -13,49 +16,51 @@
 
 namespace haplofield::guided {
 
-// value + fraction * rise, for one field in each lane.
-struct Ramp {
-  Floats value, rise;
-};
-
-// The table for one vector of fields. It works in `factorizer` and `scratch`, which others share.
 class FactorTable {
  public:
-  FactorTable(const Model& model, int first_field, Factorizer& factorizer, Factor& scratch);
+  FactorTable(const Model& model, std::shared_ptr<const BlockPlan> plan);
 
   // Starts a trajectory at log η (field, 4).
   void start(const Line& line, const double* log_eta);
 
-  // Moves to the shapes x (field), and returns each lane's fraction of the way to its next node.
-  Floats move_to(const double* shapes);
+  // Moves to the shapes x (field). Sets each field's share of its odd node (vector).
+  void move_to(const double* shapes, Floats* shares);
+  double share_slope(int field) const {  // in x
+    return (lanes_[field].cell & 1 ? -1 : 1) / line_->spacing;
+  }
 
-  // (k + 1): the weights, then log √v at size 0.
-  const Ramp* row(int pool) const { return &ramps_[std::size_t(pool) * stride_]; }
+  // (vector, even or odd, k + 1): the weights, then log √v at size 0.
+  const Floats* rows(int pool) const { return &table_[std::size_t(pool) * width_ * 2 * stride_]; }
 
  private:
-  static constexpr int kWide = kLanesOf<Floats>;
+  static constexpr int kWide = kLanesOf<Floats>, kNone = -1;
 
-  // Places are counted in nodes, from the one just below the lane's start.
+  // Places are counted in nodes, from the one just below the field's start.
   struct Lane {
+    int node(int parity) const { return cell + ((cell ^ parity) & 1); }
+    int sheet(int node) const;
+    int next_unknown() const;
+
     double start, place;
-    int cell;       // the ramps run from this node to the next
-    int low, high;  // the nodes known so far
+    bool rising;
+    int cell;                   // the field lies between this node and the next
+    int held[2];                // the sheets that the table has, by parity
+    std::map<int, int> sheets;  // by node
   };
 
-  void extend(int half);
-  Floats* node(int index);
-  void enter_cell(int cell, Words32 lanes);
+  void extend(int vector);
+  void copy(int vector, int parity, int sheet, Words32 lanes);
 
   const Model& model_;
-  int first_field_, fields_, stride_;
-  Factorizer& factorizer_;
-  Factor& scratch_;
+  int width_, stride_;
+  BasicFactorizer<Floats> factorizer_;
   const Line* line_ = nullptr;
   const double* log_eta_ = nullptr;
-  Lane lanes_[kWide] = {};
-  std::vector<Ramp> ramps_;
-  std::map<int, std::vector<Floats>> nodes_;
-  std::vector<std::vector<Floats>> spare_nodes_;
+  std::vector<Lane> lanes_;  // (field)
+  std::vector<Floats> table_;
+  // A sheet holds one node of each field of a vector, with log √v in place of v.
+  std::vector<BasicFactor<Floats>> sheets_;
+  int sheets_used_ = 0;
 };
 
 }  // namespace haplofield::guided

@@ -1,6 +1,7 @@
 #include "haplofield/guided/force.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace haplofield::guided {
 
@@ -10,14 +11,14 @@ using Form = PackedGuide<Floats>::Form;
 }  // namespace
 
 Force::Force(const Model& model, const PackedGuide<Floats>& guide, double temperature,
-             Factorizer& factorizer)
+             std::shared_ptr<const BlockPlan> plan)
     : model_(model),
       guide_(guide),
       temperature_(static_cast<float>(temperature)),
       layout_(model),
       width_(vectors_for<Floats>(model.fields())),
       likelihood_(model.basis, model.counts),
-      scratch_(model.graph),
+      table_(model, std::move(plan)),
       design_(model.design.begin(), model.design.end()),
       values_(layout_.kinds() * width_),
       slopes_(values_.size()),
@@ -25,13 +26,10 @@ Force::Force(const Model& model, const PackedGuide<Floats>& guide, double temper
       f_slope_(f_.size()),
       g_(std::size_t(vectors_for<Floats>(model.pools())) * kWide * width_),
       saved_(f_.size()),
-      work_(2 * kWide * width_) {
-  for (int w = 0; w < width_; ++w) tables_.emplace_back(model, w * kWide, factorizer, scratch_);
-}
+      work_(2 * kWide * width_) {}
 
 void Force::start(const Line& line, const double* log_eta) {
-  spacing_ = line.spacing;
-  for (FactorTable& table : tables_) table.start(line, log_eta);
+  table_.start(line, log_eta);
   // A trajectory that diverged may have left NaN where no field or pool would overwrite it.
   std::fill(g_.begin(), g_.end(), Floats{});
 }
@@ -40,7 +38,7 @@ template <int kWidth>
 void Force::forward(const Floats* z) {
   const int width = kWidth ? kWidth : width_, pools = model_.pools(), k = model_.graph.k();
   const int columns = model_.coefficients();
-  const Floats *size = values_.data(), *fraction = size + width, *coefficients = fraction + width;
+  const Floats *size = values_.data(), *share = size + width, *coefficients = share + width;
   Floats local[kWidth ? 3 * kWidth : 1];
   Floats *h = kWidth ? local : work_.data(), *mean = h + width, *work = mean + width;
   for (int d = 0; d < pools; ++d, z += width) {
@@ -48,21 +46,21 @@ void Force::forward(const Floats* z) {
     const Floats* anchor = guide_.anchor(d);
     Saved* saved = &saved_[std::size_t(d) * width];
     for (int w = 0; w < width; ++w) {
-      const Ramp* a = tables_[w].row(d);
+      const Floats *even = table_.rows(d) + 2 * w * (k + 1), *odd = even + k + 1;
       const Floats* f = &f_[std::size_t(w) * pools];
-      Floats value[2] = {}, rise[2] = {};
+      Floats at_even[2] = {}, at_odd[2] = {};
       const auto add = [&](int i, int chain) {
-        if constexpr (kWidth != 1) prefetch(a, i + k + 1);
         const Floats x = f[neighbors[i]];
-        value[chain] += a[i].value * x;
-        rise[chain] += a[i].rise * x;
+        at_even[chain] += even[i] * x;
+        at_odd[chain] += odd[i] * x;
       };
       int i = n - 1;
       for (; i >= 1; i -= 2) add(i, 0), add(i - 1, 1);
       if (i == 0) add(0, 0);
-      const Floats mean_rise = rise[0] + rise[1];
-      const Floats m = (value[0] + value[1]) + fraction[w] * mean_rise;
-      const Floats log_sd = size[w] + a[k].value + fraction[w] * a[k].rise;
+      const Floats even_mean = at_even[0] + at_even[1];
+      const Floats mean_rise = (at_odd[0] + at_odd[1]) - even_mean;
+      const Floats m = even_mean + share[w] * mean_rise;
+      const Floats log_sd = size[w] + even[k] + share[w] * (odd[k] - even[k]);
       const Floats stretch = vexp(guide_.log_stretch(d, w, log_sd));
       mean[w] = -anchor[w];
       for (int c = 0; c < columns; ++c) {
@@ -107,9 +105,9 @@ template <int kWidth>
 void Force::backward(const Floats* z, float step, Floats* momentum) {
   const int width = kWidth ? kWidth : width_, pools = model_.pools(), k = model_.graph.k();
   const int columns = model_.coefficients();
-  const Floats* fraction = &values_[Layout::kShape * width];
-  Floats *size_slope = slopes_.data(), *fraction_slope = size_slope + width;
-  Floats* coefficient_slopes = fraction_slope + width;
+  const Floats* share = &values_[Layout::kShape * width];
+  Floats *size_slope = slopes_.data(), *share_slope = size_slope + width;
+  Floats* coefficient_slopes = share_slope + width;
   std::fill(slopes_.begin(), slopes_.end(), Floats{});
   std::fill(f_slope_.begin(), f_slope_.end(), Floats{});
   Floats local[kWidth ? 3 * kWidth : 1];
@@ -124,22 +122,22 @@ void Force::backward(const Floats* z, float step, Floats* momentum) {
       h[w] = (pull[w] + counts[w]) + f_slope_[std::size_t(w) * pools + d];
     }
     guide_.apply<Form::kTransposed, kWidth>(d, h, work);
-    for (int w = 0; w < width; ++w) {
-      const Ramp* a = tables_[w].row(d);
+    for (int w = width - 1; w >= 0; --w) {
+      const Floats *even = table_.rows(d) + 2 * w * (k + 1), *odd = even + k + 1;
       Floats* f_slope = &f_slope_[std::size_t(w) * pools];
-      const Floats m_slope = h[w] - pull[w], rise_slope = m_slope * fraction[w];
+      const Floats m_slope = h[w] - pull[w], odd_slope = m_slope * share[w];
+      const Floats even_slope = m_slope - odd_slope;
       const Floats mean_slope = m_slope - f_slope[d];
       for (int i = 0; i < n; ++i) {
-        if constexpr (kWidth != 1) prefetch(a, i - k - 1);
         Floats& slope = f_slope[neighbors[i]];
-        slope = (slope + a[i].value * m_slope) + a[i].rise * rise_slope;
+        slope = (slope + even[i] * even_slope) + odd[i] * odd_slope;
       }
       const Floats z_slope = saved[w].stretch * h[w];
       const Floats log_sd_slope =
           guide_.power(d)[w] * (z[at + w] * z_slope - 1) + (1 - pull[w] * saved[w].residual);
       momentum[at + w] -= step * z_slope;
       size_slope[w] += log_sd_slope;
-      fraction_slope[w] += m_slope * saved[w].mean_rise + log_sd_slope * a[k].rise;
+      share_slope[w] += m_slope * saved[w].mean_rise + log_sd_slope * (odd[k] - even[k]);
       for (int c = 0; c < columns; ++c) {
         coefficient_slopes[c * width + w] += design_[std::size_t(d) * columns + c] * mean_slope;
       }
@@ -154,10 +152,7 @@ void Force::kick(const double* parameters, const Floats* z, float step, Floats* 
   for (int kind = 0; kind < layout_.kinds(); ++kind) {
     std::copy_n(parameters + layout_.at(kind, 0), fields, scalars(&values_[kind * width_]));
   }
-  for (int w = 0; w < width_; ++w) {
-    values_[Layout::kShape * width_ + w] =
-        tables_[w].move_to(parameters + layout_.at(Layout::kShape, 0));
-  }
+  table_.move_to(parameters + layout_.at(Layout::kShape, 0), &values_[Layout::kShape * width_]);
   const auto kappa = static_cast<float>(std::exp(std::min(parameters[layout_.log_kappa()], 18.0)));
 
   width_ == 1 ? forward<1>(z) : forward<0>(z);
@@ -165,10 +160,9 @@ void Force::kick(const double* parameters, const Floats* z, float step, Floats* 
   width_ == 1 ? backward<1>(z, step, momentum) : backward<0>(z, step, momentum);
 
   for (int kind = 0; kind < layout_.kinds(); ++kind) {
-    const double unit = kind == Layout::kShape ? spacing_ : 1;
-    const float* slopes = scalars(&slopes_[kind * width_]);
-    for (int j = 0; j < fields; ++j) gradient[layout_.at(kind, j)] = slopes[j] / unit;
+    std::copy_n(scalars(&slopes_[kind * width_]), fields, gradient + layout_.at(kind, 0));
   }
+  for (int j = 0; j < fields; ++j) gradient[layout_.at(Layout::kShape, j)] *= table_.share_slope(j);
 }
 
 }  // namespace haplofield::guided

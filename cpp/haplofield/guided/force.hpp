@@ -20,7 +20,7 @@ namespace haplofield::guided {
 class Force {
  public:
   Force(const Model& model, const PackedGuide<Floats>& guide, double temperature,
-        Factorizer& factorizer);
+        std::shared_ptr<const BlockPlan> plan);
 
   // Starts a trajectory at log η (field, 4).
   void start(const Line& line, const double* log_eta);
@@ -45,12 +45,10 @@ class Force {
   float temperature_;
   Layout layout_;
   int width_;
-  double spacing_ = 1;
   Likelihood likelihood_;
-  Factor scratch_;
-  std::vector<FactorTable> tables_;
+  FactorTable table_;
   std::vector<float> design_;
-  std::vector<Floats> values_, slopes_;  // (kind, vector): size, fraction and coefficients
+  std::vector<Floats> values_, slopes_;  // (kind, vector): size, share and coefficients
   std::vector<Floats> f_, f_slope_;      // (vector, pool)
   std::vector<Floats> g_;                // (slot, vector): g, and then the counts' pull on it
   std::vector<Saved> saved_;             // (pool, vector)

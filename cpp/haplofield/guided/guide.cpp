@@ -27,19 +27,35 @@ PackedGuide<V>::PackedGuide(const Model& model, const Guide& guide)
       anchor_(pack<V>(guide.anchor, model.fields(), 0)),
       scale_(pack<V>(guide.scale, model.fields(), 1)),
       power_(pack<V>(guide.power, model.fields(), 1)),
-      directions_(pack<V>(guide.directions, model.fields(), 0)),
-      gains_(guide.gains.begin(), guide.gains.end()),
-      starts_(guide.starts) {
+      starts_{0} {
+  const auto& starts = guide.starts;
   const std::size_t pools = model.pools(), fields = model.fields();
   require(guide.anchor.size() == pools * fields && guide.scale.size() == pools * fields &&
               guide.power.size() == pools * fields &&
-              guide.directions.size() == gains_.size() * fields && starts_.size() == pools + 1 &&
-              starts_.front() == 0 && std::size_t(starts_.back()) == gains_.size() &&
-              std::is_sorted(starts_.begin(), starts_.end()),
+              guide.directions.size() == guide.gains.size() * fields &&
+              starts.size() == pools + 1 && starts.front() == 0 &&
+              std::size_t(starts.back()) == guide.gains.size() &&
+              std::is_sorted(starts.begin(), starts.end()),
           "the guide does not fit the model");
   for (std::size_t i = 0; i < scale_.size(); ++i) {
     inverse_.push_back(1 / scale_[i]);
     offset_.push_back((1 - power_[i]) * vlog(scale_[i]));
+  }
+  const auto directions = pack<V>(guide.directions, model.fields(), 0);
+  for (std::size_t d = 0; d < pools; ++d) {
+    for (int first = starts[d]; first < starts[d + 1]; first += kBatch) {
+      for (int w = 0; w < width_; ++w) {
+        for (int i = first; i < first + kBatch; ++i) {
+          directions_.push_back(i < starts[d + 1] ? directions[std::size_t(i) * width_ + w] : V{});
+        }
+      }
+      for (int i = first; i < first + kBatch; ++i) {
+        const double gain = i < starts[d + 1] ? guide.gains[i] : 1;
+        changes_.push_back(static_cast<Scalar<V>>(gain - 1));
+        inverse_changes_.push_back(static_cast<Scalar<V>>(1 / gain - 1));
+      }
+    }
+    starts_.push_back(static_cast<int>(changes_.size()));
   }
 }
 

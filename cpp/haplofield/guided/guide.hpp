@@ -54,24 +54,30 @@ class PackedGuide {
     const V* before = kForm == Form::kTransposed ? scale : inverse;
     const V* after = kForm == Form::kTransposed ? inverse : scale;
     for (int w = 0; w < width; ++w) work[w] = h[w] *= before[w];
-    for (int i = starts_[pool]; i < starts_[pool + 1]; ++i) {
+    const auto& changes = kForm == Form::kInverse ? inverse_changes_ : changes_;
+    for (int i = starts_[pool]; i < starts_[pool + 1]; i += kBatch) {
       const V* u = &directions_[std::size_t(i) * width];
-      if constexpr (kWidth != 1) {
-        const std::ptrdiff_t ahead = (kForm == Form::kTransposed ? -32 : 32) * width;
-        for (int w = 0; w < width; w += 2) prefetch(u, ahead + w);
+      V dots[kBatch];
+      for (int b = 0; b < kBatch; ++b) dots[b] = u[b] * work[0];
+      for (int w = 1; w < width; ++w) {
+        for (int b = 0; b < kBatch; ++b) dots[b] += u[w * kBatch + b] * work[w];
       }
-      V dot = u[0] * work[0];
-      for (int w = 1; w < width; ++w) dot += u[w] * work[w];
-      dot = sum_to_all_lanes(dot) * ((kForm == Form::kInverse ? 1 / gains_[i] : gains_[i]) - 1);
-      for (int w = 0; w < width; ++w) h[w] += dot * u[w];
+      sums_to_all_lanes(dots);
+      for (int b = 0; b < kBatch; ++b) dots[b] *= changes[i + b];
+      for (int w = 0; w < width; ++w, u += kBatch) {
+        h[w] += (dots[0] * u[0] + dots[1] * u[1]) + (dots[2] * u[2] + dots[3] * u[3]);
+      }
     }
     for (int w = 0; w < width; ++w) h[w] *= after[w];
   }
 
  private:
+  static constexpr int kBatch = 4;  // directions applied at once; zeros fill a pool's last batch
+
   int width_;
-  std::vector<V> anchor_, scale_, power_, inverse_, offset_, directions_;
-  std::vector<Scalar<V>> gains_;
+  std::vector<V> anchor_, scale_, power_, inverse_, offset_;
+  std::vector<V> directions_;                         // (batch, vector, direction)
+  std::vector<Scalar<V>> changes_, inverse_changes_;  // (direction): gain - 1 and 1 / gain - 1
   std::vector<int> starts_;
 };
 

@@ -1,8 +1,7 @@
 // The guide comes from a Gaussian picture of the posterior. A pool's counts carry Fisher
 // information Λ_d on g_d, and its descendants in the NNGP pass more back to it. In units of the
 // prior's conditional standard deviation, a direction with information λ gets the gain 1 / √(1 +
-// λ).
-// A field's power is the length of its own axis after those gains.
+// λ). A field's power is the length of its own axis after those gains.
 #include <Eigen/Eigenvalues>
 
 #include "haplofield/guided/guide.hpp"
@@ -18,6 +17,7 @@ using Eigen::MatrixXd, Eigen::VectorXd;
 
 // Weaker directions keep a gain of 1, and cost nothing.
 constexpr double kLeastInformation = 0.15;
+constexpr double kMostLowering = 2;  // of log σ
 
 // Each pool's Fisher information and its g, averaged over the particles.
 void average_over_particles(const Model& model, const std::vector<Particle>& particles,
@@ -51,15 +51,24 @@ void average_over_particles(const Model& model, const std::vector<Particle>& par
   }
 }
 
-// At the particles' geometric mean of η: each √v, and the neighbour weights averaged over fields.
-void typical_factor(const Model& model, const std::vector<Particle>& particles,
-                    std::vector<double>& scale, std::vector<double>& weights) {
-  const int fields = model.fields(), k = model.graph.k();
-  std::vector<double> eta(4 * fields, 1);
-  for (const Particle& particle : particles) {
-    for (int i = 0; i < 4 * fields; ++i)
-      eta[i] *= std::pow(particle.eta[i], 1.0 / particles.size());
+// The particles' geometric mean of η, but with a lower σ where that is uncertain. A guide stays
+// good above its own σ. Below it, the prior grows stiff as σ⁻²; so this takes (E σ⁻⁴)^-¼ of a
+// log-normal.
+std::vector<double> typical_eta(const Model& model, const std::vector<Particle>& particles) {
+  std::vector<double> eta(4 * model.fields());
+  Eigen::ArrayXd logs(particles.size());
+  for (std::size_t i = 0; i < eta.size(); ++i) {
+    for (std::size_t n = 0; n < particles.size(); ++n) logs[n] = std::log(particles[n].eta[i]);
+    const double variance = (logs - logs.mean()).square().mean();
+    eta[i] = std::exp(logs.mean() - (i % 4 == 1 ? std::min(2 * variance, kMostLowering) : 0));
   }
+  return eta;
+}
+
+// At η: each √v, and the neighbour weights averaged over fields.
+void typical_factor(const Model& model, const std::vector<double>& eta, std::vector<double>& scale,
+                    std::vector<double>& weights) {
+  const int fields = model.fields(), k = model.graph.k();
   Factorizer factorize(model.graph);
   Factor factor(model.graph);
   for (int b = 0; b < model.bundles(); ++b) {
@@ -85,7 +94,7 @@ Guide learn_guide(const Model& model, const std::vector<Particle>& particles, do
   std::vector<MatrixXd> information(pools);
   std::vector<double> weights(pools * k);
   average_over_particles(model, particles, information, guide.anchor);
-  typical_factor(model, particles, guide.scale, weights);
+  typical_factor(model, typical_eta(model, particles), guide.scale, weights);
   for (MatrixXd& matrix : information) matrix *= temperature;
 
   std::vector<MatrixXd> directions(pools);

@@ -14,6 +14,7 @@ from haplofield.model.model import Model
 Array = NDArray[np.float64]
 
 SIZE = (1.0, 1.0, 0.0, 0.0)
+SHARED_NOISE_WEIGHT = 0.1
 
 
 def prior_curvature(model: Model, direction: Sequence[float]) -> Array:
@@ -34,8 +35,20 @@ def prior_curvature(model: Model, direction: Sequence[float]) -> Array:
 def mass_matrix(model: Model, direction: Sequence[float], curvature: Array) -> Array:
     """`curvature` holds the data's share: (field, kind, kind), then log κ."""
     fields, kinds = model.basis.fields, 2 + model.design.shape[1]
-    mass = prior_curvature(model, direction)
+    prior = prior_curvature(model, direction)
+    mass = np.zeros_like(prior)
     index = np.arange(fields)[:, None] + fields * np.arange(kinds)
-    mass[index[:, :, None], index[:, None, :]] += curvature[:-1].reshape(fields, kinds, kinds)
-    mass[-1, -1] += curvature[-1]
-    return mass
+    mass[index[:, :, None], index[:, None, :]] = curvature[:-1].reshape(fields, kinds, kinds)
+    mass[-1, -1] = curvature[-1]
+    if direction[1]:
+        for phi in np.unique(model.phi_index[:, 1]):
+            _lighten(mass, fields + np.flatnonzero(model.phi_index[:, 1] == phi))
+    return prior + mass
+
+
+def _lighten(mass: Array, together: NDArray[np.intp]) -> None:
+    """Speeds up the σ of one φ where they move together. The posterior has a long tail there,
+    towards no noise at all, in which the curvature is far below its mean."""
+    column = mass[:, together].sum(axis=1)
+    if (total := column[together].sum()) > 0:
+        mass -= (1 - SHARED_NOISE_WEIGHT) / total * np.outer(column, column)
