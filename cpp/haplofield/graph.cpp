@@ -2,8 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
-#include <unordered_map>
 #include <utility>
 
 #include "haplofield/require.hpp"
@@ -50,19 +48,25 @@ void Graph::index_pairs() {
   // Pair 1 is infinitely far apart, so the padding of a block is a multiple of the identity.
   pairs_ = {{0, 0}, {1e100, 1e100}};
   block_pairs_.assign(stride * pools(), 1);
-  std::unordered_map<std::uint64_t, int> index;
+  const auto member = [&](int d, int row) { return row < counts_[d] ? neighbors(d)[row] : d; };
+  std::vector<std::vector<std::pair<int, int>>> rows_of(pools());  // each pool's (block, row)
   for (int d = 0; d < pools(); ++d) {
-    std::vector<int> members(neighbors(d), neighbors(d) + counts_[d]);
-    members.push_back(d);
-    int* block = &block_pairs_[stride * d];
-    for (int i = 0; i < padded_size(k_ + 1); ++i) block[packed(i) + i] = 0;
-    for (int i = 0; i <= counts_[d]; ++i) {
-      for (int j = 0; j < i; ++j) {
-        const auto [a, b] = std::minmax(members[i], members[j]);
-        const auto [at, added] =
-            index.try_emplace(std::uint64_t(a) << 32 | unsigned(b), int(pairs_.size()));
-        if (added) pairs_.push_back(scales_.between(sites_[a], sites_[b]));
-        block[packed(i) + j] = at->second;
+    for (int i = 0; i < padded_size(k_ + 1); ++i) block_pairs_[stride * d + packed(i) + i] = 0;
+    for (int i = 0; i <= counts_[d]; ++i) rows_of[member(d, i)].emplace_back(d, i);
+  }
+  // The pairs of one later pool are numbered together, so a table by the earlier one finds them.
+  std::vector<int> index(pools());
+  for (int later = 0; later < pools(); ++later) {
+    const int first = static_cast<int>(pairs_.size());
+    for (const auto& [d, i] : rows_of[later]) {
+      for (int j = 0; j < counts_[d]; ++j) {
+        const int earlier = neighbors(d)[j];
+        if (earlier >= later) continue;
+        if (index[earlier] < first) {
+          index[earlier] = static_cast<int>(pairs_.size());
+          pairs_.push_back(scales_.between(sites_[earlier], sites_[later]));
+        }
+        block_pairs_[stride * d + packed(std::max(i, j)) + std::min(i, j)] = index[earlier];
       }
     }
   }

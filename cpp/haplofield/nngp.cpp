@@ -60,8 +60,9 @@ void BasicFactorizer<V>::factor_step(const BasicEta<V>& eta, const BlockPlan& pl
   }
   for (int p = block.first_new; p < block.last_new; ++p)
     correlations[p] = correlation(separations[p]);
-  factor_rows(block.pool, block.pairs, block.kept, row_weights_.data(), factor);
   V* weights = factor.weights.data() + std::size_t(block.pool) * graph_.k();
+  for (int i = 0; i <= graph_.k(); i += 2) prefetch(weights, i);
+  factor_rows(block.pool, block.pairs, block.kept, row_weights_.data(), factor);
   const V* from = row_weights_.data();
   for (int i = graph_.neighbor_count(block.pool); i-- > 0;) weights[block.places[i]] = from[i];
 }

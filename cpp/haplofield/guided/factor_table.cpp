@@ -76,6 +76,8 @@ void FactorTable::copy(int vector, int parity, int sheet, Words32 lanes) {
   std::size_t at = (2 * vector + parity) * stride_;
   for (const Floats& log_sd : sheets_[sheet].variance) {
     Floats* row = &table_[at];
+    for (int i = 0; i <= k; i += 2)
+      prefetch(row, i + 8 * width_ * stride_), prefetch(weights, i + 4 * k);
     for (int i = 0; i < k; ++i) row[i] = chosen ? weights[i] : row[i];
     row[k] = chosen ? log_sd : row[k];
     weights += k, at += 2 * width_ * stride_;

@@ -7,6 +7,7 @@ namespace haplofield::guided {
 
 namespace {
 constexpr int kWide = kLanesOf<Floats>;
+constexpr int kRowsAhead = 3;  // of the table, which outgrows the cache
 using Form = PackedGuide<Floats>::Form;
 }  // namespace
 
@@ -37,7 +38,7 @@ void Force::start(const Line& line, const double* log_eta) {
 template <int kWidth>
 void Force::forward(const Floats* z) {
   const int width = kWidth ? kWidth : width_, pools = model_.pools(), k = model_.graph.k();
-  const int columns = model_.coefficients();
+  const int columns = model_.coefficients(), ahead = kRowsAhead * 2 * (k + 1);
   const Floats *size = values_.data(), *share = size + width, *coefficients = share + width;
   Floats local[kWidth ? 3 * kWidth : 1];
   Floats *h = kWidth ? local : work_.data(), *mean = h + width, *work = mean + width;
@@ -50,6 +51,7 @@ void Force::forward(const Floats* z) {
       const Floats* f = &f_[std::size_t(w) * pools];
       Floats at_even[2] = {}, at_odd[2] = {};
       const auto add = [&](int i, int chain) {
+        prefetch(even, 2 * i + ahead);
         const Floats x = f[neighbors[i]];
         at_even[chain] += even[i] * x;
         at_odd[chain] += odd[i] * x;
@@ -104,7 +106,7 @@ double Force::pull_of_counts(float kappa) {
 template <int kWidth>
 void Force::backward(const Floats* z, float step, Floats* momentum) {
   const int width = kWidth ? kWidth : width_, pools = model_.pools(), k = model_.graph.k();
-  const int columns = model_.coefficients();
+  const int columns = model_.coefficients(), ahead = kRowsAhead * 2 * (k + 1);
   const Floats* share = &values_[Layout::kShape * width];
   Floats *size_slope = slopes_.data(), *share_slope = size_slope + width;
   Floats* coefficient_slopes = share_slope + width;
@@ -129,6 +131,7 @@ void Force::backward(const Floats* z, float step, Floats* momentum) {
       const Floats even_slope = m_slope - odd_slope;
       const Floats mean_slope = m_slope - f_slope[d];
       for (int i = 0; i < n; ++i) {
+        prefetch(even, 2 * i - ahead);
         Floats& slope = f_slope[neighbors[i]];
         slope = (slope + even[i] * even_slope) + odd[i] * odd_slope;
       }
