@@ -1,7 +1,7 @@
 """Whether the draws can be trusted, in numbers and in plain words."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,7 @@ from haplofield.sampler import mixing
 MOST_RHAT = 1.05
 LEAST_ESS = 100
 SERIES_AT_ONCE = 256
+NAMED_POOLS = 3
 
 # From series (particle, series) to each one's R-hat and effective size.
 Measure = Callable[[Array], tuple[Array, Array]]
@@ -63,11 +64,23 @@ def of_families(ancestors: NDArray[np.intp]) -> Measure:
 def mixing_table(model: Model, particles: Particles, measure: Measure) -> pd.DataFrame:
     rows = {}
     for name, values in _quantities(model, particles):
-        series = values.reshape(len(particles), -1)
-        starts = range(0, series.shape[1], SERIES_AT_ONCE)
-        rhat, ess = np.hstack([measure(series[:, i : i + SERIES_AT_ONCE]) for i in starts])
+        rhat, ess = _each(measure, values.reshape(len(particles), -1))
         rows[name] = {"rhat": rhat.max(), "ess": ess.min()}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
+
+
+def unsettled_pools(model: Model, particles: Particles, measure: Measure) -> list[str]:
+    """The pools whose prevalences the chains disagree on, worst first. None where they are over a
+    fifth of all, since the fault is then the run's and not theirs."""
+    rhat, _ = _each(measure, count_prevalences(model, particles).T)
+    worst = pd.Series(rhat).groupby(model.pools.table["pool"].to_numpy()).max()
+    poor = worst[worst > MOST_RHAT].sort_values(ascending=False)
+    return list(poor.index) if len(poor) <= len(worst) / 5 else []
+
+
+def _each(measure: Measure, series: Array) -> Array:
+    starts = range(0, series.shape[1], SERIES_AT_ONCE)
+    return np.hstack([measure(series[:, i : i + SERIES_AT_ONCE]) for i in starts])
 
 
 def _quantities(model: Model, particles: Particles) -> Iterator[tuple[str, Array]]:
@@ -85,7 +98,9 @@ def poorly_mixed(table: pd.DataFrame) -> pd.DataFrame:
     return table[(table["rhat"] > MOST_RHAT) | ~(table["ess"] >= LEAST_ESS)]
 
 
-def diagnose(table: pd.DataFrame, log_evidence: Array, particles: int) -> Diagnostics:
+def diagnose(
+    table: pd.DataFrame, log_evidence: Array, particles: int, unsettled: Sequence[str] = ()
+) -> Diagnostics:
     """The verdict on replicates with this mixing table and these estimates of the log evidence."""
     n = len(log_evidence)
     poor = poorly_mixed(table)
@@ -103,6 +118,12 @@ def diagnose(table: pd.DataFrame, log_evidence: Array, particles: int) -> Diagno
             + ("" if math.isnan(rhat) else f", and R-hat reaches {rhat:.2f} (limit {MOST_RHAT})")
             + f". {harm} Fit again with more particles, such as --particles {4 * particles}."
         )
+        if unsettled:
+            verdict += (
+                f" The runs disagree on the prevalences of {len(unsettled):,} of the pools, "
+                f"most on {', '.join(unsettled[:NAMED_POOLS])}. Check those counts: ones that "
+                "clash with each other or with nearby surveys can keep even long runs apart."
+            )
     elif n == 1:
         verdict = (
             "Convergence cannot be checked from a single run of the sampler. "

@@ -86,8 +86,9 @@ def next_goal(
     kept = blocks - keep_from
     work = np.mean([kernel.work(r.smc.population.tuning) for r in replicates])
     most = min(MOST_BLOCKS_PER_PARTICLE * kernel.size, max(LEAST_BLOCKS, int(MOST_WORK / work)))
-    if table["rhat"].max() > ADRIFT_RHAT and blocks + 3 * kept <= most:
-        return Goal(blocks + 3 * kept, blocks + kept)
+    restart = blocks + kept // 2  # the dropped draws teach the kernel, so less warm-up will do
+    if table["rhat"].max() > ADRIFT_RHAT and restart + 2 * kept <= most:
+        return Goal(restart + 2 * kept, restart)
     ess = table["ess"].min()
     wanted = min(kept * min(AMPLE_ESS / ess, 3), SPARE_WORK / work)
     if len(poorly_mixed(table)):

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
@@ -71,16 +70,20 @@ class Job:
 
     def review(self, replicates: list[Replicate]) -> effort.Goal | Posterior:
         """Once all replicates have reached their goal: a further one, or the result."""
-        particles, table = self._draws(replicates)
+        particles, measure = self._draws(replicates)
+        table = diagnostics.mixing_table(self.model, particles, measure)
         if isinstance(self.kernel, DefaultKernel) and (
             goal := effort.next_goal(replicates, table, self.kernel)
         ):
             return goal
         log_evidence = np.array([replicate.smc.log_evidence for replicate in replicates])
-        verdict = diagnostics.diagnose(table, log_evidence, self.settings.particles)
+        unsettled = []
+        if table["rhat"]["prevalence"] > diagnostics.MOST_RHAT:
+            unsettled = diagnostics.unsettled_pools(self.model, particles, measure)
+        verdict = diagnostics.diagnose(table, log_evidence, self.settings.particles, unsettled)
         return Posterior(particles, len(replicates), log_evidence, verdict, self.settings)
 
-    def _draws(self, replicates: list[Replicate]) -> tuple[Particles, pd.DataFrame]:
+    def _draws(self, replicates: list[Replicate]) -> tuple[Particles, diagnostics.Measure]:
         if isinstance(self.kernel, DefaultKernel):
             chains = self.kernel.survivors
             parts = [effort.chain_by_chain(replicate, chains) for replicate in replicates]
@@ -88,5 +91,4 @@ class Job:
         else:
             parts = [replicate.smc.population.particles for replicate in replicates]
             measure = diagnostics.of_families(np.array([r.smc.ancestors for r in replicates]))
-        particles = Particles.concatenate(parts)
-        return particles, diagnostics.mixing_table(self.model, particles, measure)
+        return Particles.concatenate(parts), measure

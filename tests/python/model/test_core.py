@@ -8,6 +8,7 @@ from pathlib import Path
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 
 from haplofield.data.pools import read_pools
@@ -67,6 +68,18 @@ def test_likelihood(likelihood, basis, covariates):
         for one in zip(theta.coefficients, theta.kappa, theta.f, strict=True)
     ]
     np.testing.assert_allclose(core.Model(model).log_likelihood(theta, 2), expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("markers", [5, 6, 7])
+def test_likelihood_of_labels_within_and_across_the_halves_of_many_markers(markers):
+    names = [f"dhps:A{codon}G" for codon in range(1, markers + 1)]
+    labels = ["dhps 1G", "dhps A1-2G", f"dhps A{markers}", "dhps 4G-A5", f"dhps A2-{markers}G"]
+    table = small_table(13).drop_duplicates("pool").drop(columns="mutation")
+    table = table.merge(pd.DataFrame({"mutation": labels}), how="cross").sample(45, random_state=1)
+    model = build_model(read_pools(table, markers=names), order=2)
+    theta = prior_particles(model, 1)
+    expected = slow_model.log_likelihood(model, theta.coefficients[0], theta.kappa[0], theta.f[0])
+    assert core.Model(model).log_likelihood(theta)[0] == pytest.approx(expected, rel=1e-8)
 
 
 def exact_log_probability(present, tested, logit, kappa):

@@ -4,12 +4,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from haplofield.data.pools import read_pools
 from haplofield.model.model import build_model
+from haplofield.model.priors import Priors
 from haplofield.native import core
 from haplofield.sampler import default
 from haplofield.sampler.default import DefaultKernel
 from haplofield.sampler.mass import prior_curvature
-from support import small_pools
+from haplofield.sampler.run import sample
+from haplofield.sampler.settings import Settings
+from support import small_pools, small_table
 from support.invariance import shifts
 
 
@@ -49,6 +53,16 @@ def test_the_force_is_the_gradient_of_the_exact_energy(options):
     trajectories, accepted = result["tallies"].sum(axis=0).T[:2]
     assert (accepted / trajectories).min() > 0.99
     assert np.log(result["particles"]["eta"] / population.particles.eta).std(axis=0).min() > 0.02
+
+
+def test_trajectories_go_on_where_sigma_is_too_small_for_single_precision():
+    table = small_table(12).assign(lat=1.0, lon=30.0, year=2010, present=20, tested=40)
+    priors = Priors(sigma_hyper_shape=50, sigma_hyper_scale=1e-5)
+    model = build_model(read_pools(table), priors=priors)
+    posterior = sample(model, Settings(seed=1, threads=1, particles=16, replicates=2))
+    s, sigma = np.median(posterior.particles.eta, axis=(0, 1))[:2]
+    assert sigma / s < 5e-4
+    assert posterior.diagnostics.table["ess"].min() > 10
 
 
 def test_the_priors_curvature_is_its_hessian_where_fields_are_alike():

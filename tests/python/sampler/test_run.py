@@ -10,7 +10,7 @@ from haplofield.model.model import build_model
 from haplofield.model.priors import Priors
 from haplofield.native import core
 from haplofield.sampler import effort
-from haplofield.sampler.diagnostics import diagnose
+from haplofield.sampler.diagnostics import diagnose, mixing_table, of_chains, unsettled_pools
 from haplofield.sampler.job import Job
 from haplofield.sampler.run import sample
 from haplofield.sampler.settings import Settings
@@ -51,6 +51,22 @@ def test_a_starved_run_says_so_and_names_the_option():
     found = sample(build_model(small_pools(24)), settings).diagnostics
     assert not found.converged
     assert "--particles 16" in found.verdict
+
+
+@pytest.mark.parametrize(("apart", "named"), [([7, 2], "p007, p002"), (range(6), "")])
+def test_the_warning_names_the_few_pools_that_chains_disagree_on(apart, named):
+    model = build_model(small_pools(20))
+    draws = prior_particles(model, 400)
+    draws = replace(draws, f=np.random.default_rng(0).normal(size=draws.f.shape))
+    draws.coefficients[:] = 0
+    for rank, pool in enumerate(apart):
+        index = list(model.pools.sites["pool"]).index(f"p{pool:03d}")
+        draws.f[: 200 if rank == 0 else 100, 0, index] += 6
+    measure = of_chains(4)
+    table, pools = mixing_table(model, draws, measure), unsettled_pools(model, draws, measure)
+    found = diagnose(table, np.zeros(4), 32, pools)
+    assert not found.converged
+    assert found.verdict.partition("most on ")[2].partition(".")[0] == named
 
 
 def test_published_replicates_are_compared_with_each_other():
