@@ -8,13 +8,12 @@ includes the neighbour search and the quantiles. Without --fit, the draws come f
 """
 
 import argparse
-import resource
-import sys
 import time
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from processes import peak_megabytes
 
 import haplofield as hf
 from haplofield.data.labels import Haplotype
@@ -90,11 +89,6 @@ def numpy_medians(fit, places, draws):
 def timed(function, *arguments):
     start = time.perf_counter()
     return function(*arguments), time.perf_counter() - start
-
-
-def peak_megabytes():
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
 def main():
