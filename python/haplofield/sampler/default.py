@@ -36,6 +36,9 @@ CYCLE = (NOISE, TIME, NOISE, SPACE)  # σ mixes slowest
 TARGET_ACCEPTANCE = 0.75
 DURATION = 9.0  # of a trajectory, in units in which the prior of z has a period of 2π
 TEMPERING_DURATION = 3.0
+FIRST_RISE = 10.0  # the most that the second temperature can be, over the first
+STALLED_ACCEPTANCE = 0.1
+STALLED_RISE = 1.5
 MOST_STEPS = 250
 STEPS_OF_OVERHEAD = 50  # what a trajectory's factors and accept step cost
 LONGEST_CHAIN = 64
@@ -97,12 +100,15 @@ class DefaultKernel:
         rng: np.random.Generator,
     ) -> Population:
         tuning = self.with_guide(previous.tuning, previous.particles, temperature)
-        # Chains that stall look alike, and the weights would then allow any leap in temperature.
-        if before := float(tuning["temperature"]):
-            tuning["ceiling"] = np.array(temperature * (temperature / before) ** 1.5)
+        before = float(tuning["temperature"])
         tuning["temperature"] = np.array(temperature)
         starts = previous.particles.take(ancestors)
-        return self.run(starts, tuning, rng, duration=TEMPERING_DURATION, draws=self.length)
+        moved = self.run(starts, tuning, rng, duration=TEMPERING_DURATION, draws=self.length)
+        # Chains that stall look alike, and the weights would then allow any leap in temperature.
+        rise = (temperature / before) ** 1.5 if before else FIRST_RISE
+        if moved.acceptance < STALLED_ACCEPTANCE:
+            rise = STALLED_RISE
+        return moved._replace(tuning=moved.tuning | {"ceiling": np.array(temperature * rise)})
 
     def extend(
         self,

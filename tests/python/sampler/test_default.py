@@ -8,7 +8,7 @@ from haplofield.data.pools import read_pools
 from haplofield.model.model import build_model
 from haplofield.model.priors import Priors
 from haplofield.native import core
-from haplofield.sampler import default
+from haplofield.sampler import default, smc
 from haplofield.sampler.default import DefaultKernel
 from haplofield.sampler.mass import prior_curvature
 from haplofield.sampler.run import sample
@@ -63,6 +63,17 @@ def test_trajectories_go_on_where_sigma_is_too_small_for_single_precision():
     s, sigma = np.median(posterior.particles.eta, axis=(0, 1))[:2]
     assert sigma / s < 5e-4
     assert posterior.diagnostics.table["ess"].min() > 10
+
+
+def test_the_temperature_does_not_leap_while_the_chains_stall():
+    model = build_model(small_pools(20), neighbors=5)
+    kernel = DefaultKernel(model, core.Model(model), particles=16, threads=1)
+    rng = np.random.default_rng(0)
+    state = smc.start(kernel, rng)
+    state.population.tuning["step"] = np.array(1e6)
+    stalled = smc.step(state, kernel, rng)
+    assert stalled.population.acceptance == 0
+    assert smc.step(stalled, kernel, rng).temperature < 2 * stalled.temperature < 0.1
 
 
 def test_the_priors_curvature_is_its_hessian_where_fields_are_alike():
