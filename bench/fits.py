@@ -14,13 +14,10 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
 from processes import in_fresh_process, peak_megabytes
-from studies import TEN_MARKERS, simulated
+from studies import TEN_MARKERS, fitted_coverage, simulated
 
 import haplofield as hf
-from haplofield.model.prevalence import count_prevalences
 
 ROOT = Path(__file__).resolve().parents[1]
 SCALES = ("--space-scale", "24", "--time-scale", "4")
@@ -58,12 +55,6 @@ def agreement(study: Study, fit: Path, shared: Path) -> str:
     return f"{'misses' if done.returncode else 'passes'}; gap in medians {shares[0]:.0%} of limit"
 
 
-def coverage(fit: hf.Fit) -> str:
-    low, high = np.quantile(count_prevalences(fit._model, fit._particles), [0.05, 0.95], axis=1)
-    truth = pd.to_numeric(fit.pools.table["true_prevalence"])
-    return f"90% intervals cover {truth.between(low, high).mean():.1%}"
-
-
 def measure(name: str, seed: int, shared: Path, output: Path) -> str:
     study, path = STUDIES[name], output / f"{name}-{seed}.nc"
     table = shared / "data" / f"{study.data}.csv"
@@ -80,7 +71,7 @@ def measure(name: str, seed: int, shared: Path, output: Path) -> str:
     if study.reference:
         accuracy = agreement(study, path, shared)
     elif isinstance(study.data, int):
-        accuracy = coverage(fit)
+        accuracy = f"90% intervals cover {fitted_coverage(fit):.1%}"
     mixing = fit.diagnostics.table
     cells = [
         *(f"`{name}`", seed, f"{seconds:,.0f} s", f"{peak:,.0f} MB"),

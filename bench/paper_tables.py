@@ -1,6 +1,6 @@
-"""The paper's cross-validation tables for three markers, with ours beside them, as Markdown.
+"""The paper's cross-validation tables, with ours beside them, as Markdown.
 
-    python bench/paper_tables.py                       # all four: 40 fits
+    python bench/paper_tables.py                       # all five: 50 fits
     python bench/paper_tables.py --data real --scheme 10-fold
 
 Finished folds are kept under --output, so the same command carries on after an interruption.
@@ -9,6 +9,7 @@ Finished folds are kept under --output, so the same command carries on after an 
 import argparse
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,25 @@ import pandas as pd
 import haplofield as hf
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-FILES = {"synthetic": "synthetic3.csv", "real": "dhps3.csv"}
 SCHEMES = ("10-fold", "leave-future-out")
 TEST_YEARS = "2008-2017"
+
+
+class Data(NamedTuple):
+    file: str
+    markers: str = "dhps3"
+    folds: str = "dhps3_folds.csv"
+    basis: str = "helmert"
+    schemes: tuple[str, ...] = SCHEMES
+
+
+DATA = {
+    "synthetic": Data("synthetic3.csv"),
+    "real": Data("dhps3.csv"),
+    "six-marker": Data(
+        "dhfr_dhps6.csv", "sp6", "dhfr_dhps6_folds.csv", "interactions", SCHEMES[:1]
+    ),
+}
 
 # From Botha et al.: n, ME and MAE under 10-fold cross-validation, then under leave-future-out.
 PAPER = {
@@ -39,6 +56,22 @@ PAPER = {
         "dhps 437G-540E": ((64, 0.0132, 0.0549), (34, -0.0750, 0.1244)),
         "dhps 437G-540E-581G": ((40, 0.0239, 0.0706), (37, 0.0055, 0.0827)),
         "dhps 437G-540E-A581": ((42, -0.0572, 0.0687), (39, -0.0758, 0.0793)),
+    },
+    "six-marker": {
+        "dhps 540E": ((201, -0.0305, 0.1327),),
+        "dhps 437G": ((193, 0.0106, 0.1597),),
+        "dhfr 108N": ((183, -0.0017, 0.0949),),
+        "dhfr 59R": ((177, 0.0120, 0.1488),),
+        "dhfr 51I": ((176, 0.0002, 0.1259),),
+        "dhps 581G": ((145, -0.0119, 0.0878),),
+        "dhfr 51I-59R-108N": ((120, 0.0030, 0.1879),),
+        "dhps 437G-540E": ((60, -0.0268, 0.1159),),
+        "dhfr+dhps 51I-59R-108N-437G-540E": ((57, 0.0042, 0.0907),),
+        "dhfr N51-59R-108N": ((48, -0.0233, 0.0868),),
+        "dhps 437G-540E-581G": ((41, -0.0566, 0.0843),),
+        "dhps 437G-540E-A581": ((39, 0.0088, 0.0942),),
+        "dhfr+dhps 51I-59R-108N-437G-540E-581G": ((19, -0.0168, 0.0352),),
+        "dhfr+dhps 51I-59R-108N-437G-540E-A581": ((14, 0.0710, 0.0710),),
     },
 }
 
@@ -84,7 +117,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--data", choices=FILES, help="default: both")
+    parser.add_argument("--data", choices=DATA, help="default: all")
     parser.add_argument("--scheme", choices=SCHEMES, help="default: both")
     parser.add_argument("--particles", type=int, help="default: the sampler's")
     parser.add_argument("--threads", type=int, help="default: every core")
@@ -93,16 +126,20 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=Path("build/paper-tables"))
     arguments = parser.parse_args()
 
-    splits = {
-        "10-fold": {"folds": arguments.shared / "reference/dhps3_folds.csv"},
-        "leave-future-out": {"leave_future_out": True, "years": TEST_YEARS},
-    }
-    for data in [arguments.data] if arguments.data else FILES:
-        pools = hf.read_pools(arguments.shared / "data" / FILES[data], markers="dhps3")
-        for scheme in [arguments.scheme] if arguments.scheme else SCHEMES:
+    if arguments.data and arguments.scheme not in (None, *DATA[arguments.data].schemes):
+        parser.error(f"the paper has no {arguments.scheme} table for the {arguments.data} data")
+    for data in [arguments.data] if arguments.data else DATA:
+        study = DATA[data]
+        pools = hf.read_pools(arguments.shared / "data" / study.file, markers=study.markers)
+        splits = {
+            "10-fold": {"folds": arguments.shared / "reference" / study.folds},
+            "leave-future-out": {"leave_future_out": True, "years": TEST_YEARS},
+        }
+        for scheme in [s for s in study.schemes if arguments.scheme in (None, s)]:
             validation = hf.cross_validate(
                 pools,
                 covariates=["pfpr"],
+                basis=study.basis,
                 particles=arguments.particles,
                 threads=arguments.threads,
                 scheduler=arguments.scheduler,
