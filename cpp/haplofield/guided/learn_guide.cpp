@@ -52,15 +52,17 @@ void average_over_particles(const Model& model, const std::vector<Particle>& par
 }
 
 // The particles' geometric mean of η, but with a lower σ where that is uncertain. A guide stays
-// good above its own σ. Below it, the prior grows stiff as σ⁻²; so this takes (E σ⁻⁴)^-¼ of a
-// log-normal.
-std::vector<double> typical_eta(const Model& model, const std::vector<Particle>& particles) {
+// good above its own σ. Below it, the prior grows stiff as σ⁻², so this takes (E σ⁻⁴)^-¼ of a
+// log-normal. While tempering, the particles' spread is drift rather than uncertainty.
+std::vector<double> typical_eta(const Model& model, const std::vector<Particle>& particles,
+                                double temperature) {
+  const double most = temperature < 1 ? 0 : kMostLowering;
   std::vector<double> eta(4 * model.fields());
   Eigen::ArrayXd logs(particles.size());
   for (std::size_t i = 0; i < eta.size(); ++i) {
     for (std::size_t n = 0; n < particles.size(); ++n) logs[n] = std::log(particles[n].eta[i]);
     const double variance = (logs - logs.mean()).square().mean();
-    eta[i] = std::exp(logs.mean() - (i % 4 == 1 ? std::min(2 * variance, kMostLowering) : 0));
+    eta[i] = std::exp(logs.mean() - (i % 4 == 1 ? std::min(2 * variance, most) : 0));
   }
   return eta;
 }
@@ -94,7 +96,7 @@ Guide learn_guide(const Model& model, const std::vector<Particle>& particles, do
   std::vector<MatrixXd> information(pools);
   std::vector<double> weights(pools * k);
   average_over_particles(model, particles, information, guide.anchor);
-  typical_factor(model, typical_eta(model, particles), guide.scale, weights);
+  typical_factor(model, typical_eta(model, particles, temperature), guide.scale, weights);
   for (MatrixXd& matrix : information) matrix *= temperature;
 
   std::vector<MatrixXd> directions(pools);

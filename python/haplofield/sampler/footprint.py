@@ -6,9 +6,9 @@ from haplofield.sampler.effort import MOST_DRAWS
 from haplofield.sampler.settings import Settings
 
 CHAINS_IN_REPLICATE = 2
-COPIES_OF_DRAWS = 4  # the replicates' own, the joined ones, and those in the diagnostics or a file
+COPIES_OF_DRAWS = 5  # the replicates' own, the joined ones, and those in the diagnostics or a file
 BYTES_FOR_PAIR = 20  # of pools in one block of the NNGP
-FACTORS_IN_THREAD = 8  # tables of NNGP weights, in doubles
+FACTORS_IN_THREAD = 14  # tables of NNGP weights, in doubles
 
 
 def peak_bytes(model: Model, settings: Settings, *, remote: bool = False) -> float:
