@@ -27,7 +27,7 @@ def independent(rng: np.random.Generator, seed: int) -> pd.DataFrame:
 
 
 def moderate(rng: np.random.Generator, seed: int) -> pd.DataFrame:
-    """Counts from the same samples, with fields of about the sizes fitted to six real markers."""
+    """Counts from the same samples, with weaker interactions than the priors give."""
     sizes = np.repeat([1.5, 0.6], [MARKERS, PAIRS])
     parameters = {
         "s": sizes,

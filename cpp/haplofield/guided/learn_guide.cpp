@@ -1,7 +1,7 @@
 // The guide comes from a Gaussian picture of the posterior. A pool's counts carry Fisher
 // information Λ_d on g_d, and its descendants in the NNGP pass more back to it. In units of the
-// prior's conditional standard deviation, a direction with information λ gets the gain 1 / √(1 +
-// λ). A field's power is the length of its own axis after those gains.
+// prior's conditional standard deviation, a direction with information λ gets the gain
+// 1 / √(1 + λ). A field's power is the length of its own axis after those gains.
 #include <Eigen/Eigenvalues>
 
 #include "haplofield/guided/guide.hpp"
