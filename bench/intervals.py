@@ -16,12 +16,12 @@ import haplofield as hf
 
 POOLS, HELD_OUT = 300, 50
 MARKERS, PAIRS = 10, 45
-KAPPA = 150  # where it is not drawn from the prior
+KAPPA = 150
 
 
 def independent(rng: np.random.Generator, seed: int) -> pd.DataFrame:
     """Each count from samples of its own, as the composite likelihood assumes."""
-    table = simulated(POOLS, TEN_MARKERS, seed, {"kappa": KAPPA}).table
+    table = tight(rng, seed)
     p = table["true_prevalence"].astype(float).clip(1e-12, 1 - 1e-12)
     return table.assign(present=rng.binomial(table["tested"], rng.beta(KAPPA * p, KAPPA * (1 - p))))
 

@@ -45,7 +45,7 @@ def measure(size: int) -> dict[str, float]:
         "Pairs of pools, ms": least_seconds(lambda: core.Model(model)) * 1e3,
     }
 
-    # The truth behind the counts is a draw from their posterior, so nothing has to be tempered.
+    # The chain starts at the truth behind the counts, so nothing has to be tempered.
     truth = model.draw_parameters(rng, 1)
     truth = replace(truth, f=core.Model(model).simulate_fields(truth, 1))
     model = replace(model, present=draw_counts(model, truth, rng).astype(float))
