@@ -13,8 +13,9 @@ import numpy as np
 import haplofield as hf
 from haplofield.model.model import build_model
 from haplofield.native import core
-from haplofield.sampler import default, diagnostics, smc
-from haplofield.sampler.default import DefaultKernel, Proposal
+from haplofield.sampler import diagnostics, smc
+from haplofield.sampler import guided as default
+from haplofield.sampler.guided import DefaultKernel, Proposal
 from haplofield.sampler.smc import Population, Tuning
 
 ADAPTING_BLOCKS = 8

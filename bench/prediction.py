@@ -16,12 +16,13 @@ import pandas as pd
 from processes import peak_megabytes
 
 import haplofield as hf
-from haplofield.data.labels import Haplotype
-from haplofield.model.geometry import Points, great_circle, nearest_pools
+from haplofield.fitting.result import Fit, load, posterior_of
+from haplofield.genetics.labels import Haplotype
+from haplofield.geography.distance import great_circle
 from haplofield.model.model import build_model, design_matrix
+from haplofield.model.neighbors import Points, nearest_pools
 from haplofield.native import core
-from haplofield.results.fit import Fit, load
-from haplofield.results.prediction import prevalence_draws, summarize
+from haplofield.posterior.prediction import prevalence_draws, summarize
 
 HAPLOTYPES = [Haplotype(1, 1), Haplotype(2, 2), Haplotype(3, 3)]
 
@@ -46,19 +47,23 @@ def grid(cells, covariates):
 
 def native_medians(fit, places, draws, threads):
     medians = np.empty((len(places), len(HAPLOTYPES)))
-    for rows, found in prevalence_draws(fit, places, HAPLOTYPES, draws=draws, threads=threads):
+    for rows, found in prevalence_draws(
+        posterior_of(fit), places, HAPLOTYPES, draws=draws, threads=threads
+    ):
         medians[rows] = summarize(found.prevalence)["median"]
     return medians
 
 
 def numpy_medians(fit, places, draws):
     """The same sums in NumPy, batched over draws, fields and the cells that share neighbours."""
-    model = fit._model
-    theta = fit._particles.take(np.linspace(0, len(fit._particles) - 1, draws).astype(int))
+    model = posterior_of(fit).model
+    theta = posterior_of(fit).particles.take(
+        np.linspace(0, len(posterior_of(fit).particles) - 1, draws).astype(int)
+    )
     pools = np.column_stack([model.lat, model.lon, model.year])
     cells = places[["lat", "lon", "year"]].to_numpy(float)
     design = design_matrix(places[list(model.covariates)].to_numpy(float))
-    k = min(model.neighbor_count, len(pools))
+    k = min(model.options.neighbors, len(pools))
     nearest = nearest_pools(Points(*pools.T), cells, k, model.space_scale, model.time_scale)
     sets, set_of_cell = np.unique(np.sort(nearest, axis=1), axis=0, return_inverse=True)
     s, sigma, tau, delta = np.moveaxis(theta.eta, -1, 0)[..., None, None]
@@ -102,7 +107,9 @@ def main():
     draws = options.draws
     fit = load(options.fit) if options.fit else made_up_fit(draws)
     native_medians(fit, grid(4, fit.covariates), draws, 1)  # imports and first allocations
-    print(f"{core.instruction_set}, {len(fit.pools)} pools, {fit._model.basis}, {draws} draws")
+    print(
+        f"{core.instruction_set}, {len(fit.pools)} pools, {posterior_of(fit).model.basis}, {draws} draws"
+    )
 
     seconds = []
     for cells, threads in [(1, 1), (1, options.threads), (10, options.threads)]:

@@ -19,7 +19,7 @@ from haplofield.model.model import build_model
 from haplofield.model.particles import Particles
 from haplofield.model.prevalence import draw_counts
 from haplofield.native import core
-from haplofield.sampler.default import DefaultKernel
+from haplofield.sampler.guided import DefaultKernel
 
 LEAPFROG_STEPS = 50
 ADAPTING_ROUNDS = 16

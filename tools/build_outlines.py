@@ -1,4 +1,4 @@
-"""Rebuild python/haplofield/data/world/outlines.npz from Natural Earth's 1:50m map units.
+"""Rebuild python/haplofield/geography/world/outlines.npz from Natural Earth's 1:50m map units.
 
 The input is the `data` folder of the R package rnaturalearthdata 0.1.0 (in Debian:
 r-cran-rnaturalearthdata). Reading it needs `pip install rdata`.
@@ -20,7 +20,7 @@ import rdata
 
 Point = tuple[int, int]
 
-OUTPUT = Path(__file__).parents[1] / "python/haplofield/data/world/outlines.npz"
+OUTPUT = Path(__file__).parents[1] / "python/haplofield/geography/world/outlines.npz"
 STEPS_PER_DEGREE = 1000
 # Units without an ISO 3166 code go to the country under which health statistics list them.
 CODES = {"SOL": "SOM", "CYN": "CYP", "PSX": "PSE", "KOS": "XKX", "ATC": "AUS", "KAS": None}

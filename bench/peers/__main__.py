@@ -18,6 +18,7 @@ import ours
 import vecchia
 
 import haplofield as hf
+from haplofield.fitting.result import posterior_of
 
 DRAWS_TO_PASS = 500  # NUTS draws that meet the reference's limits, by its README
 REFERENCE_GRADIENTS = 330  # a draw, in the whole NUTS run behind the reference
@@ -29,8 +30,10 @@ PARTS = ("numpyro", "gpboost")
 
 def spread(fit: hf.Fit, count: int) -> Any:
     """At most `count` draws, evenly spaced over the chains."""
-    total = len(fit._particles)
-    return fit._particles.take(np.linspace(0, total - 1, min(count, total)).astype(int))
+    total = len(posterior_of(fit).particles)
+    return posterior_of(fit).particles.take(
+        np.linspace(0, total - 1, min(count, total)).astype(int)
+    )
 
 
 def report_fit(name: str, fit: hf.Fit, seconds: float, shared: Path) -> bool:
@@ -44,7 +47,7 @@ def report_fit(name: str, fit: hf.Fit, seconds: float, shared: Path) -> bool:
 def gradient_costs(fit: hf.Fit) -> dict[tuple[str, str], float]:
     """Seconds per gradient of one chain, by model and layout."""
     draws = spread(fit, CHECKED_DRAWS)
-    expected = ours.log_posteriors(fit._model, draws)
+    expected = ours.log_posteriors(posterior_of(fit).model, draws)
     print(f"\n## NumPyro {version('numpyro')}, JAX {version('jax')}\n")
     print(
         "| Model | Use of the cores | Log density gap | A chain's gradient | Gradients a second |"
@@ -53,7 +56,12 @@ def gradient_costs(fit: hf.Fit) -> dict[tuple[str, str], float]:
     costs = {}
     for label, layout in layouts.LAYOUTS.items():
         chains = layouts.run(
-            layout, "time_gradients", fit._model, draws.arrays(), expected, GRADIENT_SECONDS
+            layout,
+            "time_gradients",
+            posterior_of(fit).model,
+            draws.arrays(),
+            expected,
+            GRADIENT_SECONDS,
         )
         for name in expected:
             cost, gap = np.mean([chain[name] for chain in chains], axis=0)
@@ -65,7 +73,9 @@ def gradient_costs(fit: hf.Fit) -> dict[tuple[str, str], float]:
 
 def gradients_per_draw(fit: hf.Fit, name: str, seconds: float) -> float:
     draws = spread(fit, MASS_DRAWS).arrays()
-    chains = layouts.run(layouts.SEPARATE, "count_gradients", fit._model, draws, name, seconds)
+    chains = layouts.run(
+        layouts.SEPARATE, "count_gradients", posterior_of(fit).model, draws, name, seconds
+    )
     print(f"\nNUTS on the {name} model:\n")
     for step, counts, diverged in chains:
         print(f"- step size {step:.4f}, gradients in each draw {counts}, {diverged} divergent")
@@ -96,13 +106,13 @@ def report_numpyro(fit: hf.Fit, seconds: float, options: argparse.Namespace) -> 
 
 
 def report_gpboost(fit: hf.Fit) -> None:
-    model = fit._model
-    own = vecchia.our_seconds(model, fit._particles)
+    model = posterior_of(fit).model
+    own = vecchia.our_seconds(model, posterior_of(fit).particles)
     print(f"\n## GPBoost {version('gpboost')}\n")
-    print(f"One field's log density: {len(model.pools)} pools, k = {model.neighbor_count}.\n")
+    print(f"One field's log density: {len(model.pools)} pools, k = {model.options.neighbors}.\n")
     print("| Kernel | Time | Ratio to ours |\n|---|---|---|")
     print(f"| Ours, in a batch | {own * 1e3:.3f} ms | 1 |")
-    for name, seconds in vecchia.gpboost_seconds(model, fit._particles).items():
+    for name, seconds in vecchia.gpboost_seconds(model, posterior_of(fit).particles).items():
         print(f"| `{name}` | {seconds * 1e3:.3f} ms | {seconds / own:.1f} |", flush=True)
 
 

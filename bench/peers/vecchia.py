@@ -51,7 +51,7 @@ def gpboost_seconds(model: Model, draws: Particles) -> dict[str, float]:
             cov_function=name,
             cov_fct_shape=0.5,
             gp_approx=approximation,
-            num_neighbors=model.neighbor_count,
+            num_neighbors=model.options.neighbors,
             vecchia_ordering="none",
             num_parallel_threads=CORES,
         )

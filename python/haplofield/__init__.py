@@ -1,21 +1,52 @@
-"""Maps of haplotype prevalence from pooled genetic data."""
+"""Maps of haplotype prevalence from pooled genetic data.
 
-from haplofield.data.cleaning.prepare import prepare
-from haplofield.data.cleaning.prepared import Prepared
-from haplofield.data.pools import Pools, read_pools
-from haplofield.errors import ConvergenceWarning, DataWarning, InputError
-from haplofield.model.priors import Priors
-from haplofield.results.cv.run import cross_validate
-from haplofield.results.cv.validation import CrossValidation
-from haplofield.results.demonstration import demo
-from haplofield.results.fit import Fit, load
-from haplofield.results.fitting import fit
-from haplofield.results.maps.maps import Maps
-from haplofield.results.maps.run import map_prevalence
-from haplofield.results.reporting.run import report
-from haplofield.results.simulation import simulate
-from haplofield.results.trend.run import Trends, trends
-from haplofield.version import __version__
+Each name is imported when it is first used, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from haplofield.cleaning.prepare import prepare
+    from haplofield.cleaning.prepared import Prepared
+    from haplofield.data.pools import Pools, read_pools
+    from haplofield.errors import ConvergenceWarning, DataWarning, InputError
+    from haplofield.fitting.fit import fit
+    from haplofield.fitting.result import Fit, load
+    from haplofield.maps.mapping import map_prevalence
+    from haplofield.maps.result import Maps
+    from haplofield.model.priors import Priors
+    from haplofield.model.simulation import simulate
+    from haplofield.reporting.report import report
+    from haplofield.trend.trends import Trends, trends
+    from haplofield.validation.cross_validate import cross_validate
+    from haplofield.validation.result import CrossValidation
+    from haplofield.version import __version__
+    from haplofield.workflow.demo import demo
+
+_HOMES = {
+    "ConvergenceWarning": "errors",
+    "CrossValidation": "validation.result",
+    "DataWarning": "errors",
+    "Fit": "fitting.result",
+    "InputError": "errors",
+    "Maps": "maps.result",
+    "Pools": "data.pools",
+    "Prepared": "cleaning.prepared",
+    "Priors": "model.priors",
+    "Trends": "trend.trends",
+    "__version__": "version",
+    "cross_validate": "validation.cross_validate",
+    "demo": "workflow.demo",
+    "fit": "fitting.fit",
+    "load": "fitting.result",
+    "map_prevalence": "maps.mapping",
+    "prepare": "cleaning.prepare",
+    "read_pools": "data.pools",
+    "report": "reporting.report",
+    "simulate": "model.simulation",
+    "trends": "trend.trends",
+}
 
 __all__ = [
     "ConvergenceWarning",
@@ -40,3 +71,14 @@ __all__ = [
     "simulate",
     "trends",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'haplofield' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"haplofield.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

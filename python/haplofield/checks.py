@@ -28,7 +28,8 @@ def number_between(name: str, value: object, low: float, high: float = math.inf)
 
 def one_of(name: str, value: str, choices: Sequence[str]) -> str:
     if value not in choices:
-        raise InputError(f"{name} must be {' or '.join(choices)}, not {value!r}")
+        listed = " or ".join(choices) if len(choices) < 3 else f"one of {', '.join(choices)}"
+        raise InputError(f"{name} must be {listed}, not {value!r}")
     return value
 
 

@@ -13,7 +13,8 @@ from haplofield import executor
 from haplofield.checks import whole_number
 from haplofield.errors import InputError
 from haplofield.executor import run_tasks
-from haplofield.sampler.run import sample
+from haplofield.fitting.result import posterior_of
+from haplofield.sampler.scheduling import sample
 from haplofield.sampler.settings import Settings
 from support import quick_fit, small_pools, tiny_fit
 
@@ -64,9 +65,11 @@ def test_a_fit_outlives_a_killed_worker(client):
                 os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
 
     settings = Settings(particles=4, replicates=2, seed=1, threads=1)
-    posterior = sample(tiny_fit()._model, settings, progress=kill_a_busy_worker, scheduler=client)
+    posterior = sample(
+        posterior_of(tiny_fit()).model, settings, progress=kill_a_busy_worker, scheduler=client
+    )
     assert killed and killed[0] not in client.run(os.getpid).values()
-    for name, values in tiny_fit()._particles.arrays().items():
+    for name, values in posterior_of(tiny_fit()).particles.arrays().items():
         np.testing.assert_array_equal(getattr(posterior.particles, name), values)
 
 

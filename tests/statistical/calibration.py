@@ -19,9 +19,10 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import haplofield as hf
+from haplofield.fitting.result import posterior_of
 from haplofield.model.model import build_model
 from haplofield.model.prevalence import count_prevalences
-from haplofield.results.prediction import choose_haplotypes, prevalence_draws
+from haplofield.posterior.prediction import choose_haplotypes, prevalence_draws
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "python"))
 from support import prior_particles
@@ -50,8 +51,8 @@ def ranks(basis, particles, seed):
         fit = hf.fit(pools, particles=particles, replicates=2, seed=seed, threads=1, progress=False,
                      **options)  # fmt: skip
 
-    held = len(fit._particles)
-    drawn = fit._particles.take(np.linspace(0, held - 1, DRAWS).astype(int))
+    held = len(posterior_of(fit).particles)
+    drawn = posterior_of(fit).particles.take(np.linspace(0, held - 1, DRAWS).astype(int))
     field = rng.integers(model.basis.fields)
 
     def parameters(theta):
@@ -60,8 +61,10 @@ def ranks(basis, particles, seed):
 
     true = parameters(truth)
     found = {name: (values < true[name]).sum() for name, values in parameters(drawn).items()}
-    label = choose_haplotypes(fit, LABELS[0])
-    ((_, predicted),) = prevalence_draws(fit, whole.sites.tail(1), label, draws=held, threads=1)
+    label = choose_haplotypes(posterior_of(fit), LABELS[0])
+    ((_, predicted),) = prevalence_draws(
+        posterior_of(fit), whole.sites.tail(1), label, draws=held, threads=1
+    )
     row = held_out & (table["mutation"] == LABELS[0]).to_numpy()
     sample = rng.choice(predicted.prevalence.ravel(), DRAWS, replace=False)
     found["prediction"] = (sample < count_prevalences(model, truth)[row].item()).sum()

@@ -9,8 +9,6 @@ from typing import Annotated
 import typer
 
 from haplofield.errors import InputError
-from haplofield.native import core
-from haplofield.version import __version__
 
 # In the order of --help. Each is a module of this package with a function named `command`.
 COMMANDS: list[str] = [
@@ -38,6 +36,9 @@ for _name in COMMANDS:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from haplofield.native import core
+        from haplofield.version import __version__
+
         print(f"haplofield {__version__} ({core.instruction_set})")
         raise typer.Exit
 

@@ -5,19 +5,26 @@ from typing import Annotated
 
 from typer import Option
 
+from haplofield import defaults
+from haplofield.answers.status import say
 from haplofield.cli import answer_options as answers
 from haplofield.cli import options
-from haplofield.results.demonstration import DEFAULT_FOLDER, demo
-from haplofield.results.status import say
 
 
 def command(
-    output: answers.Folder = Path(DEFAULT_FOLDER),
+    output: answers.Folder = Path(defaults.DEMO_FOLDER),
     seed: Annotated[int, Option(metavar="N", help="Seed of the study and of its fit.")] = 1,
     threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Simulate a study, then fit, map and report it."""
+    """Simulate a study, then fit, map and report it.
+
+    \b
+    Example:
+      haplofield demo -o demo/
+    """
+    from haplofield.workflow.demo import demo
+
     path = demo(output, seed=seed, threads=threads, progress=not quiet)
     say(not quiet, "Open the report in a browser:")
     print(path)

@@ -4,14 +4,11 @@ from typing import Annotated
 
 from typer import Option
 
+from haplofield import defaults
+from haplofield.answers.outputs import check_folder
+from haplofield.answers.status import say
 from haplofield.cli import answer_options as answers
 from haplofield.cli import options
-from haplofield.data.covariates import parse_covariates
-from haplofield.results.fit import load
-from haplofield.results.maps.maps import FORMATS, parse_formats
-from haplofield.results.maps.run import DEFAULT_DRAWS, map_prevalence
-from haplofield.results.outputs import check_folder
-from haplofield.results.status import say
 
 
 def command(
@@ -27,16 +24,26 @@ def command(
     rules: answers.Rules = None,
     formats: Annotated[
         str, Option(metavar="LIST", help="Any of tif (GeoTIFF), nc (netCDF) and png.")
-    ] = ",".join(FORMATS),
-    level: options.Level = 0.95,
-    draws: options.Draws = DEFAULT_DRAWS,
+    ] = ",".join(defaults.MAP_FORMATS),
+    level: options.Level = defaults.LEVEL,
+    draws: options.Draws = defaults.MAP_DRAWS,
     smooth: options.Smooth = False,
     seed: answers.DrawSeed = None,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Map prevalence and decision rules, as GeoTIFF, netCDF and PNG."""
+    """Map prevalence and decision rules, as GeoTIFF, netCDF and PNG.
+
+    \b
+    Example:
+      haplofield map fit.nc --haplotype "dhps 540E" --years 2005,2010,2015 -o maps/
+    """
+    from haplofield.fitting.result import load
+    from haplofield.geography.covariates import parse_covariates
+    from haplofield.maps.mapping import map_prevalence
+    from haplofield.maps.result import parse_formats
+
     chosen_formats = parse_formats(formats)
     check_folder(output)
     maps = map_prevalence(

@@ -5,9 +5,15 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from haplofield import defaults
 from haplofield.errors import InputError
 from haplofield.files import check_writable
-from haplofield.model.priors import Priors
+
+
+def _by_sampler(position: int) -> str:
+    usual, published = (values[position] for values in defaults.SAMPLERS.values())
+    return f"{usual}, or {published:,} for the published sampler"
+
 
 PoolsFile = Annotated[
     Path,
@@ -30,45 +36,17 @@ Markers = Annotated[
         "Default: inferred from the labels.",
     ),
 ]
-Covariates = Annotated[
-    list[str] | None,
-    Option(metavar="NAMES", help="Columns that enter the mean, with commas between them."),
-]
 Sampler = Annotated[
     str,
     Option(metavar="default|published", help="The fast sampler, or the paper's SMC² with PGAS."),
 ]
-BasisName = Annotated[
-    str | None,
-    Option(
-        metavar="helmert|interactions",
-        help="Contrasts between haplotypes. Default: helmert up to 6 markers, interactions above.",
-    ),
-]
-Order = Annotated[
-    int | None,
-    Option(metavar="N", help="Most markers in one contrast of the interactions basis. Default: 2."),
-]
 ParticleCount = Annotated[
-    int | None, Option(metavar="N", help="Particles in each replicate. Default: the sampler's.")
+    int | None,
+    Option(metavar="N", help=f"The particles in each replicate. Default: {_by_sampler(0)}."),
 ]
 Replicates = Annotated[
     int | None,
-    Option(metavar="N", help="Independent runs, stored as chains. Default: the sampler's."),
-]
-Neighbors = Annotated[int, Option(metavar="K", help="Neighbours of each pool in the NNGP.")]
-SpaceScale = Annotated[
-    float | None,
-    Option(metavar="DEGREES", help="Unit of distance. Default: the median between pools."),
-]
-TimeScale = Annotated[
-    float | None, Option(metavar="YEARS", help="Unit of time. Default: the median between pools.")
-]
-Likelihood = Annotated[
-    str, Option(metavar="beta-binomial|binomial", help="How counts scatter around a prevalence.")
-]
-PriorsFile = Annotated[
-    Path | None, Option(metavar="FILE", help="TOML file of priors, such as `beta_sd = 1.0`.")
+    Option(metavar="N", help=f"The number of independent runs. Default: {_by_sampler(1)}."),
 ]
 Threads = Annotated[
     int | None,
@@ -97,15 +75,6 @@ Smooth = Annotated[
     bool,
     Option("--smooth", help="Give the smooth surface, not the prevalence in a new survey."),
 ]
-
-
-def split_names(values: list[str] | None) -> list[str]:
-    """The names in an option that takes commas and may be repeated."""
-    return [name.strip() for value in values or [] for name in value.split(",") if name.strip()]
-
-
-def read_priors(path: Path | None) -> Priors | None:
-    return None if path is None else Priors.from_toml(path)
 
 
 def check_output(output: Path | None, *inputs: Path | None) -> None:

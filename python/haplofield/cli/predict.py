@@ -5,10 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
+from haplofield import defaults
 from haplofield.cli import options
 from haplofield.files import write_csv
-from haplofield.results.fit import load
-from haplofield.results.prediction import DEFAULT_DRAWS
 
 
 def command(
@@ -18,15 +17,22 @@ def command(
     ],
     output: options.TableOutput = None,
     haplotypes: options.Haplotypes = None,
-    level: options.Level = 0.95,
-    draws: options.Draws = DEFAULT_DRAWS,
+    level: options.Level = defaults.LEVEL,
+    draws: options.Draws = defaults.DRAWS,
     smooth: options.Smooth = False,
     seed: Annotated[
         int | None, Option(metavar="N", help="Seed of the draws. Default: the fit's.")
     ] = None,
     threads: options.Threads = None,
 ) -> None:
-    """Predict the prevalence of haplotypes at places and years."""
+    """Predict the prevalence of haplotypes at places and years.
+
+    \b
+    Example:
+      haplofield predict fit.nc --at places.csv --haplotype "dhps 437G-540E" -o out.csv
+    """
+    from haplofield.fitting.result import load
+
     options.check_output(output, fit, at)
     table = load(fit).predict(
         at, haplotypes or None, level=level, draws=draws, smooth=smooth, seed=seed, threads=threads

@@ -7,9 +7,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from haplofield.cli import options
-from haplofield.data.cleaning.prepare import prepare
-from haplofield.data.cleaning.prepared import account_path
-from haplofield.data.covariates import parse_covariates
 from haplofield.errors import InputError
 from haplofield.files import check_writable, write_csv
 
@@ -76,7 +73,16 @@ def command(
     ] = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Clean an export or a spreadsheet into pools, and account for every row."""
+    """Clean an export or a spreadsheet into pools, and account for every row.
+
+    \b
+    Example:
+      haplofield prepare surveyor.xls --markers dhps3 --region africa -o pools.csv
+    """
+    from haplofield.cleaning.prepare import prepare
+    from haplofield.cleaning.prepared import account_path
+    from haplofield.geography.covariates import parse_covariates
+
     covariates = parse_covariates(covariate or [])
     if account is None and output is not None:
         account = account_path(output)

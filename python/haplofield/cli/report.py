@@ -5,19 +5,16 @@ from typing import Annotated
 
 from typer import Option
 
+from haplofield import defaults
+from haplofield.answers.status import say
 from haplofield.cli import answer_options as answers
 from haplofield.cli import options
-from haplofield.data.covariates import parse_covariates
-from haplofield.results.fit import load
-from haplofield.results.maps.run import DEFAULT_DRAWS
-from haplofield.results.reporting.run import DEFAULT_TITLE, report
-from haplofield.results.status import say
 
 
 def command(
     fit: options.FitFile,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The HTML file.")],
-    title: Annotated[str, Option(metavar="TEXT", help="The heading.")] = DEFAULT_TITLE,
+    title: Annotated[str, Option(metavar="TEXT", help="The heading.")] = defaults.REPORT_TITLE,
     haplotypes: Annotated[
         list[str] | None,
         Option(
@@ -36,11 +33,20 @@ def command(
     cv: Annotated[
         Path | None, Option(metavar="FOLDER", help="Include the results of `haplofield cv`.")
     ] = None,
-    draws: options.Draws = DEFAULT_DRAWS,
+    draws: options.Draws = defaults.MAP_DRAWS,
     threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Write one self-contained HTML report: data, convergence, maps and trends."""
+    """Write one self-contained HTML report: data, convergence, maps and trends.
+
+    \b
+    Example:
+      haplofield report fit.nc --threshold 10% -o report.html
+    """
+    from haplofield.fitting.result import load
+    from haplofield.geography.covariates import parse_covariates
+    from haplofield.reporting.report import report
+
     options.check_output(output, fit, places)
     report(
         load(fit),

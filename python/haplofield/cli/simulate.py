@@ -2,18 +2,17 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from haplofield.checks import choose_seed
 from haplofield.cli import options
-from haplofield.data.toml import read_toml
+from haplofield.cli.model_options import read_model_flags, takes_model_flags
 from haplofield.files import write_csv
-from haplofield.model.model import DEFAULT_NEIGHBORS
-from haplofield.results.simulation import simulate
 
 
+@takes_model_flags
 def command(
     like: Annotated[
         Path,
@@ -33,7 +32,6 @@ def command(
     tested: Annotated[
         int | None, Option(metavar="N", help="Samples in each pool. Default: the table's, or 100.")
     ] = None,
-    covariates: options.Covariates = None,
     parameters: Annotated[
         Path | None,
         Option(
@@ -42,34 +40,29 @@ def command(
             "The rest are drawn from the priors.",
         ),
     ] = None,
-    basis: options.BasisName = None,
-    order: options.Order = None,
-    neighbors: options.Neighbors = DEFAULT_NEIGHBORS,
-    space_scale: options.SpaceScale = None,
-    time_scale: options.TimeScale = None,
-    likelihood: options.Likelihood = "beta-binomial",
-    priors: options.PriorsFile = None,
     seed: options.Seed = None,
     quiet: options.Quiet = False,
+    **flags: Any,
 ) -> None:
-    """Draw counts from the model, with the true prevalences beside them."""
-    options.check_output(output, like, parameters, priors)
+    """Draw counts from the model, with the true prevalences beside them.
+
+    \b
+    Example:
+      haplofield simulate --like pools.csv --seed 1 -o simulated.csv
+    """
+    from haplofield.model.simulation import simulate
+    from haplofield.tables.toml import read_toml
+
+    options.check_output(output, like, parameters, flags["priors"])
     seed = choose_seed(seed)
     pools = simulate(
         like,
         markers=markers,
         haplotypes=haplotypes or None,
         tested=tested,
-        covariates=options.split_names(covariates),
         parameters=None if parameters is None else read_toml(parameters),
-        basis=basis,
-        order=order,
-        neighbors=neighbors,
-        space_scale=space_scale,
-        time_scale=time_scale,
-        likelihood=likelihood,
-        priors=options.read_priors(priors),
         seed=seed,
+        **read_model_flags(flags),
     )
     write_csv(pools.table, output)
     if not quiet:

@@ -2,14 +2,11 @@
 
 from typing import Annotated
 
+from haplofield import defaults
+from haplofield.answers.outputs import check_folder
+from haplofield.answers.status import say
 from haplofield.cli import answer_options as answers
 from haplofield.cli import options
-from haplofield.data.covariates import parse_covariates
-from haplofield.results.fit import load
-from haplofield.results.outputs import check_folder
-from haplofield.results.prediction import DEFAULT_DRAWS
-from haplofield.results.status import say
-from haplofield.results.trend.run import TABLE, trends
 
 
 def command(
@@ -21,14 +18,23 @@ def command(
         list[str] | None, answers.years_option("the surveyed years and three more")
     ] = None,
     covariates: answers.Sources = None,
-    level: options.Level = 0.95,
-    draws: options.Draws = DEFAULT_DRAWS,
+    level: options.Level = defaults.LEVEL,
+    draws: options.Draws = defaults.DRAWS,
     smooth: options.Smooth = False,
     seed: answers.DrawSeed = None,
     threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Tabulate and plot prevalence over time at chosen places."""
+    """Tabulate and plot prevalence over time at chosen places.
+
+    \b
+    Example:
+      haplofield trends fit.nc --at places.csv --haplotype "dhps 540E" -o trends/
+    """
+    from haplofield.fitting.result import load
+    from haplofield.geography.covariates import parse_covariates
+    from haplofield.trend.trends import TABLE, trends
+
     check_folder(output, [TABLE], inputs=[places])
     result = trends(
         load(fit),

@@ -1,1 +1,1 @@
-"""Tables, markers and labels: from what users have to pools. Internal."""
+"""The checked tables that the model reads: pools, and places to predict at."""

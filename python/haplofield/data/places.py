@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from haplofield.data.tables import Source, read_table
+from haplofield.tables.reading import Source, read_table
 
 
 def read_places(source: Source, covariates: Sequence[str] = ()) -> pd.DataFrame:

@@ -9,22 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from haplofield.data.calls import Call, LabelError, read_calls
-from haplofield.data.columns import Table
-from haplofield.data.headers import Layout
-from haplofield.data.labels import format_label, infer_markers, parse_label
-from haplofield.data.limits import MAX_POOLS
-from haplofield.data.markers import Marker, MarkerSpec, parse_markers
-from haplofield.data.tables import Source, read_table
 from haplofield.errors import DataWarning, InputError
-
-SITE_COLUMNS = ["pool", "lat", "lon", "year"]
-COUNT_COLUMNS = ["mutation", "present", "tested"]
-TIDY = Layout(
-    SITE_COLUMNS + COUNT_COLUMNS,
-    optional=["country"],
-    advice=". A WWARN export or a STAVE data set goes through `haplofield prepare` first.",
-)
+from haplofield.genetics.calls import Call, LabelError, read_calls
+from haplofield.genetics.labels import format_label, infer_markers, parse_label
+from haplofield.genetics.markers import Marker, MarkerSpec, parse_markers
+from haplofield.limits import MAX_POOLS
+from haplofield.tables.columns import Table
+from haplofield.tables.headers import Layout
+from haplofield.tables.reading import Source, read_table
+from haplofield.tables.tidy import COUNT_COLUMNS, SITE_COLUMNS, TIDY
 
 _PREPARE_HINT = "; `haplofield prepare` leaves such rows out and accounts for them"
 
@@ -131,6 +124,11 @@ def read_pools(source: Source, markers: MarkerSpec | None = None) -> Pools:
     frame = pd.DataFrame(columns | carried_columns(table), index=table.rows)
     _warn_of_repeats(frame, table.name)
     return ordered_pools(frame, chosen, table.name)
+
+
+def source_name(pools: Pools) -> str:
+    """The file that pools were read from, or another name for where they came from."""
+    return pools._source
 
 
 def ordered_pools(frame: pd.DataFrame, markers: tuple[Marker, ...], source: str) -> Pools:

@@ -11,11 +11,10 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from haplofield.checks import one_of, whole_number
+from haplofield.checks import whole_number
 from haplofield.errors import InputError
 from haplofield.model.particles import ETA_NAMES
 
-BASES = ("helmert", "interactions")
 MOST_MARKERS_FOR_DEFAULT_HELMERT = 6
 DEFAULT_ORDER = 2
 
@@ -78,7 +77,7 @@ def choose_basis(markers: int, name: str | None = None, order: int | None = None
     if name is None:
         small = markers <= MOST_MARKERS_FOR_DEFAULT_HELMERT
         name = "helmert" if small and order is None else "interactions"
-    if one_of("basis", name, BASES) == "helmert":
+    if name == "helmert":
         if order is not None:
             raise InputError("order belongs to the interactions basis; helmert has none")
         return Basis(name, markers)

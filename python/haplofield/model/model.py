@@ -1,16 +1,15 @@
 """The model for one set of pools: everything that the posterior density depends on."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from haplofield.checks import number_between, one_of, whole_number
 from haplofield.data.pools import Pools
-from haplofield.errors import InputError
 from haplofield.model.basis import Basis, choose_basis
-from haplofield.model.geometry import Points, median_scales, ordered_neighbors
+from haplofield.model.neighbors import Points, median_scales, ordered_neighbors
+from haplofield.model.options import ModelOptions
 from haplofield.model.particles import ETA_NAMES, Particles
 from haplofield.model.priors import Priors
 from haplofield.model.weights import leverage_weights
@@ -18,20 +17,14 @@ from haplofield.model.weights import leverage_weights
 Array = NDArray[np.float64]
 Indices = NDArray[np.int32]
 
-LIKELIHOODS = ("beta-binomial", "binomial")
-DEFAULT_NEIGHBORS = 20
-MOST_NEIGHBORS = 256
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """D pools with R counts, and J fields. The C++ core reads the arrays and numbers by name."""
 
     pools: Pools
-    covariates: tuple[str, ...]
+    options: ModelOptions  # with every choice made
     basis: Basis
-    priors: Priors
-    neighbor_count: int  # k as asked for; a few pools give fewer
 
     lat: Array  # (D,)
     lon: Array  # (D,)
@@ -61,8 +54,8 @@ class Model:
     phi_scale: Array  # (hyperparameter,)
 
     @property
-    def likelihood(self) -> str:
-        return "beta-binomial" if self.overdispersed else "binomial"
+    def covariates(self) -> tuple[str, ...]:
+        return tuple(self.options.covariates)
 
     def draw_parameters(self, rng: np.random.Generator, n: int) -> Particles:
         """n draws of the parameters from the prior, with the fields f left at zero."""
@@ -78,45 +71,33 @@ class Model:
         )
 
 
-def build_model(
-    pools: Pools,
-    *,
-    covariates: str | Sequence[str] = (),
-    basis: str | None = None,
-    order: int | None = None,
-    neighbors: int = DEFAULT_NEIGHBORS,
-    space_scale: float | None = None,
-    time_scale: float | None = None,
-    priors: Priors | None = None,
-    likelihood: str = "beta-binomial",
-) -> Model:
-    """Check the options, and work out the neighbours, weights and prior arrays."""
-    names = covariate_names(covariates)
-    contrasts = choose_basis(len(pools.markers), basis, order)
-    k = whole_number("neighbors", neighbors, least=0, most=MOST_NEIGHBORS)
-    one_of("likelihood", likelihood, LIKELIHOODS)
-    priors = Priors() if priors is None else priors
-    if not isinstance(priors, Priors):
-        raise InputError(f"priors must be a haplofield.Priors, not {type(priors).__name__}")
-
+def build_model(pools: Pools, options: ModelOptions | None = None, /, **changes: Any) -> Model:
+    """Settle the options, and work out the neighbours, weights and prior arrays."""
+    options = replace(options or ModelOptions(), **changes)
+    names, priors = tuple(options.covariates), options.priors or Priors()
+    contrasts = choose_basis(len(pools.markers), options.basis, options.order)
     points = Points(*(pools.sites[name].to_numpy(np.float64, copy=True) for name in Points._fields))
+    space_scale, time_scale = options.space_scale, options.time_scale
     if space_scale is None or time_scale is None:
         space_median, time_median = median_scales(points)
-        space_scale = space_median if space_scale is None else space_scale
-        time_scale = time_median if time_scale is None else time_scale
-    space_scale = number_between("space_scale", space_scale, 1e-9, 1e9)
-    time_scale = number_between("time_scale", time_scale, 1e-9, 1e9)
-
+        space_scale, time_scale = space_scale or space_median, time_scale or time_median
+    options = replace(
+        options,
+        basis=contrasts.name,
+        order=contrasts.order,
+        space_scale=space_scale,
+        time_scale=time_scale,
+        priors=priors,
+    )
+    k = options.neighbors
     row_pool, row_care, row_value = (
         np.array(x, dtype=np.int32) for x in (pools.row_pool, pools.row_care, pools.row_value)
     )
     governed = [name.split("_")[0] for name in contrasts.phi_names]
     return Model(
         pools=pools,
-        covariates=names,
+        options=options,
         basis=contrasts,
-        priors=priors,
-        neighbor_count=k,
         lat=points.lat,
         lon=points.lon,
         year=points.year,
@@ -133,7 +114,7 @@ def build_model(
         present=pools.table["present"].to_numpy(np.float64, copy=True),
         tested=pools.table["tested"].to_numpy(np.float64, copy=True),
         weights=leverage_weights(row_pool, row_care, row_value),
-        overdispersed=likelihood == "beta-binomial",
+        overdispersed=options.likelihood == "beta-binomial",
         coefficient_sd=np.array([priors.mu_sd] + [priors.beta_sd] * len(names)),
         log_kappa_mean=priors.log_kappa_mean,
         log_kappa_sd=priors.log_kappa_sd,
@@ -141,18 +122,6 @@ def build_model(
         phi_shape=np.array([getattr(priors, f"{name}_hyper_shape") for name in governed]),
         phi_scale=np.array([getattr(priors, f"{name}_hyper_scale") for name in governed]),
     )
-
-
-def covariate_names(covariates: str | Sequence[str]) -> tuple[str, ...]:
-    """Names from a sequence, or from one text with commas between them."""
-    if isinstance(covariates, str):
-        covariates = [name for name in covariates.split(",") if name.strip()]
-    names = tuple(str(name).strip() for name in covariates)
-    folded = [name.casefold() for name in names]
-    for name in names:
-        if folded.count(name.casefold()) > 1:
-            raise InputError(f"the covariate {name!r} is named twice")
-    return names
 
 
 def design_matrix(covariates: Array) -> Array:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from os import PathLike
 
-from haplofield.data.toml import read_toml
 from haplofield.errors import InputError
+from haplofield.tables.toml import read_toml
 
 
 @dataclass(frozen=True, kw_only=True)

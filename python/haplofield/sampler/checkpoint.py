@@ -21,6 +21,7 @@ from haplofield.digest import digest
 from haplofield.errors import InputError
 from haplofield.files import PathLike, check_writable, replacing
 from haplofield.model.model import Model
+from haplofield.model.options import completed
 from haplofield.native import core
 from haplofield.version import __version__
 
@@ -105,7 +106,7 @@ class Checkpoint:
     def _restore(self) -> None:
         header, arrays = _read(self.path, with_arrays=True)
         advice = "Leave out --resume to start afresh"
-        for name, there in header["settings"].items():
+        for name, there in completed(header["settings"]).items():
             here = self._header["settings"].get(name)
             if name == "priors" and any(here.get(key) != value for key, value in there.items()):
                 raise InputError(f"{self.path} is from a fit with other priors. {advice}")

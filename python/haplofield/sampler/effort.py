@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from haplofield.model.particles import Particles
-from haplofield.sampler.default import DefaultKernel
 from haplofield.sampler.diagnostics import LEAST_ESS, poorly_mixed
+from haplofield.sampler.guided import DefaultKernel
 from haplofield.sampler.replicate import Replicate
 
 WARM_UP_BLOCKS = 6

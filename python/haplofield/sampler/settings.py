@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 
+from haplofield import defaults
 from haplofield.checks import one_of, whole_number
 from haplofield.errors import InputError
-
-# Particles and replicates. The published sampler's are the paper's.
-DEFAULTS = {"default": (32, 4), "published": (1000, 1)}
-PUBLISHED_INNER_PARTICLES = 20
+from haplofield.model.model import Model
 
 
 @dataclass(frozen=True, init=False)
@@ -31,11 +29,11 @@ class Settings:
         inner_particles: int | None = None,
         exact_ancestors: bool | None = None,
     ) -> None:
-        usual = DEFAULTS[one_of("sampler", sampler, list(DEFAULTS))]
+        usual = defaults.SAMPLERS[one_of("sampler", sampler, list(defaults.SAMPLERS))]
         particles = usual[0] if particles is None else particles
         replicates = usual[1] if replicates is None else replicates
         if sampler == "published":
-            inner = PUBLISHED_INNER_PARTICLES if inner_particles is None else inner_particles
+            inner = defaults.INNER_PARTICLES if inner_particles is None else inner_particles
             inner_particles = whole_number("inner_particles", inner, least=2, most=250)
             exact_ancestors = bool(exact_ancestors)
         elif inner_particles is not None or exact_ancestors:
@@ -51,3 +49,13 @@ class Settings:
             seed=seed,
             threads=threads,
         )
+
+    def check_model(self, model: Model) -> None:
+        """The published sampler knows the paper's model alone."""
+        later = model.options.beyond_the_paper()
+        if self.sampler == "published" and later:
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in later)
+            raise InputError(
+                f"the published sampler fits the paper's model alone, and cannot take {flags}; "
+                "use the default sampler"
+            )

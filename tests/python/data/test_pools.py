@@ -10,9 +10,9 @@ import pytest
 
 from haplofield import DataWarning, InputError, read_pools
 from haplofield.data import pools as pools_module
-from haplofield.data import sheets
 from haplofield.data.places import read_places
 from haplofield.files import write_csv
+from haplofield.tables import sheets
 
 CLEAN = """\
 pool,lat,lon,year,mutation,present,tested,rain

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from haplofield.data.labels import parse_label
 from haplofield.data.pools import read_pools
 from haplofield.errors import InputError
+from haplofield.genetics.labels import parse_label
 from haplofield.model.model import build_model
 from haplofield.model.priors import Priors
 from haplofield.model.weights import leverage_weights

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from haplofield.model.geometry import Points, nearest_pools
 from haplofield.model.model import build_model
+from haplofield.model.neighbors import Points, nearest_pools
 from haplofield.native import core
 from support import prior_particles, slow_model, small_pools
 
@@ -24,7 +24,7 @@ def test_draws_equal_the_slow_model(pools, options, smooth):
     design = np.column_stack([np.ones(4), rng.random(4)])
     chosen, noise = [2, 0], rng.normal(size=(5, model.basis.fields))
     labels = np.array([[1, 1], [6, 2], [7, 7]])
-    k, scales = min(pools, model.neighbor_count), (model.space_scale, model.time_scale)
+    k, scales = min(pools, model.options.neighbors), (model.space_scale, model.time_scale)
     neighbors = nearest_pools(Points(model.lat, model.lon, model.year), places, k, *scales)
 
     p, q = core.predict(

@@ -15,7 +15,7 @@ from haplofield.model.particles import Particles
 from haplofield.model.prevalence import count_prevalences
 from haplofield.model.priors import Priors
 from haplofield.native import core
-from haplofield.sampler.default import DefaultKernel
+from haplofield.sampler.guided import DefaultKernel
 from support import prior_particles
 
 MARKERS = ["dhps:A437G", "dhps:K540E", "dhps:A581G", "dhps:A613S"]

@@ -90,6 +90,6 @@ def log_likelihood(model, coefficients, kappa, f):
 def predictive_law(model, eta, f, place, smooth=False):
     """Means and standard deviations of all fields at a new (lat, lon, year): (2, field)."""
     scales = model.space_scale, model.time_scale
-    neighbors = nearest(place, points(model), model.neighbor_count, *scales)
+    neighbors = nearest(place, points(model), model.options.neighbors, *scales)
     laws = [conditional(model, *one, place, neighbors, smooth) for one in zip(eta, f, strict=True)]
     return np.transpose(laws)

@@ -1,0 +1,1 @@
+"""What maps, trends, areas and reports share."""

@@ -1,0 +1,17 @@
+"""Defaults that the Python API and the command line share. The model's are in model/options.py.
+
+This module imports nothing, so `--help` can show the values without loading the library.
+"""
+
+LEVEL = 0.95  # the probability inside a credible interval
+DRAWS = 4000  # predictive draws at a place
+MAP_DRAWS = 500  # and in a cell of a map
+MAP_FORMATS = ("tif", "nc", "png")
+FOLDS = 10
+FOLD_SEED = 1  # fixed, so that the same cross-validation resumes
+REPORT_TITLE = "Haplotype prevalence"
+DEMO_FOLDER = "haplofield-demo"
+
+# Particles and replicates of each sampler. The published sampler's are the paper's.
+SAMPLERS = {"default": (32, 4), "published": (1000, 1)}
+INNER_PARTICLES = 20

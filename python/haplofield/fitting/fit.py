@@ -1,0 +1,128 @@
+"""From pools to a fit: check the options, run the sampler, and say how it went."""
+
+import math
+import sys
+import time
+import warnings
+from contextlib import nullcontext
+from dataclasses import asdict
+from typing import Any
+
+from haplofield.checks import choose_seed, choose_threads
+from haplofield.data.pools import Pools, read_pools
+from haplofield.errors import ConvergenceWarning, InputError
+from haplofield.executor import Scheduler
+from haplofield.files import PathLike
+from haplofield.fitting.progress import progress_bar
+from haplofield.fitting.result import Fit, fit_of, posterior_of
+from haplofield.model.model import Model, build_model
+from haplofield.model.options import ModelOptions, takes_model_options
+from haplofield.posterior.draws import Posterior
+from haplofield.sampler.checkpoint import Checkpoint, stored_seed
+from haplofield.sampler.footprint import check_memory
+from haplofield.sampler.scheduling import sample
+from haplofield.sampler.settings import Settings
+from haplofield.tables.reading import Source
+
+
+@takes_model_options
+def fit(
+    pools: Pools | Source,
+    *,
+    sampler: str = "default",
+    particles: int | None = None,
+    replicates: int | None = None,
+    inner_particles: int | None = None,
+    exact_ancestors: bool = False,
+    threads: int | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+    checkpoint: PathLike | None = None,
+    resume: bool = False,
+    scheduler: Scheduler = None,
+    **options: Any,
+) -> Fit:
+    """Draw from the posterior of the model, given pools or a tidy table.
+
+    The model: `covariates` names the columns that enter the mean. `basis` is "helmert" (the
+    default up to 6 markers) or "interactions" of some `order` (2). Each pool is conditioned on
+    `neighbors` others. `space_scale`, in degrees, and `time_scale`, in years, default to the median
+    distances between pools. `likelihood` is "beta-binomial" or "binomial".
+
+    The sampler: "default", or "published" for the paper's, which alone takes `inner_particles` and
+    `exact_ancestors`. It runs `replicates` independent times with `particles` each. If they do not
+    converge, a ConvergenceWarning says what to raise. A `seed` gives the same result on any number
+    of `threads`, and on the Dask cluster whose address or Client is `scheduler`.
+
+    With `checkpoint`, the state is saved to that file as the fit goes, and `resume` goes on from
+    it. `progress` prints to stderr.
+    """
+    if resume and checkpoint is None:
+        raise InputError("resume needs a checkpoint to resume from")
+    if resume and checkpoint is not None and seed is None:
+        seed = stored_seed(checkpoint)
+    settings = Settings(
+        sampler=sampler,
+        particles=particles,
+        replicates=replicates,
+        inner_particles=inner_particles,
+        exact_ancestors=exact_ancestors,
+        seed=choose_seed(seed),
+        threads=choose_threads(threads),
+    )
+    chosen = ModelOptions(**options)
+    model = build_model(pools if isinstance(pools, Pools) else read_pools(pools), chosen)
+    settings.check_model(model)
+    check_memory(model, settings, remote=scheduler is not None)
+    record = _record(model, settings)
+    saved = None if checkpoint is None else Checkpoint(checkpoint, model, record, resume=resume)
+
+    if progress:
+        print(_opening(model, settings), file=sys.stderr)
+        if saved and resume:
+            news = "Resuming from" if saved.states else "Starting afresh: there is no checkpoint"
+            print(f"{news} {saved.path}.", file=sys.stderr)
+    start = time.monotonic()
+    with saved or nullcontext(), progress_bar(progress) as report:
+        drawn = sample(model, settings, progress=report, checkpoint=saved, scheduler=scheduler)
+    result = fit_of(
+        Posterior(model, drawn.particles, drawn.log_evidence, drawn.diagnostics, record)
+    )
+    if progress:
+        print(_closing(result, time.monotonic() - start), file=sys.stderr)
+    if not result.diagnostics.converged:
+        warnings.warn(result.diagnostics.verdict, ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def _record(model: Model, settings: Settings) -> dict[str, Any]:
+    """Every option that the result depends on, in the types of JSON."""
+    return {
+        "markers": [str(marker) for marker in model.pools.markers],
+        **model.options.record(),
+        **{name: value for name, value in asdict(settings).items() if name != "threads"},
+    }
+
+
+def _opening(model: Model, settings: Settings) -> str:
+    pools = model.pools
+    return (
+        f"Data: {len(pools):,} pools with {len(pools.table):,} counts of "
+        f"{', '.join(map(str, pools.markers))}.\n"
+        f"Model: basis {model.basis}; covariates: {', '.join(model.covariates) or 'none'}; "
+        f"scales {model.space_scale:.3g}° and {model.time_scale:.3g} years.\n"
+        f"Sampler: {settings.sampler}, {settings.replicates} × {settings.particles:,} particles, "
+        f"seed {settings.seed}."
+    )
+
+
+def _closing(result: Fit, seconds: float) -> str:
+    found = result.diagnostics
+    error = "" if math.isnan(found.log_evidence_se) else f" ± {found.log_evidence_se:.1f}"
+    if found.log_evidence_se > 1:
+        error += " (probably too low; more particles would sharpen it)"
+    verdict = f"\n{found.verdict}" if found.converged else ""
+    return (
+        f"{len(posterior_of(result).particles):,} draws in {seconds:,.0f} s. "
+        f"Log evidence: {found.log_evidence:.1f}{error}.{verdict}"
+    )

@@ -1,0 +1,117 @@
+"""A fitted model: its posterior draws, and what can be asked of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from haplofield import defaults
+from haplofield.checks import number_between
+from haplofield.data.places import read_places
+from haplofield.data.pools import Pools
+from haplofield.errors import InputError
+from haplofield.files import PathLike
+from haplofield.model.model import Array, Model
+from haplofield.model.particles import Particles
+from haplofield.posterior import fitfile, prediction
+from haplofield.posterior.draws import Posterior
+from haplofield.sampler.diagnostics import Diagnostics
+from haplofield.tables.reading import Source
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The posterior given some pools. Made by `fit` and `load`.
+
+    `settings` holds every option as it was used, the seed included. `diagnostics` says whether
+    the sampler converged, and gives the log evidence.
+    """
+
+    settings: dict[str, Any]
+    diagnostics: Diagnostics
+    _model: Model
+    _particles: Particles
+    _log_evidence: Array
+
+    @property
+    def pools(self) -> Pools:
+        """The data that were fitted."""
+        return self._model.pools
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The columns that a place needs beside lat, lon and year."""
+        return self._model.covariates
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        """Equally weighted draws of s, sigma, tau, delta, mu, beta, kappa, phi and f."""
+        return fitfile.posterior_dataset(self._draws)
+
+    def predict(
+        self,
+        places: Source,
+        haplotypes: str | Sequence[str] | None = None,
+        *,
+        level: float = defaults.LEVEL,
+        draws: int = defaults.DRAWS,
+        smooth: bool = False,
+        seed: int | None = None,
+        threads: int | None = None,
+    ) -> pd.DataFrame:
+        """The prevalence of haplotypes in a new survey at each place.
+
+        `places` is a table of lat, lon, year and the covariates. `haplotypes` are labels such as
+        "dhps 437G-540E"; left out, they are all the labels in the data. The result has the columns
+        of `places`, then mutation, mean, median, lower and upper, the last two being the ends of
+        the central interval that holds `level`. With `smooth`, the variation between surveys at
+        one place (σ²) is left out. The seed defaults to the fit's.
+        """
+        number_between("level", level, 0, 1)
+        chosen = prediction.choose_haplotypes(self._draws, haplotypes)
+        table = read_places(places, self.covariates)
+        chunks = prediction.prevalence_draws(
+            self._draws, table, chosen, draws=draws, smooth=smooth, seed=seed, threads=threads
+        )
+        return prediction.prediction_table(self._draws, table, chosen, chunks, level)
+
+    def save(self, path: PathLike) -> None:
+        """Write a netCDF file in ArviZ's layout, which is enough alone to predict from."""
+        fitfile.write(path, self._draws)
+
+    def __repr__(self) -> str:
+        state = "converged" if self.diagnostics.converged else "not converged"
+        size = f"{len(self.pools):,} pools, {len(self._particles):,} draws"
+        return f"<Fit: {size}, basis {self._model.basis}, {state}>"
+
+    @cached_property
+    def _draws(self) -> Posterior:
+        parts = self._model, self._particles, self._log_evidence
+        return Posterior(*parts, self.diagnostics, self.settings)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("_draws", "posterior")}
+
+
+def load(path: PathLike) -> Fit:
+    """Open a file written by `Fit.save`. A damaged file, or one in a newer format, is refused."""
+    return fit_of(fitfile.read(path))
+
+
+def fit_of(posterior: Posterior) -> Fit:
+    parts = posterior.model, posterior.particles, posterior.log_evidence
+    return Fit(posterior.settings, posterior.diagnostics, *parts)
+
+
+def posterior_of(fit: Fit) -> Posterior:
+    """The plain value behind a fit, for the rest of this package."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"a Fit is needed, from `fit` or `load`, not {type(fit).__name__}")
+    return fit._draws

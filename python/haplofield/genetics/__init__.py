@@ -1,0 +1,1 @@
+"""Genes, markers, labels and haplotypes."""

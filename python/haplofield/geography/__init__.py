@@ -1,0 +1,1 @@
+"""Countries, outlines, distances, grids and covariate rasters."""

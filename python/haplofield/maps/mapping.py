@@ -1,0 +1,275 @@
+"""Predicting a grid, tile by tile."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from haplofield import defaults
+from haplofield.answers.cautions import warn_if_unconverged
+from haplofield.answers.rules import Rule, exceedance_name, parse_rule, percent, proportion
+from haplofield.answers.status import counted, say
+from haplofield.answers.surfaces import (
+    Sources,
+    Surface,
+    missing_source,
+    needed_covariates,
+    open_surfaces,
+)
+from haplofield.checks import choose_seed, number_between, whole_number
+from haplofield.data.coverage import extrapolated, surveyed_years
+from haplofield.errors import DataWarning, InputError
+from haplofield.executor import Scheduler, connected, run_tasks
+from haplofield.fitting.result import Fit, posterior_of
+from haplofield.genetics.labels import Haplotype, format_label
+from haplofield.geography.countries import countries
+from haplofield.maps.extent import Area, Region, choose_area
+from haplofield.maps.gis import georeferenced
+from haplofield.maps.result import Frame, Maps
+from haplofield.posterior.draws import Posterior
+from haplofield.posterior.prediction import (
+    MOST_DRAWS,
+    SUMMARIES,
+    choose_haplotypes,
+    prevalence_draws,
+    summarize,
+)
+from haplofield.version import __version__
+from haplofield.years import Years, parse_years, year_text, years_text
+
+CELLS_IN_A_TILE = 8192
+MOST_VALUES = 1_000_000_000  # four bytes each
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What every tile shares."""
+
+    posterior: Posterior
+    haplotypes: list[Haplotype]
+    thresholds: list[float]
+    rules: list[Rule]
+    level: float
+    draws: int
+    smooth: bool
+    seed: int
+    threads: int | None
+
+    def layers(self) -> list[tuple[str, str, str]]:
+        """The map, variable and description of each row of a tile's result."""
+        layers = []
+        for haplotype in self.haplotypes:
+            label = format_label(haplotype, self.posterior.model.pools.markers)
+            interval = f"end of the {percent(self.level)} credible interval for the"
+            kinds = ["mean", "median", f"lower {interval}", f"upper {interval}"]
+            for name, kind in zip(SUMMARIES, kinds, strict=True):
+                layers.append((label, name, f"{kind} prevalence of {label}"))
+            for t in self.thresholds:
+                description = f"probability that {label} > {percent(t)}"
+                layers.append((label, exceedance_name(t), description))
+        return layers + [(r.text, "probability", f"probability that {r.text}") for r in self.rules]
+
+
+def map_prevalence(
+    fit: Fit,
+    haplotypes: str | Sequence[str] | None = None,
+    *,
+    years: Years | None = None,
+    covariates: Sources | None = None,
+    region: Region | None = None,
+    resolution: float | None = None,
+    land_mask: bool = True,
+    thresholds: float | str | Sequence[float | str] = (),
+    rules: str | Sequence[str] = (),
+    level: float = defaults.LEVEL,
+    draws: int = defaults.MAP_DRAWS,
+    smooth: bool = False,
+    seed: int | None = None,
+    threads: int | None = None,
+    scheduler: Scheduler = None,
+    progress: bool = True,
+) -> Maps:
+    """Map the prevalence of haplotypes, and the probability that decision rules hold.
+
+    Each cell holds what `Fit.predict` gives at its centre with the same `level`, `draws`, `smooth`
+    and `seed`. With no haplotypes and no rules, every label in the data is mapped.
+
+    years: numbers, or text such as "2005-2015:5". The default is the last surveyed year.
+    covariates: for each of the fit's covariates, a path to GeoTIFFs or to a table by country,
+        a number, or "surveys" to interpolate between the surveys' own values.
+    region: a named region, countries, or (west, south, east, north). `resolution` is in degrees.
+        Left out, they follow a covariate's raster, or else the surveys.
+    thresholds: prevalences, such as 0.1 or "10%", whose probability of being exceeded is mapped.
+    rules: such as "dhps 540E > 95% and dhps 581G > 10%".
+    scheduler: a Dask client or address, to run the tiles on a cluster.
+    """
+    parsed = list(dict.fromkeys(parse_rule(text, fit.pools.markers) for text in _listed(rules)))
+    job = _Job(
+        posterior=posterior_of(fit),
+        haplotypes=[]
+        if parsed and haplotypes is None
+        else choose_haplotypes(posterior_of(fit), haplotypes),
+        thresholds=sorted({proportion(threshold) for threshold in _listed(thresholds)}),
+        rules=parsed,
+        level=number_between("level", level, 0, 1),
+        draws=whole_number("draws", draws, least=1, most=MOST_DRAWS),
+        smooth=smooth,
+        seed=fit.settings["seed"] if seed is None else choose_seed(seed),
+        threads=threads,
+    )
+    if job.thresholds and not job.haplotypes:
+        raise InputError("a threshold needs a haplotype to apply to")
+    last_year = math.floor(surveyed_years(fit.pools)[1])
+    chosen_years = parse_years(last_year if years is None else years)
+    surfaces = open_surfaces(posterior_of(fit).model, covariates)
+    for name in needed_covariates(posterior_of(fit).model):
+        if name not in surfaces:
+            raise missing_source(name, "in every cell")
+    rasters = [grid for surface in surfaces.values() if (grid := surface.grid)]
+    area = choose_area(fit.pools, region, resolution, next(iter(rasters), None), land_mask)
+
+    warn_if_unconverged(fit)
+    _warn_of_extrapolation(fit, chosen_years)
+    with connected(scheduler) as client:
+        values = _predict(job, area, chosen_years, list(surfaces.values()), client, progress)
+
+    attrs: dict[str, str | float] = {
+        "source": f"haplofield {__version__}",
+        "prediction": "the smooth surface" if smooth else "the prevalence in a new survey",
+        "covariates": "; ".join(surface.description for surface in surfaces.values()) or "none",
+        "converged": int(fit.diagnostics.converged),
+        "convergence": fit.diagnostics.verdict,
+        "last_survey_year": surveyed_years(fit.pools)[1],
+        "level": job.level,
+        "draws": job.draws,
+        "seed": str(job.seed),
+    }
+    variables: dict[str, dict[str, tuple[NDArray[np.float32], str]]] = {}
+    for (title, name, description), layer in zip(job.layers(), values, strict=True):
+        variables.setdefault(title, {})[name] = layer, description
+    datasets = {
+        title: georeferenced(layers, area.grid, chosen_years, {"title": title, **attrs})
+        for title, layers in variables.items()
+    }
+    return Maps(datasets, Frame(area, fit.pools, job.thresholds, chosen_years))
+
+
+def _listed(values: float | str | Sequence[float | str]) -> list[str]:
+    return [str(value) for value in np.atleast_1d(np.array(values, dtype=object))]
+
+
+def _predict(
+    job: _Job,
+    area: Area,
+    years: list[float],
+    surfaces: list[Surface],
+    scheduler: Scheduler,
+    progress: bool,
+) -> NDArray[np.float32]:
+    """(layer, year, row, column), with NaN outside the area and where a covariate has no value."""
+    grid = area.grid
+    shape = (len(job.layers()), len(years), *grid.shape)
+    if math.prod(shape) > MOST_VALUES:
+        raise InputError(
+            f"these maps would take {4e-9 * math.prod(shape):.0f} GB: choose fewer haplotypes or "
+            "years, a smaller region or a coarser resolution"
+        )
+    size = f"{len(area.cells):,} cells of {grid.cell_width:.3g}°"
+    say(progress, f"Mapping {size} for {years_text(years)}")
+    for surface in surfaces:
+        surface.warn_of_missing_years(years)
+
+    values = np.full((*shape[:2], grid.rows * grid.columns), np.nan, dtype=np.float32)
+    gaps = _Gaps(surfaces)
+    for position, year in enumerate(years):
+        places = _places(area, year, gaps)
+        tiles = list(_tiles(places))
+        results = run_tasks(_predict_tile, tiles, shared=job, scheduler=scheduler)
+        for index, result in counted(results, len(tiles), year_text(year), progress):
+            values[:, position, tiles[index].index] = result
+    gaps.warn()
+    return values.reshape(shape)
+
+
+class _Gaps:
+    """Reads the covariates year by year, and keeps what the user must be told of them."""
+
+    def __init__(self, surfaces: list[Surface]) -> None:
+        self.surfaces = surfaces
+        self._ranges: dict[str, list[float]] = {surface.name: [] for surface in surfaces}
+        self._blank: dict[str, set[str]] = {surface.name: set() for surface in surfaces}
+
+    def read(self, surface: Surface, places: pd.DataFrame) -> NDArray[np.float64]:
+        values = surface.at(places)
+        known = ~np.isnan(values)
+        if not known.any():
+            year = year_text(places["year"].iloc[0])
+            raise InputError(f"{surface.description} has no values in the region for {year}")
+        self._ranges[surface.name] += [values[known].min(), values[known].max()]
+        if surface.grid is None:  # a raster's gaps are sea and desert, and are expected
+            self._blank[surface.name].update(places["country"][~known].unique())
+        return values
+
+    def warn(self) -> None:
+        for surface in self.surfaces:
+            extremes = self._ranges[surface.name]
+            surface.warn_of_strange_values(min(extremes), max(extremes))
+            names = sorted(countries()[code].name for code in self._blank[surface.name] if code)
+            if names:
+                more = f" and {len(names) - 8} more" if len(names) > 8 else ""
+                message = f"has no values for {', '.join(names[:8])}{more}; the map is blank there"
+                warnings.warn(f"{surface.description} {message}", DataWarning, stacklevel=4)
+
+
+def _places(area: Area, year: float, gaps: _Gaps) -> pd.DataFrame:
+    """The centres of the cells that have every covariate, indexed by cell."""
+    row, column = np.divmod(area.cells, area.grid.columns)
+    centres = {"lat": area.grid.lat[row], "lon": area.grid.lon[column], "year": year}
+    places = pd.DataFrame(centres | {"country": area.country}, index=area.cells)
+    covariates = {surface.name: gaps.read(surface, places) for surface in gaps.surfaces}
+    return places.drop(columns="country").assign(**covariates).dropna()
+
+
+def _tiles(places: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    for start in range(0, len(places), CELLS_IN_A_TILE):
+        yield places.iloc[start : start + CELLS_IN_A_TILE]
+
+
+def _predict_tile(job: _Job, places: pd.DataFrame) -> NDArray[np.float32]:
+    """(layer, place), in the order of `job.layers()`."""
+    needed = list(dict.fromkeys(job.haplotypes + [h for r in job.rules for h in r.haplotypes]))
+    result = np.empty((len(job.layers()), len(places)), dtype=np.float32)
+    chunks = prevalence_draws(
+        job.posterior,
+        places,
+        needed,
+        draws=job.draws,
+        smooth=job.smooth,
+        seed=job.seed,
+        threads=job.threads,
+    )
+    for rows, chunk in chunks:
+        draws = {haplotype: chunk.prevalence[:, i] for i, haplotype in enumerate(needed)}
+        layers = []
+        for haplotype in job.haplotypes:
+            summary = summarize(draws[haplotype], job.level)
+            layers += [summary[name] for name in SUMMARIES]
+            layers += [(draws[haplotype] > t).mean(axis=1) for t in job.thresholds]
+        result[:, rows] = layers + [rule.probability(draws) for rule in job.rules]
+    return result
+
+
+def _warn_of_extrapolation(fit: Fit, years: list[float]) -> None:
+    outside = years_text(np.compress(extrapolated(fit.pools, years), years))
+    if outside:
+        first, last = map(year_text, surveyed_years(fit.pools))
+        warnings.warn(
+            f"the surveys run from {first} to {last}; a map for {outside} is an "
+            "extrapolation, and unreliable",
+            DataWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,131 @@
+"""Finished maps, and the files that they are saved as."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from haplofield import defaults
+from haplofield.answers.outputs import file_stem, make_folder
+from haplofield.answers.rules import parse_rule
+from haplofield.checks import one_of
+from haplofield.data.pools import Pools
+from haplofield.errors import InputError
+from haplofield.files import PathLike
+from haplofield.genetics.labels import format_label, parse_label
+from haplofield.maps.extent import Area
+from haplofield.maps.gis import layer_names, write_geotiff, write_netcdf
+from haplofield.years import Years, parse_years, year_text
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    from haplofield.maps.plot import Painter
+
+_YEARS_IN_A_PICTURE = 4
+
+
+class Frame(NamedTuple):
+    """What a set of maps covers."""
+
+    area: Area
+    pools: Pools
+    thresholds: list[float]
+    years: list[float]
+
+
+class Maps(Mapping[str, "xr.Dataset"]):
+    """An xarray Dataset over year, lat and lon for each haplotype and rule.
+
+    Made by `map_prevalence`. A haplotype's has `median`, `lower`, `upper` and `mean`, and for a
+    threshold such as 10% `above_10`. A rule's has `probability`. Cells not mapped are NaN.
+    """
+
+    def __init__(self, datasets: dict[str, xr.Dataset], frame: Frame) -> None:
+        self._datasets, self._frame = datasets, frame
+
+    def __getitem__(self, name: str) -> xr.Dataset:
+        markers = self._frame.pools.markers
+        try:  # any spelling will do
+            if set(str(name)) & set("<>≤≥"):
+                return self._datasets[parse_rule(name, markers).text]
+            return self._datasets[format_label(parse_label(str(name), markers), markers)]
+        except (InputError, KeyError):
+            raise KeyError(f"{name!r} was not mapped; there are: {', '.join(self)}") from None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._datasets)
+
+    def __len__(self) -> int:
+        return len(self._datasets)
+
+    def __repr__(self) -> str:
+        rows, columns = self._frame.area.grid.shape
+        years = ", ".join(map(year_text, self._frame.years))
+        return f"<Maps of {'; '.join(self)}: {rows:,} × {columns:,} cells for {years}>"
+
+    def plot(self, name: str | None = None, *, years: Years | None = None) -> Figure:
+        """A Matplotlib figure of one haplotype or rule: by default the first, in all its years."""
+        chosen = self._frame.years if years is None else parse_years(years)
+        if missing := set(chosen).difference(self._frame.years):
+            raise InputError(f"{year_text(min(missing))} was not mapped")
+        return painter_of(self).figure(self[name or next(iter(self))], chosen)
+
+    def save(
+        self, folder: PathLike, *, formats: str | Sequence[str] = defaults.MAP_FORMATS
+    ) -> list[Path]:
+        """Write GeoTIFF ("tif"), netCDF ("nc") and PNG ("png") files, and return their paths."""
+        formats, folder = parse_formats(formats), make_folder(folder)
+        paths = []
+        for title, dataset in self.items():
+            stem = folder / file_stem(title)
+            if "nc" in formats:
+                paths.append(Path(f"{stem}.nc"))
+                write_netcdf(dataset, paths[-1])
+            if "tif" in formats:
+                paths += self._write_geotiffs(dataset, stem)
+            if "png" in formats:
+                paths += self._write_pictures(dataset, stem)
+        return paths
+
+    def _write_geotiffs(self, dataset: xr.Dataset, stem: Path) -> Iterator[Path]:
+        for name in layer_names(dataset):
+            for year, values in zip(self._frame.years, dataset[name].to_numpy(), strict=True):
+                path = Path(f"{stem}_{year_text(year)}_{name}.tif")
+                description = f"{dataset[name].attrs['long_name']} in {year_text(year)}"
+                write_geotiff(values, self._frame.area.grid, description, path)
+                yield path
+
+    def _write_pictures(self, dataset: xr.Dataset, stem: Path) -> Iterator[Path]:
+        from haplofield.answers.style import write_png
+
+        painter = painter_of(self)
+        for years in np.array_split(
+            self._frame.years, -(-len(self._frame.years) // _YEARS_IN_A_PICTURE)
+        ):
+            span = "-".join(map(year_text, sorted({years[0], years[-1]})))
+            path = Path(f"{stem}_{span}.png")
+            write_png(painter.figure(dataset, years.tolist()), path)
+            yield path
+
+
+def frame_of(maps: Maps) -> Frame:
+    return maps._frame
+
+
+def painter_of(maps: Maps) -> Painter:
+    from haplofield.maps.plot import Painter
+
+    first, frame = next(iter(maps.values())), maps._frame
+    mapped = np.isfinite(first[layer_names(first)[0]].to_numpy()).any(axis=0)
+    return Painter(frame.area, mapped, frame.pools, frame.thresholds)
+
+
+def parse_formats(formats: str | Sequence[str]) -> list[str]:
+    items = [formats] if isinstance(formats, str) else formats
+    names = [name.strip().lower() for item in items for name in item.split(",")]
+    return [one_of("format", name, defaults.MAP_FORMATS) for name in names]

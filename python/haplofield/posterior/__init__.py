@@ -1,0 +1,1 @@
+"""The posterior as a plain value: predictions from it, and its file."""

@@ -1,0 +1,30 @@
+"""The posterior as one plain value. Prediction, the fit file and every answer take this."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from haplofield.model.model import Array, Model
+from haplofield.model.particles import Particles
+from haplofield.native import core
+from haplofield.sampler.diagnostics import Diagnostics
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    model: Model
+    particles: Particles  # equally weighted, one chain after another
+    log_evidence: Array  # (chain,)
+    diagnostics: Diagnostics
+    settings: dict[str, Any]  # every option as it was used, in the types of JSON
+
+    @property
+    def chains(self) -> int:
+        return len(self.log_evidence)
+
+    @cached_property
+    def native(self) -> core.Model:
+        return core.Model(self.model)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "native"}

@@ -1,0 +1,164 @@
+"""Draws of prevalence from a fit, at new places and in the pools that it was fitted to.
+
+The normal variates behind the draws depend on the seed alone, and every place uses the same ones.
+Each place still gets its exact predictive distribution, but maps have no Monte Carlo speckle, and
+neither the order of places nor their split into tiles can change a result. The price is that the
+draws at two places are not a joint draw: never sum or compare them across places.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from haplofield import defaults
+from haplofield.checks import choose_seed, choose_threads, number_between, whole_number
+from haplofield.errors import InputError
+from haplofield.genetics.labels import Haplotype, format_label, parse_label
+from haplofield.model.model import design_matrix
+from haplofield.model.neighbors import Points, nearest_pools
+from haplofield.model.prevalence import count_prevalences
+from haplofield.native import core
+from haplofield.posterior.draws import Posterior
+
+Array = NDArray[np.float64]
+
+MOST_DRAWS = 1_000_000
+SUMMARIES = ("mean", "median", "lower", "upper")
+
+PLACES_IN_A_BATCH = 1 << 16  # that are searched and grouped by their neighbours together
+VALUES_IN_A_CHUNK = 1 << 21
+NANOSECONDS_IN_A_CHUNK = 5e8  # roughly, so that Ctrl-C is answered soon
+
+
+class Draws(NamedTuple):
+    prevalence: Array  # (place, haplotype, draw)
+    complement: Array  # the same shape: 1 − prevalence, summed over the other haplotypes
+    kappa: Array  # (draw,); it means nothing under the binomial likelihood
+
+
+def choose_haplotypes(posterior: Posterior, labels: str | Sequence[str] | None) -> list[Haplotype]:
+    """The haplotypes that labels name. None means those in the data, the simplest first."""
+    if labels is None:
+        pairs = np.unique(
+            np.column_stack([posterior.model.pools.row_care, posterior.model.pools.row_value]),
+            axis=0,
+        )
+        found = [Haplotype(*pair) for pair in pairs.tolist()]
+        return sorted(found, key=lambda haplotype: haplotype.care.bit_count())
+    labels = [labels] if isinstance(labels, str) else list(labels)
+    if not labels:
+        raise InputError("no haplotype is given")
+    return list(
+        dict.fromkeys(parse_label(label, posterior.model.pools.markers) for label in labels)
+    )
+
+
+def prevalence_draws(
+    posterior: Posterior,
+    places: pd.DataFrame,
+    haplotypes: Sequence[Haplotype],
+    *,
+    draws: int = defaults.DRAWS,
+    smooth: bool = False,
+    seed: int | None = None,
+    threads: int | None = None,
+) -> Iterator[tuple[NDArray[np.intp], Draws]]:
+    """Yield row positions in `places` and their draws, in chunks of bounded size and in no order.
+
+    `places` has checked columns lat, lon, year and the covariates. The seed defaults to the fit's.
+    """
+    model, particles = posterior.model, posterior.particles
+    draws = whole_number("draws", draws, least=1, most=MOST_DRAWS)
+    threads = choose_threads(threads)
+    rng = np.random.default_rng(posterior.settings["seed"] if seed is None else choose_seed(seed))
+    chosen = _choose_particles(len(particles), draws, rng)
+    noise = _stratified_normals(draws, model.basis.fields, rng)
+    kappa = np.resize(particles.kappa[chosen], draws)
+    labels = np.array(haplotypes, dtype=np.int32).reshape(-1, 2)
+
+    cost = 300 * model.basis.fields + model.basis.haplotypes * (10 + len(labels))
+    size = min(VALUES_IN_A_CHUNK / max(len(labels), 1), NANOSECONDS_IN_A_CHUNK * threads / cost)
+    chunk = max(1, int(size / draws))
+
+    pools = Points(model.lat, model.lon, model.year)
+    k = min(model.options.neighbors, len(model.pools))
+    for start in range(0, len(places), PLACES_IN_A_BATCH):
+        batch = places.iloc[start : start + PLACES_IN_A_BATCH]
+        points = batch[list(Points._fields)].to_numpy(np.float64)
+        design = design_matrix(batch[list(model.covariates)].to_numpy(np.float64))
+        neighbors = nearest_pools(pools, points, k, model.space_scale, model.time_scale, threads)
+        neighbors.sort(axis=1)
+        order = np.lexsort(neighbors.T) if k else np.arange(len(batch))
+        for rows in np.split(order, range(chunk, len(order), chunk)):
+            at = points[rows], design[rows], neighbors[rows]
+            found = core.predict(
+                posterior.native, particles, chosen, noise, *at, labels, bool(smooth), threads
+            )
+            yield start + rows, Draws(found[0], found[1], kappa)
+
+
+def fitted_draws(posterior: Posterior, *, draws: int = 1000) -> Array:
+    """(row of `posterior.model.pools.table`, draw): each count's prevalence in its own pool.
+
+    There are no more draws than the posterior has.
+    """
+    held = len(posterior.particles)
+    return count_prevalences(
+        posterior.model, posterior.particles.take(_evenly(held, min(draws, held)))
+    )
+
+
+def summarize(draws: Array, level: float = defaults.LEVEL) -> dict[str, Array]:
+    """The mean, the median and the ends of the central interval, over the last axis."""
+    tail = (1 - number_between("level", level, 0, 1)) / 2
+    ordered = np.sort(draws, axis=-1)  # several times faster than np.quantile's selection
+    last = draws.shape[-1] - 1
+    summary = {"mean": draws.mean(axis=-1)}
+    for name, probability in (("median", 0.5), ("lower", tail), ("upper", 1 - tail)):
+        below, fraction = divmod(probability * last, 1)
+        low, high = ordered[..., int(below)], ordered[..., min(int(below) + 1, last)]
+        summary[name] = low + fraction * (high - low)
+    return summary
+
+
+def prediction_table(
+    posterior: Posterior,
+    places: pd.DataFrame,
+    haplotypes: Sequence[Haplotype],
+    chunks: Iterator[tuple[NDArray[np.intp], Draws]],
+    level: float,
+) -> pd.DataFrame:
+    """One row for each place and haplotype: the place's columns, its label and the summaries."""
+    summaries = {name: np.empty((len(places), len(haplotypes))) for name in SUMMARIES}
+    for rows, found in chunks:
+        for name, values in summarize(found.prevalence, level).items():
+            summaries[name][rows] = values
+    table = places.iloc[np.repeat(np.arange(len(places)), len(haplotypes))].reset_index(drop=True)
+    for name in {"mutation", *SUMMARIES}.intersection(places.columns):
+        free = f"{name}_input"
+        while free in table.columns:
+            free += "_input"
+        table = table.rename(columns={name: free})
+    labels = [format_label(haplotype, posterior.model.pools.markers) for haplotype in haplotypes]
+    columns = {name: values.ravel() for name, values in summaries.items()}
+    return table.assign(mutation=labels * len(places), **columns)
+
+
+def _choose_particles(held: int, draws: int, rng: np.random.Generator) -> NDArray[np.intp]:
+    """Draw i comes from entry i modulo the length, so few particles serve many draws."""
+    return _evenly(held, draws) if draws <= held else rng.permutation(held)
+
+
+def _evenly(held: int, wanted: int) -> NDArray[np.intp]:
+    return (2 * np.arange(wanted) + 1) * held // (2 * wanted)
+
+
+def _stratified_normals(draws: int, fields: int, rng: np.random.Generator) -> Array:
+    """A Latin hypercube: each row is exactly standard normal, and quantiles settle sooner."""
+    from scipy.special import ndtri
+
+    strata = rng.permuted(np.tile(np.arange(draws)[:, None], fields), axis=0)
+    return ndtri(((strata + rng.random(strata.shape)) / draws).clip(1e-16, 1 - 1e-16))

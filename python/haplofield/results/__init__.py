@@ -1,1 +1,0 @@
-"""Fits, and the answers drawn from them. Internal."""

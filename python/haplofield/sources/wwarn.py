@@ -1,0 +1,46 @@
+"""Exports of WWARN's SP and partner-drug molecular surveyors."""
+
+import numpy as np
+import pandas as pd
+
+from haplofield.sources.records import Records, count_columns, place_columns
+from haplofield.tables.columns import Problems, Table
+from haplofield.tables.headers import Layout
+from haplofield.tables.tidy import COUNT_COLUMNS
+
+_POOL_ID = ("study id", "substudy number", "site")
+
+WWARN = Layout(
+    [*_POOL_ID, "country", "lat", "lon", "study start", "study end", *COUNT_COLUMNS],
+    optional=["mixed present"],
+    spellings={
+        "study id": ("study", "sid", "study number"),
+        "substudy number": ("site number", "substudy", "substudy no", "substudy id", "site no"),
+        "site": ("site name", "study site"),
+        "study start": ("study start year", "start year", "study from", "year start", "start"),
+        "study end": ("study end year", "end year", "study to", "year end", "end"),
+        "mutation": ("marker type", "marker", "marker name", "genotype"),
+    },
+)
+
+_FIRST_YEAR = 2000
+_WINDOW = 3
+
+
+def read_wwarn(table: Table) -> Records:
+    """A pool is a study, substudy and site, and its year is the midpoint of the study."""
+    problems: Problems = {}
+    ids = (table.text(name) for name in _POOL_ID)  # a number may have been saved as 746.0
+    pool = [
+        "-".join([study.removesuffix(".0"), substudy.removesuffix(".0"), site])
+        if site not in ("", "NA", "N/A")
+        else ""
+        for study, substudy, site in zip(*ids, strict=True)
+    ]
+    start, end = (table.years(name, problems) for name in ("study start", "study end"))
+    columns = place_columns(table, problems) | count_columns(table, problems)
+    columns |= {"start": start, "end": end, "year": (start + end) / 2}
+    if "mixed present" in table:  # pure and mixed infections together
+        columns["mixed"] = np.fmax(table.counts("mixed present", {}) - columns["present"], 0)
+    frame = pd.DataFrame({"pool": pool, **columns}, index=table.rows)
+    return Records("WWARN export", table, frame, problems, first_year=_FIRST_YEAR, window=_WINDOW)

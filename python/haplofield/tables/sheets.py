@@ -1,0 +1,191 @@
+"""From a file to grids of cells. The content decides how a file is read, never its name."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from haplofield.errors import DataWarning, InputError
+from haplofield.limits import MAX_FILE_BYTES, MAX_ROWS, MAX_SHEET_CELLS
+
+_DELIMITERS = ",;\t| "
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CODE_PAGES = {"cp1252": "Windows-1252", "mac_roman": "Mac Roman", "cp850": "DOS 850"}
+_COMMON_ACCENTS = "éèêëàâãáäçíîïñóôõöúùûüÉ°\N{NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}–"
+_ZIP, _OLE, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One way to see a file as rows: a sheet of a workbook, or text split at one delimiter."""
+
+    rows: Callable[[], Iterator[Sequence[Any]]]
+    sheet: str | None = None
+    delimiter: str | None = None
+
+
+def read_grids(path: Path) -> list[Grid]:
+    """Every sheet of a workbook, or a text file under each delimiter that it could have."""
+    data = _read_bytes(path)
+    if data.startswith((_ZIP, _OLE)):
+        return _read_workbook(data, path)
+    text = _decode(data, path)
+    if not text.strip():
+        raise InputError(f"{path} is empty")
+    if text.lstrip()[:200].lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
+        raise InputError(f"{path} is a web page or XML, not a table; save it as CSV or .xlsx")
+    if max(text.count("\n"), text.count("\r")) > MAX_ROWS + 1:
+        raise InputError(f"{path} has more rows than the limit of {MAX_ROWS:,}")
+    return [Grid(partial(_split, text, d, path), delimiter=d) for d in _DELIMITERS]
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, not a table")
+        _check_size(path.stat().st_size, path)
+        with path.open("rb") as file:
+            data = file.read() if path.is_file() else file.read(MAX_FILE_BYTES + 1)
+        if data.startswith(_GZIP):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist") from None
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {path}: {cause}") from error
+    _check_size(len(data), path)
+    return data
+
+
+def _check_size(size: int, path: Path) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"{path} holds more than the limit of {MAX_FILE_BYTES // 10**6} MB")
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:400]
+    if encoding is None and head.count(0) > len(head) // 3:  # UTF-16 without its mark
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding or b"\0" in data:
+            raise InputError(
+                f"{path} is not a table in text or Excel form, or is damaged at byte {error.start}"
+            ) from None
+        text = _decode_legacy(data, path)
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path} is not a table in text or Excel form: line {line} has a NUL byte")
+    return text
+
+
+def _decode_legacy(data: bytes, path: Path) -> str:
+    """A code page is not recorded in the file: take the likeliest, and say so."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    high = "".join(stray.findall(text)[:10_000]).encode("utf-8", "surrogateescape")
+
+    def plausibility(encoding: str) -> int:
+        return sum(char in _COMMON_ACCENTS for char in high.decode(encoding, "replace"))
+
+    encoding = max(_CODE_PAGES, key=plausibility)
+    first = len(stray.split(text, maxsplit=1)[0])
+    # Files pasted together may be partly UTF-8; code-page text is almost never valid as that.
+    letters = bytes(range(128, 256)).decode(encoding, "replace")
+    text = text.translate(dict(enumerate(letters, start=0xDC80)))
+    word = re.split(r'[,;\t"\r\n]', text[max(first - 20, 0) : first])[-1]
+    word += re.split(r'[,;\t"\r\n]', text[first : first + 20])[0]
+    line = text.count("\n", 0, first) + 1
+    warnings.warn(
+        f"{path} is not UTF-8 and was read as {_CODE_PAGES[encoding]}. If {word!r} on line {line} "
+        "is misspelt, save the file as CSV UTF-8.",
+        DataWarning,
+        stacklevel=2,
+    )
+    return text
+
+
+def _split(text: str, delimiter: str, path: Path) -> Iterator[Sequence[str]]:
+    # Spaces after a closing quote are harmless, but the strict reader would stop at them.
+    if delimiter != " " and '" ' in text:
+        text = re.sub(rf'(?<=[^"{delimiter}\n ]") +(?=[{delimiter}\r\n]|$)', "", text)
+    lines = io.StringIO(text, newline="")
+    done = 0
+    try:
+        for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True):
+            done += 1
+            yield row
+    except csv.Error as error:
+        raise InputError(
+            f"{path}, row {done + 1}: a quotation mark is unclosed or out of place, "
+            f"or a cell is too long ({error})"
+        ) from None
+
+
+def _read_workbook(data: bytes, path: Path) -> list[Grid]:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+
+    try:
+        if data.startswith(_ZIP):
+            _check_archive(data, path)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        sheets = {name: _sheet_rows(book.get_sheet_by_name(name)) for name in names}
+    except InputError:
+        raise
+    except BaseException as error:
+        # calamine reports some damage as a Rust panic, which is not an Exception.
+        expected = (CalamineError, zipfile.BadZipFile, zlib.error, OSError, ValueError, EOFError)
+        if not isinstance(error, expected) and type(error).__name__ != "PanicException":
+            raise
+        raise InputError(
+            f"cannot read {path} as a workbook; it may be damaged or have a password ({error})"
+        ) from None
+    return [Grid(rows.__iter__, sheet=name) for name, rows in sheets.items()]
+
+
+def _check_archive(data: bytes, path: Path) -> None:
+    """A sheet is held as a full rectangle, so one stray far cell could exhaust the memory."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        _check_size(sum(member.file_size for member in archive.infolist()), path)
+        for name in archive.namelist():
+            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+                continue
+            filled = re.findall(rb'<c r="([A-Z]+)([0-9]+)"[^>]*(?<!/)>', archive.read(name))
+            columns = {column for column, _ in filled}
+            last = max(columns, key=lambda column: (len(column), column), default=b"A")
+            width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(last)))
+            height = int(filled[-1][1]) if filled else 0
+            if width * height > MAX_SHEET_CELLS:
+                raise InputError(
+                    f"{path} has a sheet that reaches to {last.decode()}{height}, more than the "
+                    f"limit of {MAX_SHEET_CELLS:,} cells; delete stray cells far from the table"
+                )
+
+
+def _sheet_rows(sheet: Any) -> list[list[Any]]:
+    """The cells, with a value merged down a column repeated in each of its rows."""
+    rows = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        for row in rows[top + 1 : bottom + 1]:
+            if left < len(row):
+                row[left] = rows[top][left]
+    return rows

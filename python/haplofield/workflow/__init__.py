@@ -1,0 +1,1 @@
+"""Commands that take several steps in turn."""

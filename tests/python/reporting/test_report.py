@@ -1,0 +1,150 @@
+import base64
+import io
+import shlex
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import pandas as pd
+import pytest
+import xarray as xr
+from PIL import Image
+
+import haplofield as hf
+from haplofield.reporting import sections
+from support import quick_fit, run_command, small_table, tiny_fit
+
+pytestmark = pytest.mark.filterwarnings("ignore::haplofield.ConvergenceWarning")
+
+MARKUP = '<b id="x">Ségou & {{ 7*7 }} $\\x$ "'
+QUICK = {"haplotypes": "dhps 540E", "years": 2010, "resolution": 4, "draws": 20}
+OPTIONS = {"covariates": ["pfpr"], "particles": 4, "basis": "interactions", "order": 1}
+OPTIONS["replicates"] = 1  # which never counts as converged
+PLACE = pd.DataFrame({"place": [MARKUP], "lat": 0.7, "lon": 34.2})
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(path.read_text(encoding="utf-8"))
+        self.text = " ".join(" ".join(text for _, text in self.texts).split())
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        if data.strip():
+            self.texts.append((self.tags[-1][0], data))
+
+    def all(self, name):
+        return [attrs for tag, attrs in self.tags if tag == name]
+
+
+def decoded(url):
+    return base64.b64decode(url.partition("base64,")[2])
+
+
+@pytest.fixture(scope="module")
+def fit():
+    table = small_table(10).query("mutation == 'dhps 540E'").assign(site=MARKUP, notes="private")
+    table["pool"] = "=" + table["pool"]
+    pools = hf.read_pools(table, "dhps3")
+    return hf.fit(pools, priors=hf.Priors(beta_sd=1.5), progress=False, **OPTIONS)
+
+
+@pytest.fixture(scope="module")
+def validation(fit):
+    return hf.cross_validate(fit.pools, folds=2, draws=100, **OPTIONS)
+
+
+@pytest.fixture(scope="module")
+def page(fit, validation, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("confidential")
+    validation.save(folder / "cv")
+    PLACE.to_csv(folder / "towns.csv", index=False)
+    more = {"title": MARKUP, "places": folder / "towns.csv", "cv": folder / "cv"}
+    more |= {"rules": "dhps 540E > 0.5", "covariates": {"pfpr": 0.3}}
+    page = Page(hf.report(fit, folder / "report.html", **QUICK, **more))
+    page.folder = folder
+    return page
+
+
+def test_the_page_is_self_contained(page):
+    links = [attrs[name] for _, attrs in page.tags for name in ("src", "href") if name in attrs]
+    anchors = {f"#{section['id']}" for section in page.all("section")}
+    assert len(anchors) == 8
+    assert {link for link in links if not link.startswith("data:")} == anchors
+    assert not page.all("script") and not page.all("link")
+    for image in page.all("img"):
+        assert image["alt"] and Image.open(io.BytesIO(decoded(image["src"]))).width > 300
+    assert len(page.all("img")) == 8  # surveys, two maps, the rule, a trend, the fit, two PITs
+
+
+def test_users_text_stays_text(page):
+    assert not page.all("b")
+    assert {tag for tag, text in page.texts if text == MARKUP} == {"title", "h1", "bdi", "td"}
+
+
+def test_it_keeps_other_columns_and_folders_to_itself(page):
+    download = decoded(page.all("a")[-1]["href"]).decode()
+    assert "'=p000" in download
+    assert "private" not in download + page.text and "confidential" not in page.text
+
+
+def test_it_gives_the_verdict_the_errors_and_the_caution(page, fit, validation):
+    assert "not known to have converged. Do not rely on these results" in page.text
+    assert " ".join(fit.diagnostics.verdict.split()) in page.text
+    assert f"off by {100 * validation.errors['MAE'].iloc[-1]:.1f} percentage points" in page.text
+    assert "only weakly identified" in page.text
+
+
+def test_its_commands_make_the_same_fit_and_page_again(page, fit, monkeypatch):
+    monkeypatch.chdir(page.folder)
+    *commands, priors = [text for tag, text in page.texts if tag == "pre"]
+    (page.folder / "pools.csv").write_bytes(decoded(page.all("a")[-1]["href"]))
+    (page.folder / "priors.toml").write_text(priors)
+    (page.folder / "report.html").unlink()
+    for command in commands:
+        assert run_command(*shlex.split(command.replace("\\\n", ""))[1:]) == 0
+    xr.testing.assert_equal(hf.load("fit.nc").posterior, fit.posterior)
+    assert Page(page.folder / "report.html").tags == page.tags
+
+
+def test_a_covariate_without_a_source_is_interpolated_and_owned_up_to(fit, tmp_path):
+    converged = replace(fit, diagnostics=replace(fit.diagnostics, converged=True))
+    with pytest.warns(hf.DataWarning, match="extrapolation"):
+        options = QUICK | {"years": 2030, "places": PLACE}
+        page = Page(hf.report(converged, tmp_path / "report.html", **options))
+    assert "No map of pfpr was given" in page.text and "2030 is an extrapolation" in page.text
+    assert "The computation converged" in page.text and "None was supplied" in page.text
+
+
+def test_a_cross_validation_of_other_data_is_refused(validation, tmp_path):
+    with pytest.raises(hf.InputError, match="cross-validation is of other data"):
+        hf.report(tiny_fit(), tmp_path / "report.html", cv=validation)
+    assert not list(tmp_path.iterdir())
+
+
+def test_parameters_are_under_their_own_names():
+    fit = tiny_fit()
+    section = sections.parameters_section(fit)
+    medians = fit.posterior.sel(field=2, covariate="pfpr").median(["chain", "draw"])
+    expected = [float(medians[name.split()[0]]) for name in section["names"]]
+    assert [median for median, *_ in section["fields"][2]] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        (small_table(1).head(1), {}),
+        (small_table(4).assign(lat=-25.0, lon=345.0, year=2010.5), {"likelihood": "binomial"}),
+        (small_table(4).assign(lat=[-13.5] * 8 + [-10] * 8, lon=34), {"covariates": ["lat"]}),
+    ],
+    ids=["one count", "one time and place at sea", "latitude as a covariate"],
+)
+def test_odd_studies_get_a_report(table, options, tmp_path):
+    fit = quick_fit(hf.read_pools(table), basis="interactions", order=1, **options)
+    options = {"haplotypes": "dhps 437G", "resolution": 0.5, "draws": 20}
+    page = Page(hf.report(fit, tmp_path / "report.html", **options))
+    assert len(page.all("img")) >= 5
+    assert "Note:" not in page.text and "nan" not in page.text.split()

@@ -1,0 +1,139 @@
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from haplofield.data.pools import read_pools
+from haplofield.model.model import build_model
+from haplofield.model.priors import Priors
+from haplofield.native import core
+from haplofield.sampler import guided as default
+from haplofield.sampler import smc
+from haplofield.sampler.guided import DefaultKernel
+from haplofield.sampler.mass import prior_curvature
+from haplofield.sampler.scheduling import sample
+from haplofield.sampler.settings import Settings
+from support import small_pools, small_table
+from support.invariance import shifts
+
+
+@pytest.mark.parametrize(
+    ("cycle", "options"),
+    [
+        ([default.NOISE], {"markers": 2}),
+        ([default.TIME], {"markers": 2}),
+        ([default.SPACE], {"markers": 2, "likelihood": "binomial"}),
+        (default.CYCLE, {"markers": 3}),
+        (default.CYCLE, {"markers": 4, "basis": "interactions"}),
+    ],
+    ids=["noise", "time", "space", "helmert", "interactions"],
+)
+def test_trajectories_leave_the_tempered_posterior_invariant(cycle, options):
+    z, acceptance = shifts(cycle, repeats=1200, **options)
+    assert 0.3 < acceptance < 0.95
+    assert z.abs().max() < 4, z.round(1).to_dict()
+
+
+def tuned(pools=20, **options):
+    model = build_model(small_pools(pools), covariates=["pfpr"], neighbors=5, **options)
+    kernel = DefaultKernel(model, core.Model(model), particles=16, threads=1)
+    rng = np.random.default_rng(0)
+    population = kernel.from_prior(rng)
+    for temperature in (0.01, 0.03, 0.1, 0.3, 0.6, 1, 1, 1):
+        population = kernel.mutate(population, np.array([7, 15]), temperature, rng)
+    return kernel, population, kernel.proposal(population.tuning, 1.0)
+
+
+@pytest.mark.parametrize("options", [{}, {"basis": "interactions", "likelihood": "binomial"}])
+def test_the_force_is_the_gradient_of_the_exact_energy(options):
+    kernel, population, proposal = tuned(**options)
+    lines = [line._replace(spacing=0.04) for line in proposal.lines]
+    fine = proposal._replace(lines=lines, step=0.002, steps=300)
+    result = core.run_chains(kernel.native, population.particles, fine, 1.0, 1, len(lines), 0)
+    trajectories, accepted = result["tallies"].sum(axis=0).T[:2]
+    assert (accepted / trajectories).min() > 0.99
+    assert np.log(result["particles"]["eta"] / population.particles.eta).std(axis=0).min() > 0.02
+
+
+def test_trajectories_go_on_where_sigma_is_too_small_for_single_precision():
+    table = small_table(12).assign(lat=1.0, lon=30.0, year=2010, present=20, tested=40)
+    priors = Priors(sigma_hyper_shape=50, sigma_hyper_scale=1e-5)
+    model = build_model(read_pools(table), priors=priors)
+    posterior = sample(model, Settings(seed=1, threads=1, particles=16, replicates=2))
+    s, sigma = np.median(posterior.particles.eta, axis=(0, 1))[:2]
+    assert sigma / s < 5e-4
+    assert posterior.diagnostics.table["ess"].min() > 10
+
+
+def test_the_temperature_does_not_leap_while_the_chains_stall():
+    model = build_model(small_pools(20), neighbors=5)
+    kernel = DefaultKernel(model, core.Model(model), particles=16, threads=1)
+    rng = np.random.default_rng(0)
+    state = smc.start(kernel, rng)
+    state.population.tuning["step"] = np.array(1e6)
+    stalled = smc.step(state, kernel, rng)
+    assert stalled.population.acceptance == 0
+    assert smc.step(stalled, kernel, rng).temperature < 2 * stalled.temperature < 0.1
+
+
+def test_the_priors_curvature_is_its_hessian_where_fields_are_alike():
+    model = build_model(small_pools(5), basis="interactions")
+    fields, direction = model.basis.fields, np.array(default.SPACE.slopes)
+    shapes = model.phi_shape + np.bincount(
+        model.phi_index.ravel(), np.tile(model.eta_shape, fields)
+    )
+    mode = (model.phi_shape * model.phi_scale)[model.phi_index] / model.eta_shape
+
+    def energy(x):
+        log_eta = (
+            np.log(mode) + np.outer(x[:fields], [1, 1, 0, 0]) + np.outer(x[fields:], direction)
+        )
+        rates = 1 / model.phi_scale + np.bincount(model.phi_index.ravel(), np.exp(-log_eta).ravel())
+        return (log_eta @ model.eta_shape).sum() + shapes @ np.log(rates)
+
+    x = np.random.default_rng(0).normal(0, 1e-3, 2 * fields)
+    hessian = prior_curvature(model, direction)[: 2 * fields, : 2 * fields]
+    assert energy(x) + energy(-x) - 2 * energy(0 * x) == pytest.approx(x @ hessian @ x, rel=1e-4)
+
+
+def test_diverging_trajectories_are_rejected_and_leave_no_trace():
+    kernel, population, proposal = tuned()
+    starts = population.particles.take(np.array([0, 15]))
+    wild = core.run_chains(kernel.native, starts, proposal._replace(step=1e6), 1.0, 1, 8, 0)
+    np.testing.assert_array_equal(wild["particles"]["f"], starts.f)
+
+    # One thread reuses its working memory for the second chain.
+    broken = replace(starts, f=starts.f * np.array([np.nan, 1])[:, None, None])
+    runs = [core.run_chains(kernel.native, s, proposal, 1.0, 1, 8, 0) for s in (starts, broken)]
+    assert not np.array_equal(runs[0]["particles"]["f"][1], starts.f[1])
+    np.testing.assert_array_equal(*(run["particles"]["f"][1] for run in runs))
+
+
+@pytest.mark.parametrize("value", [0, np.inf, np.nan])
+def test_a_particle_outside_the_prior_stays_where_it_is(value):
+    kernel, population, proposal = tuned(5)
+    starts = replace(population.particles, eta=np.full_like(population.particles.eta, value))
+    result = core.run_chains(kernel.native, starts, proposal, 1.0, 1, 4, 0)
+    np.testing.assert_array_equal(result["particles"]["f"], starts.f)
+
+
+def test_a_proposal_that_does_not_fit_is_refused():
+    kernel, population, proposal = tuned(5)
+    guide, line = proposal.guide, proposal.lines[0]
+    for change, message in [
+        ({"guide": guide._replace(gains=guide.gains[1:])}, "guide does not fit"),
+        ({"lines": [line._replace(mass=line.mass[1:])]}, "line does not fit"),
+        ({"lines": [line._replace(mass=-line.mass)]}, "positive definite"),
+        ({"lines": []}, "needs a line"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            bad = proposal._replace(**change)
+            core.run_chains(kernel.native, population.particles, bad, 1.0, 1, 1, 0)
+
+
+def test_an_interrupt_ends_a_chain():
+    kernel, population, proposal = tuned(5)
+    threading.Timer(0.05, kernel.native.interrupt).start()
+    with pytest.raises(RuntimeError, match="interrupted"):
+        core.run_chains(kernel.native, population.particles, proposal, 1.0, 1, 10**9, 0)

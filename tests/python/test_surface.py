@@ -1,0 +1,27 @@
+"""A program written against a release keeps working."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from haplofield.cli import COMMANDS
+from support import run_command
+from support.surface import surface
+
+PINS = sorted((Path(__file__).parent / "fixtures").glob("surface_*.json"))
+
+
+@pytest.mark.parametrize("pin", PINS, ids=lambda path: path.stem)
+def test_every_released_name_argument_flag_and_default_is_still_there(pin):
+    now, released = surface(), json.loads(pin.read_text(encoding="utf-8"))
+    assert len(released) > 60
+    assert [name for name in released if name not in now] == []
+    for name, arguments in released.items():
+        assert {argument: now[name].get(argument) for argument in arguments} == arguments, name
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_shows_an_example(command, capsys):
+    assert run_command(command, "--help") == 0
+    assert f"Example:\n    haplofield {command} " in capsys.readouterr().out
