@@ -67,20 +67,6 @@ class Surface:
                 "the nearest year that it has was used"
             )
 
-    def warn_of_strange_values(self, least: float, most: float) -> None:
-        """Percentages for proportions would otherwise give a confident and wrong answer."""
-        low, high = self._surveyed.min(), self._surveyed.max()
-        margin = max(high - low, abs(high), abs(low))
-        if least < low - margin or most > high + margin:
-            _warn(
-                f"{self.description} runs from {least:.3g} to {most:.3g}, but only from {low:.3g} "
-                f"to {high:.3g} in the surveys; are the units the same?"
-            )
-
-    @property
-    def _surveyed(self) -> Floats:
-        return self.model.design[:, 1 + self.model.covariates.index(self.name)]
-
     def _interpolate(self, lat: Floats, lon: Floats, year: Floats) -> Floats:
         """The mean over the nearest surveys, weighted by the inverse square of their nearness."""
         m = self.model
@@ -89,7 +75,8 @@ class Surface:
         near = nearest_pools(Points(m.lat, m.lon, m.year), places, k, m.space_scale, m.time_scale)
         space = great_circle(lat[:, None], lon[:, None], m.lat[near], m.lon[near]) / m.space_scale
         weights = (space + ((year[:, None] - m.year[near]) / m.time_scale) ** 2 + 1e-9) ** -2
-        return np.average(self._surveyed[near], weights=weights, axis=1)
+        surveyed = m.pools.covariates([self.name])[:, 0]
+        return np.average(surveyed[near], weights=weights, axis=1)
 
 
 def needed_covariates(model: Model) -> list[str]:

@@ -31,10 +31,11 @@ def command(
     Example:
       haplofield predict fit.nc --at places.csv --haplotype "dhps 437G-540E" -o out.csv
     """
+    from haplofield.answers.rounding import rounded
     from haplofield.fitting.result import load
 
     options.check_output(output, fit, at)
     table = load(fit).predict(
         at, haplotypes or None, level=level, draws=draws, smooth=smooth, seed=seed, threads=threads
     )
-    write_csv(table, output)
+    write_csv(rounded(table), output)

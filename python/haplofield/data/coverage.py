@@ -1,9 +1,9 @@
 """The years that a set of pools covers."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from haplofield.data.pools import Pools
 
@@ -14,7 +14,7 @@ def surveyed_years(pools: Pools) -> tuple[float, float]:
     return float(math.floor(year.min())), float(year.max())
 
 
-def extrapolated(pools: Pools, years: Iterable[float]) -> np.ndarray:
+def extrapolated(pools: Pools, years: ArrayLike) -> NDArray[np.bool_]:
     """Whether each year lies outside those surveyed."""
     first, last = surveyed_years(pools)
-    return np.array([not first <= year <= last for year in years], dtype=bool)
+    return np.less(years, first) | np.greater(years, last)

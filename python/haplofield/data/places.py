@@ -1,6 +1,6 @@
 """Places and years to predict at."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -28,4 +28,14 @@ def read_places(source: Source, covariates: Sequence[str] = ()) -> pd.DataFrame:
             places[name] = checked[name]
         elif not isinstance(source, pd.DataFrame):
             places[name] = table.carried(name, verbatim=True)
+    return places
+
+
+def make_way(places: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """The table with `_input` added to those of its columns that an answer's would replace."""
+    for name in names:
+        free = name
+        while free in places.columns:
+            free += "_input"
+        places = places.rename(columns={name: free})
     return places

@@ -11,13 +11,14 @@ import pandas as pd
 
 from haplofield import defaults
 from haplofield.checks import number_between
-from haplofield.data.places import read_places
+from haplofield.data.places import make_way, read_places
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
 from haplofield.files import PathLike
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
 from haplofield.posterior import fitfile, prediction
+from haplofield.posterior.cautions import CAUTIONS, Cautions
 from haplofield.posterior.draws import Posterior
 from haplofield.sampler.diagnostics import Diagnostics
 from haplofield.tables.reading import Source
@@ -73,14 +74,16 @@ class Fit:
         of `places`, then mutation, mean, median, lower and upper, the last two being the ends of
         the central interval that holds `level`. With `smooth`, the variation between surveys at
         one place (σ²) is left out. The seed defaults to the fit's.
+
+        The last columns are cautions, each true or false: extrapolated, far_from_data,
+        odd_covariates and unconverged. One that is true in any row also brings a warning.
         """
-        number_between("level", level, 0, 1)
-        chosen = prediction.choose_haplotypes(self._draws, haplotypes)
         table = read_places(places, self.covariates)
-        chunks = prediction.prevalence_draws(
-            self._draws, table, chosen, draws=draws, smooth=smooth, seed=seed, threads=threads
-        )
-        return prediction.prediction_table(self._draws, table, chosen, chunks, level)
+        cautions = Cautions(self._draws)
+        options = {"draws": draws, "smooth": smooth, "seed": seed, "threads": threads}
+        result = predicted(self._draws, table, haplotypes, cautions, level, **options)
+        cautions.warn()
+        return result
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file in ArviZ's layout, which is enough alone to predict from."""
@@ -98,6 +101,24 @@ class Fit:
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("_draws", "posterior")}
+
+
+def predicted(
+    posterior: Posterior,
+    places: pd.DataFrame,
+    haplotypes: str | Sequence[str] | None,
+    cautions: Cautions,
+    level: float,
+    **options: Any,
+) -> pd.DataFrame:
+    """The table of `Fit.predict` at checked places. The options are those of the draws."""
+    number_between("level", level, 0, 1)
+    chosen = prediction.choose_haplotypes(posterior, haplotypes)
+    chunks = prediction.prevalence_draws(posterior, places, chosen, **options)
+    table = prediction.prediction_table(posterior, places, chosen, chunks, level)
+    marks = cautions.mark(places)
+    repeated = {name: marks[name].to_numpy().repeat(len(chosen)) for name in CAUTIONS}
+    return make_way(table, CAUTIONS).assign(**repeated)
 
 
 def load(path: PathLike) -> Fit:

@@ -21,6 +21,12 @@ def great_circle_km(lat: ArrayLike, lon: ArrayLike, lat2: ArrayLike, lon2: Array
     return KM_PER_DEGREE * great_circle(lat, lon, lat2, lon2)
 
 
+def unit_vectors(lat: ArrayLike, lon: ArrayLike) -> Floats:
+    """(place, 3): each place's direction from the centre of the Earth."""
+    y, x = np.radians(lat), np.radians(lon)
+    return np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
+
+
 def wrap_longitude(lon: ArrayLike) -> Floats:
     """Longitudes from -180 up to 180; those already there keep every digit."""
     x = np.asarray(lon, dtype=float)

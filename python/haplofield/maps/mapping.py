@@ -10,7 +10,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from haplofield import defaults
-from haplofield.answers.cautions import warn_if_unconverged
 from haplofield.answers.rules import Rule, exceedance_name, parse_rule, percent, proportion
 from haplofield.answers.status import counted, say
 from haplofield.answers.surfaces import (
@@ -21,7 +20,7 @@ from haplofield.answers.surfaces import (
     open_surfaces,
 )
 from haplofield.checks import choose_seed, number_between, whole_number
-from haplofield.data.coverage import extrapolated, surveyed_years
+from haplofield.data.coverage import surveyed_years
 from haplofield.errors import DataWarning, InputError
 from haplofield.executor import Scheduler, connected, run_tasks
 from haplofield.fitting.result import Fit, posterior_of
@@ -30,6 +29,7 @@ from haplofield.geography.countries import countries
 from haplofield.maps.extent import Area, Region, choose_area
 from haplofield.maps.gis import georeferenced
 from haplofield.maps.result import Frame, Maps
+from haplofield.posterior.cautions import Cautions
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.prediction import (
     MOST_DRAWS,
@@ -132,10 +132,14 @@ def map_prevalence(
     rasters = [grid for surface in surfaces.values() if (grid := surface.grid)]
     area = choose_area(fit.pools, region, resolution, next(iter(rasters), None), land_mask)
 
-    warn_if_unconverged(fit)
-    _warn_of_extrapolation(fit, chosen_years)
+    _check_size(len(job.layers()) + 1, len(chosen_years), area)
+
+    cautions = Cautions(job.posterior)
     with connected(scheduler) as client:
-        values = _predict(job, area, chosen_years, list(surfaces.values()), client, progress)
+        *values, far = _predict(
+            job, area, chosen_years, list(surfaces.values()), cautions, client, progress
+        )
+    cautions.warn("cells" if len(chosen_years) == 1 else "cells, over all the years,")
 
     attrs: dict[str, str | float] = {
         "source": f"haplofield {__version__}",
@@ -151,8 +155,9 @@ def map_prevalence(
     variables: dict[str, dict[str, tuple[NDArray[np.float32], str]]] = {}
     for (title, name, description), layer in zip(job.layers(), values, strict=True):
         variables.setdefault(title, {})[name] = layer, description
+    marks = {"far_from_data": (far, "1 where the surveys say little, and 0 elsewhere")}
     datasets = {
-        title: georeferenced(layers, area.grid, chosen_years, {"title": title, **attrs})
+        title: georeferenced(layers | marks, area.grid, chosen_years, {"title": title, **attrs})
         for title, layers in variables.items()
     }
     return Maps(datasets, Frame(area, fit.pools, job.thresholds, chosen_years))
@@ -162,22 +167,30 @@ def _listed(values: float | str | Sequence[float | str]) -> list[str]:
     return [str(value) for value in np.atleast_1d(np.array(values, dtype=object))]
 
 
+def _check_size(layers: int, years: int, area: Area) -> None:
+    values = layers * years * math.prod(area.grid.shape)
+    if values > MOST_VALUES:
+        raise InputError(
+            f"these maps would take {4e-9 * values:.0f} GB: choose fewer haplotypes or "
+            "years, a smaller region or a coarser resolution"
+        )
+
+
 def _predict(
     job: _Job,
     area: Area,
     years: list[float],
     surfaces: list[Surface],
+    cautions: Cautions,
     scheduler: Scheduler,
     progress: bool,
 ) -> NDArray[np.float32]:
-    """(layer, year, row, column), with NaN outside the area and where a covariate has no value."""
+    """(layer, year, row, column): the job's layers, then whether a cell is far from the data.
+
+    Cells outside the area, or where a covariate has no value, are NaN.
+    """
     grid = area.grid
-    shape = (len(job.layers()), len(years), *grid.shape)
-    if math.prod(shape) > MOST_VALUES:
-        raise InputError(
-            f"these maps would take {4e-9 * math.prod(shape):.0f} GB: choose fewer haplotypes or "
-            "years, a smaller region or a coarser resolution"
-        )
+    shape = (len(job.layers()) + 1, len(years), *grid.shape)
     size = f"{len(area.cells):,} cells of {grid.cell_width:.3g}°"
     say(progress, f"Mapping {size} for {years_text(years)}")
     for surface in surfaces:
@@ -187,10 +200,11 @@ def _predict(
     gaps = _Gaps(surfaces)
     for position, year in enumerate(years):
         places = _places(area, year, gaps)
+        values[-1, position, places.index] = cautions.mark(places)["far_from_data"]
         tiles = list(_tiles(places))
         results = run_tasks(_predict_tile, tiles, shared=job, scheduler=scheduler)
         for index, result in counted(results, len(tiles), year_text(year), progress):
-            values[:, position, tiles[index].index] = result
+            values[:-1, position, tiles[index].index] = result
     gaps.warn()
     return values.reshape(shape)
 
@@ -200,7 +214,6 @@ class _Gaps:
 
     def __init__(self, surfaces: list[Surface]) -> None:
         self.surfaces = surfaces
-        self._ranges: dict[str, list[float]] = {surface.name: [] for surface in surfaces}
         self._blank: dict[str, set[str]] = {surface.name: set() for surface in surfaces}
 
     def read(self, surface: Surface, places: pd.DataFrame) -> NDArray[np.float64]:
@@ -209,15 +222,12 @@ class _Gaps:
         if not known.any():
             year = year_text(places["year"].iloc[0])
             raise InputError(f"{surface.description} has no values in the region for {year}")
-        self._ranges[surface.name] += [values[known].min(), values[known].max()]
         if surface.grid is None:  # a raster's gaps are sea and desert, and are expected
             self._blank[surface.name].update(places["country"][~known].unique())
         return values
 
     def warn(self) -> None:
         for surface in self.surfaces:
-            extremes = self._ranges[surface.name]
-            surface.warn_of_strange_values(min(extremes), max(extremes))
             names = sorted(countries()[code].name for code in self._blank[surface.name] if code)
             if names:
                 more = f" and {len(names) - 8} more" if len(names) > 8 else ""
@@ -261,15 +271,3 @@ def _predict_tile(job: _Job, places: pd.DataFrame) -> NDArray[np.float32]:
             layers += [(draws[haplotype] > t).mean(axis=1) for t in job.thresholds]
         result[:, rows] = layers + [rule.probability(draws) for rule in job.rules]
     return result
-
-
-def _warn_of_extrapolation(fit: Fit, years: list[float]) -> None:
-    outside = years_text(np.compress(extrapolated(fit.pools, years), years))
-    if outside:
-        first, last = map(year_text, surveyed_years(fit.pools))
-        warnings.warn(
-            f"the surveys run from {first} to {last}; a map for {outside} is an "
-            "extrapolation, and unreliable",
-            DataWarning,
-            stacklevel=3,
-        )

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from haplofield import defaults
-from haplofield.answers.cautions import warn_if_unconverged
 from haplofield.answers.outputs import file_stem, make_folder
+from haplofield.answers.rounding import rounded
 from haplofield.answers.surfaces import (
     Sources,
     missing_source,
@@ -21,12 +21,13 @@ from haplofield.answers.surfaces import (
     open_surfaces,
     with_fallback,
 )
-from haplofield.data.coverage import extrapolated, surveyed_years
+from haplofield.data.coverage import surveyed_years
 from haplofield.errors import InputError
 from haplofield.files import PathLike, write_csv
-from haplofield.fitting.result import Fit, posterior_of
+from haplofield.fitting.result import Fit, posterior_of, predicted
 from haplofield.genetics.labels import format_label, parse_label
 from haplofield.geography.covariates import COAST_KM
+from haplofield.posterior.cautions import Cautions
 from haplofield.tables.reading import Source
 from haplofield.trend.places import Surveyed, read_trend_places, surveyed_places
 from haplofield.years import Years, parse_years, year_text
@@ -43,8 +44,7 @@ _PLACES_IN_A_PICTURE = 20
 class Trends:
     """Prevalence over time. Made by `trends`.
 
-    `table` has a row for each place, year and haplotype: the columns that `Fit.predict` gives,
-    and `extrapolated`, which is true in years before the first survey or after the last.
+    `table` has a row for each place, year and haplotype: the columns that `Fit.predict` gives.
     """
 
     table: pd.DataFrame
@@ -70,7 +70,7 @@ class Trends:
 
         folder = make_folder(folder)
         paths = [folder / TABLE]
-        write_csv(self.table, paths[0])
+        write_csv(rounded(self.table), paths[0])
         pages = pd.factorize(self.table["place"])[0] // _PLACES_IN_A_PICTURE + 1
         for (label, page), rows in self.table.groupby(["mutation", pages], sort=False):
             number = f"_{page}" if pages.max() > 1 else ""
@@ -130,13 +130,12 @@ def trends(
                 where = f"{place!r} in {year_text(year)}"
                 raise InputError(f"{surface.description} has no value for {where}")
             surface.warn_of_missing_years([year for year in chosen if first <= year <= last])
-            surface.warn_of_strange_values(rows[name].min(), rows[name].max())
         elif name not in rows:
             raise missing_source(name, "as a column of the places, or from a source")
 
     rows = rows[["place", "lat", "lon", "year", *needed]]
-    table = fit.predict(
-        rows, haplotypes, level=level, draws=draws, smooth=smooth, seed=seed, threads=threads
-    )
-    warn_if_unconverged(fit)
-    return Trends(table.assign(extrapolated=extrapolated(fit.pools, table["year"])), fit, level)
+    cautions = Cautions(posterior_of(fit))
+    options = {"draws": draws, "smooth": smooth, "seed": seed, "threads": threads}
+    table = predicted(posterior_of(fit), rows, haplotypes, cautions, level, **options)
+    cautions.warn("points of the trends", of_years=years is not None)  # the default looks ahead
+    return Trends(table, fit, level)

@@ -12,7 +12,9 @@ import haplofield as hf
 from haplofield.maps import mapping as run
 from support import run_command, tiny_fit
 
-pytestmark = pytest.mark.filterwarnings("ignore::haplofield.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::haplofield.ConvergenceWarning", "ignore:.*far from the surveys"
+)
 
 LABEL, RULE = "dhps 540E", "dhps 540E > 50% and dhps 581G > 5%"
 BOX = (-10, -12, 40, 12)
@@ -47,6 +49,8 @@ def test_a_cell_equals_predict_at_its_centre(options):
     assert len(found) > 100
     for name in ("mean", "median", "lower", "upper"):
         np.testing.assert_allclose(found[name], expected[name], rtol=1e-6)
+    assert (found["far_from_data"] == expected["far_from_data"]).all()
+    assert found["far_from_data"].nunique() == 2
 
 
 def test_probabilities_agree_with_the_quantiles_and_with_each_other():
@@ -183,7 +187,7 @@ def test_the_command_writes_every_format_without_rasterio(tmp_path):
         [sys.executable, "-c", code, *arguments], cwd=tmp_path, capture_output=True, text=True
     )
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
-    assert len(list(tmp_path.glob("a/maps/dhps-540E_2012_*.tif"))) == 4
+    assert len(list(tmp_path.glob("a/maps/dhps-540E_2012_*.tif"))) == 5
     assert (tmp_path / "a/maps/dhps-540E.nc").exists()
     assert Image.open(tmp_path / "a/maps/dhps-540E_2012.png").width > 1500
 

@@ -2,12 +2,15 @@ import pandas as pd
 import pytest
 
 import haplofield as hf
+from haplofield.answers.rounding import rounded
 from haplofield.answers.style import png
 from haplofield.geography.grid import Box
 from haplofield.trend.places import Surveyed
 from support import run_command, tiny_fit
 
-pytestmark = pytest.mark.filterwarnings("ignore::haplofield.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::haplofield.ConvergenceWarning", "ignore::haplofield.DataWarning"
+)
 
 LABEL = "dhps 540E"
 PLACES = pd.DataFrame(
@@ -22,7 +25,7 @@ def trends(places=PLACES, **options):
 def test_a_trend_is_predict_year_by_year():
     table = trends().table
     expected = tiny_fit().predict(table[["place", "lat", "lon", "year", "pfpr"]], LABEL, draws=200)
-    pd.testing.assert_frame_equal(table.drop(columns="extrapolated"), expected)
+    pd.testing.assert_frame_equal(table, expected)
     assert table.groupby("place")["pfpr"].unique().map(list)["Tororo"] == [0.4]
 
 
@@ -84,6 +87,6 @@ def test_the_command_writes_a_table_and_a_picture_and_spares_its_input(tmp_path)
     assert run_command(*arguments, tmp_path) == 2
     assert run_command(*arguments, tmp_path / "out") == 0
     table = pd.read_csv(tmp_path / "out/trends.csv")
-    assert list(table["median"]) == pytest.approx(list(trends().table["median"]))
+    assert list(table["median"]) == list(rounded(trends().table)["median"])
     assert list(table["place"].unique()) == ["Tororo", "'=cost $\\x$"]
     assert (tmp_path / "out/trend_dhps-540E.png").stat().st_size > 10_000

@@ -1,0 +1,63 @@
+"""Where the surveys say little: far from them, an estimate is mostly the prior.
+
+The fitted kernel says how much of the smooth surface's prior variance the nearest surveys leave
+at a place and year. That adapts to the data, for a focal mutation has a short reach. But the
+kernel's tail is very long, and a range fitted within one region is not evidence about the next
+one. So a place is also far when no survey, of any year, lies within a fixed distance.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from haplofield.geography.distance import KM_PER_DEGREE, unit_vectors
+from haplofield.model.model import Array
+from haplofield.model.neighbors import Points, nearest_pools
+from haplofield.posterior.draws import Posterior
+
+FAR_KM = 500.0
+MOST_VARIANCE_LEFT = 0.5
+
+_SURVEYS = 8
+_NOISE = 0.01, 0.25  # limits of σ²/s². The upper one keeps a surveyed place from being far.
+_PLACES_AT_ONCE = 4096
+
+
+class Reach:
+    """One kernel for all labels: the fields' medians, with larger fields counting for more."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        model = posterior.model
+        s, sigma, tau, delta = np.median(posterior.particles.eta, axis=0).T
+        logs = np.log([(sigma / s) ** 2, model.time_scale * tau, model.space_scale * delta])
+        noise, self.years, self.degrees = np.exp(np.average(logs, axis=1, weights=s**2))
+        self._noise = np.clip(noise, *_NOISE)
+        self._pools = Points(model.lat, model.lon, model.year)
+        self._directions = unit_vectors(model.lat, model.lon)
+        self._tree = KDTree(np.unique(self._directions, axis=0))
+
+    def is_far(self, places: Array) -> NDArray[np.bool_]:
+        """For each row of (lat, lon, year)."""
+        far = self.nearest_km(places) > FAR_KM
+        near = np.flatnonzero(~far)
+        for start in range(0, len(near), _PLACES_AT_ONCE):
+            rows = near[start : start + _PLACES_AT_ONCE]
+            far[rows] = self.variance_left(places[rows]) > MOST_VARIANCE_LEFT
+        return far
+
+    def nearest_km(self, places: Array) -> Array:
+        chord = self._tree.query(unit_vectors(places[:, 0], places[:, 1]))[0]
+        return KM_PER_DEGREE * np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))
+
+    def variance_left(self, places: Array) -> Array:
+        """1 − cᵀ (C + noise)⁻¹ c, with c the correlations between a place and its surveys."""
+        k = min(_SURVEYS, len(self._directions))
+        near = nearest_pools(self._pools, places, k, self.degrees, self.years)
+        here = unit_vectors(places[:, 0], places[:, 1])[:, None]
+        points = np.concatenate([self._directions[near], here], axis=1)
+        years = np.column_stack([self._pools.year[near], places[:, 2]])
+        space = np.degrees(np.arccos((points[:, :k] @ points.swapaxes(1, 2)).clip(-1, 1)))
+        time = years[:, :k, None] - years[:, None]
+        correlation = 1 / (1 + (time / self.years) ** 2 + space / self.degrees)
+        among, between = correlation[..., :k] + self._noise * np.eye(k), correlation[..., k:]
+        return 1 - (between * np.linalg.solve(among, between)).sum(axis=(1, 2))
