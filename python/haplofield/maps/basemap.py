@@ -1,0 +1,129 @@
+"""What lies under and over every map: land, borders, lakes and the names of countries."""
+
+import textwrap
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import ArrayLike, NDArray
+
+from haplofield.geography.countries import countries
+from haplofield.geography.distance import wrap_longitude
+from haplofield.geography.grid import Box
+from haplofield.geography.lakes import lakes
+from haplofield.geography.outlines import SEA, country_at
+from haplofield.maps.extent import rings_in
+
+Floats = NDArray[np.float64]
+
+LAND, BORDER, WATER, SHORE = "#e6e6e6", "#3d444b", "#dcecf7", "#7fa6c4"
+_FLATTEST, _TALLEST = 0.55, 1.2  # height over width; a panel must have room for its scale
+_PROBES = 90  # across the view, to find room for the names
+_NAME_SIZE, _LETTER_WIDTH = 5.5, 3.1  # points
+_SHORT_NAMES = {"COD": "DR Congo", "COG": "Congo", "CAF": "CAR", "USA": "USA", "GBR": "UK"}
+
+
+class Room(NamedTuple):
+    """The middle of a country's widest part in view, and the space there in degrees."""
+
+    name: str
+    lon: float
+    lat: float
+    width: float
+    height: float
+
+
+class Basemap:
+    """Draws one view. Estimates go between its land and its borders, at zorder 2."""
+
+    def __init__(self, box: Box) -> None:
+        x = max(box.height * _stretch(box) / _TALLEST - box.width, 0) / 2
+        y = max(box.width * _FLATTEST / _stretch(box) - box.height, 0) / 2
+        self.view = Box(box.west - x, box.south - y, box.east + x, box.north + y)
+        self.stretch = _stretch(self.view)
+        self.shape = self.stretch * self.view.height / self.view.width  # height over width
+        self.borders = [ring for _, ring in rings_in(self.view)]
+        shores = [np.column_stack([self.shift(ring[:, 0]), ring[:, 1]]) for ring in lakes()]
+        self.lakes = [r for r in shores if np.ptp(r[:, 0]) < 180 and self.holds(*r.T).any()]
+        self._land, self._water = path_of(self.borders), path_of(self.lakes)
+
+    def shift(self, lon: ArrayLike) -> Floats:
+        """Longitudes as the view has them: it may run past 180°."""
+        middle = (self.view.west + self.view.east) / 2
+        return np.asarray(lon) + 360 * np.round((middle - np.asarray(lon)) / 360)
+
+    def holds(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
+        west, south, east, north = self.view
+        return (west <= x) & (x <= east) & (south <= y) & (y <= north)
+
+    def draw(self, ax: Axes, *, inches: float | None = None) -> None:
+        """Given the panel's width in `inches`, name the countries that have room."""
+        ax.add_artist(PathPatch(self._land, fc=LAND, lw=0, zorder=1))
+        ax.add_artist(PathPatch(self._water, fc=WATER, ec=SHORE, lw=0.2, zorder=3))
+        ax.add_artist(PathPatch(self._land, fill=False, ec=BORDER, lw=0.25, zorder=3))
+        west, south, east, north = self.view
+        ax.set(xlim=(west, east), ylim=(south, north), aspect=self.stretch)
+        for axis, hemispheres in ((ax.xaxis, "EW"), (ax.yaxis, "NS")):
+            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(FuncFormatter(lambda x, _, h=hemispheres: degrees(x, h)))
+        ax.tick_params(length=2, labelsize=7, pad=2)
+        ax.spines[:].set(visible=True, color="#b8bec5")
+        if inches is not None:
+            self._draw_names(ax, 72 * inches / self.view.width)
+
+    @cached_property
+    def rooms(self) -> list[Room]:
+        from scipy import ndimage
+
+        west, south, east, north = self.view
+        lon, dx = np.linspace(west, east, _PROBES, retstep=True)
+        lat, dy = np.linspace(south, north, round(_PROBES * self.shape), retstep=True)
+        codes, rooms = country_at(lat[:, None], lon), []
+        for code in sorted(set(codes.ravel().tolist()) - {SEA}):
+            inside = np.pad(codes == code, 1)
+            depth = ndimage.distance_transform_edt(inside, sampling=(2, 1))  # names are wide
+            row, column = np.unravel_index(depth.argmax(), depth.shape)
+            left, right = _run(inside[row], int(column))
+            low, high = _run(inside[:, column], int(row))
+            name = _SHORT_NAMES.get(code, countries()[code].name)
+            middle = west + dx * ((left + right) / 2 - 1), lat[row - 1]
+            rooms.append(Room(name, *middle, dx * (right - left - 1), dy * (high - low - 1)))
+        return rooms
+
+    def _draw_names(self, ax: Axes, points_per_degree: float) -> None:
+        halo = [withStroke(linewidth=1.1, foreground="#ffffffb0")]
+        for room in self.rooms:
+            letters = 1.25 * room.width * points_per_degree / _LETTER_WIDTH
+            lines = textwrap.wrap(room.name, max(int(letters), 1), break_long_words=False)
+            height = room.height * self.stretch * points_per_degree
+            if max(map(len, lines)) <= letters and 1.3 * _NAME_SIZE * len(lines) <= height:
+                text = ax.text(room.lon, room.lat, "\n".join(lines), size=_NAME_SIZE, color=BORDER)
+                text.set(ha="center", va="center", zorder=4, path_effects=halo)
+                text.set(clip_on=True, in_layout=False)
+
+
+def path_of(rings: Iterable[Floats]) -> Path:
+    return Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
+
+
+def degrees(value: float, hemispheres: str) -> str:
+    """Such as 12°S, for `hemispheres` "NS" or "EW"."""
+    value = round(float(wrap_longitude(value)), 6)
+    return f"{abs(value):g}°{hemispheres[int(value < 0)] if value % 180 else ''}"
+
+
+def _run(inside: NDArray[np.bool_], at: int) -> tuple[int, int]:
+    """The nearest positions outside, before and after `at`."""
+    outside = np.flatnonzero(~inside)
+    return int(outside[outside < at].max()), int(outside[outside > at].min())
+
+
+def _stretch(view: Box) -> float:
+    """How much longer a degree of latitude is than one of longitude, at the middle."""
+    return 1 / max(np.cos(np.radians((view.south + view.north) / 2)), 0.2)
