@@ -18,13 +18,28 @@ def command(
     output: answers.Folder,
     folds: Annotated[
         str | None,
-        Option(metavar="K|FILE", help="How many folds, or a table of pool, fold. Default: 10."),
+        Option(
+            metavar="K|FILE",
+            help=f"The number of folds, or a table of pool, fold. Default: {defaults.FOLDS}.",
+        ),
     ] = None,
     leave_future_out: Annotated[
         bool, Option("--leave-future-out", help="Test each year on a fit to all earlier years.")
     ] = False,
     years: Annotated[
-        list[str] | None, answers.years_option("test all years with a fifth of the pools before")
+        list[str] | None,
+        Option(
+            metavar="LIST",
+            help="The years that --leave-future-out tests, such as 2005,2010 or 2008-2017. "
+            "Default: every year that has a fifth of the pools before it.",
+        ),
+    ] = None,
+    hold_out_after: Annotated[
+        float | None,
+        Option(
+            metavar="YEAR",
+            help="Fit once, to the pools whose year is at most this, and test all later ones.",
+        ),
     ] = None,
     markers: options.Markers = None,
     sampler: options.Sampler = "default",
@@ -33,7 +48,7 @@ def command(
     level: options.Level = defaults.LEVEL,
     draws: options.Draws = defaults.DRAWS,
     seed: Annotated[
-        int, Option(metavar="N", help="Seed of the folds and fits.")
+        int, Option(metavar="N", help="The seed of the folds and the fits.")
     ] = defaults.FOLD_SEED,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
@@ -42,11 +57,13 @@ def command(
 ) -> None:
     """Cross-validate: how well does the model predict pools that it has not seen?
 
+    The table of errors also gives the error of a plain mean of neighbouring surveys, to compare.
     Finished folds are kept in the output folder. After an interruption, run the same command.
 
     \b
     Example:
       haplofield cv pools.csv --folds 10 -o cv/
+      haplofield cv pools.csv --model surveillance --hold-out-after 2021 -o forecast/
     """
     from haplofield.data.pools import read_pools
     from haplofield.validation.cross_validate import cross_validate
@@ -56,6 +73,7 @@ def command(
         folds=None if folds is None else _number_or_path(folds),
         leave_future_out=leave_future_out,
         years=years or None,
+        hold_out_after=hold_out_after,
         output=output,
         level=level,
         draws=draws,
@@ -70,7 +88,7 @@ def command(
     )
     say(not quiet, f"Wrote the predictions, errors, folds and PIT plot to {output}")
     if not quiet:
-        print(validation.errors.to_string(index=False, float_format="{:z.4f}".format))
+        print(validation.errors.to_string(index=False, float_format="{:z.4f}".format, na_rep=""))
 
 
 def _number_or_path(text: str) -> int | Path:

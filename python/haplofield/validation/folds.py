@@ -72,6 +72,20 @@ def future_folds(pools: Pools, years: Years | None) -> list[Fold]:
     return [Fold(year_text(y), tuple(ids[year < y]), tuple(ids[year == y])) for y in chosen]
 
 
+def later_fold(pools: Pools, last: float | str) -> Fold:
+    """Train on the pools whose year is at most `last`, and test on all the others."""
+    given = parse_years(last)
+    if len(given) > 1:
+        raise InputError(f"hold-out-after takes one year, not {last!r}")
+    ids, year = pools.sites["pool"].to_numpy(), pools.sites["year"].to_numpy(float)
+    later, name = year > given[0], year_text(given[0])
+    if later.all() or not later.any():
+        lacking = f"up to {name} to train on" if later.all() else f"after {name} to test"
+        span = f"{year_text(year[0])} to {year_text(year[-1])}"
+        raise InputError(f"there are no pools {lacking}; their years run from {span}")
+    return Fold(f"after {name}", tuple(ids[~later]), tuple(ids[later]))
+
+
 def _read_folds(source: Source, ids: list[str]) -> np.ndarray:
     """The fold of each of `ids`. A pool may be listed many times, as in a tidy table."""
     table = read_table(source, _LAYOUT)

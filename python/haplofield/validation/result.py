@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCORES = ("median", "lower", "upper", "log_score", "pit_lower", "pit_upper")
-K_FOLD, LEAVE_FUTURE_OUT = "k-fold", "leave-future-out"
+K_FOLD, LEAVE_FUTURE_OUT, HOLD_OUT_AFTER = "k-fold", "leave-future-out", "hold-out-after"
 FILES = PREDICTIONS, ERRORS, FOLDS, PIT = "predictions.csv", "errors.csv", "folds.csv", "pit.png"
 
 
@@ -27,7 +27,7 @@ class CrossValidation:
     """How well held-out counts were predicted. Made by `cross_validate`.
 
     `predictions` has a row for each held-out count, and `folds` a row for each fit, with its
-    verdict on convergence.
+    verdict on convergence, its cautions and the model's options.
     """
 
     predictions: pd.DataFrame
@@ -35,7 +35,8 @@ class CrossValidation:
 
     @cached_property
     def errors(self) -> pd.DataFrame:
-        """n, ME, MAE, log score and coverage for each observed haplotype, then for `all` counts."""
+        """For each observed haplotype, then for `all` counts: n, ME, MAE, log score, coverage, the
+        intervals' mean width, and the MAE of a distance-weighted mean of neighbours."""
         return error_table(self.predictions)
 
     def plot(self) -> Figure:
@@ -56,17 +57,25 @@ class CrossValidation:
         return [folder / name for name in FILES]
 
     def __repr__(self) -> str:
-        size = f"{len(self.folds)} folds, {len(self.predictions):,} counts"
+        folds = f"{len(self.folds)} fold{'s' * (len(self.folds) > 1)}"
+        size = f"{folds}, {len(self.predictions):,} counts"
         return f"<CrossValidation: {size}, MAE {self.errors['MAE'].iloc[-1]:.3f}>"
 
 
 def read_validation(folder: PathLike) -> CrossValidation:
-    """The columns of a saved cross-validation that a report needs."""
+    """The columns of a saved cross-validation that a report needs.
+
+    One saved by release 0.2.0 has no `baseline`, `cautions` or `options`.
+    """
     texts, numbers = ("pool", "mutation", "fold"), ("present", "tested", *SCORES)
     table = read_table(Path(folder) / PREDICTIONS, texts + numbers)
     predictions: dict[str, object] = {name: table.text(name, required=True) for name in texts}
     predictions |= {name: table.numbers(name) for name in numbers}
-    table = read_table(Path(folder) / FOLDS, ["fold", "scheme", "converged"])
-    converged = [text.casefold() == "true" for text in table.text("converged")]
-    folds = {"fold": table.text("fold"), "scheme": table.text("scheme"), "converged": converged}
+
+    fits = read_table(Path(folder) / FOLDS, ["fold", "scheme", "converged"])
+    names = [name for name in ("fold", "scheme", "cautions", "options") if name in fits.frame]
+    folds: dict[str, object] = {name: fits.text(name) for name in names}
+    folds["converged"] = [text.casefold() == "true" for text in fits.text("converged")]
+    if "options" in folds and "baseline" in table.frame:
+        predictions["baseline"] = table.numbers("baseline", {})  # blank where there is none
     return CrossValidation(pd.DataFrame(predictions), pd.DataFrame(folds))

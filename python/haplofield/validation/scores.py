@@ -1,9 +1,8 @@
-"""Scores of predicted counts.
+"""From scored counts to coverage, the PIT curve and the table of errors.
 
-A count y of n has the predictive distribution F, the mixture over posterior draws of
-BetaBinomial(n, κp, κ(1 − p)). Counts are discrete, so the probability integral transform (PIT)
-of y is not a number but the interval from F(y − 1) to F(y). Czado, Gneiting and Held (2009)
-spread each count evenly over its interval; for a calibrated model the total is uniform.
+Counts are discrete, so the probability integral transform (PIT) of a count y is not a number but
+the interval from F(y − 1) to F(y). Czado, Gneiting and Held (2009) spread each count evenly over
+its interval; for a calibrated model the total is uniform.
 """
 
 import numpy as np
@@ -13,44 +12,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 ALL_COUNTS = "all"
-_TINY = 1e-300  # a prevalence can underflow to zero, which no beta distribution allows
-
-
-def score_counts(
-    present: Floats,
-    tested: Floats,
-    prevalence: Floats,
-    complement: Floats,
-    kappa: Floats | None,
-    rng: np.random.Generator,
-) -> dict[str, Floats]:
-    """`log_score`, `pit_lower` and `pit_upper` of each count.
-
-    present, tested: (count,). prevalence, complement: (count, draw). kappa: (draw,), or None for
-    the binomial likelihood.
-    """
-    from scipy import special
-
-    y, n = present[:, None], tested[:, None]
-    p, q = np.maximum(prevalence, _TINY), np.maximum(complement, _TINY)
-    log_choices = -np.log1p(n) - special.betaln(y + 1, n - y + 1)
-    if kappa is None:
-        log_mass = y * np.log(p) + (n - y) * np.log(q)
-        rate = np.minimum(p, 1.0)
-    else:
-        a, b = kappa * p, kappa * q
-        log_mass = special.betaln(y + a, n - y + b) - special.betaln(a, b)
-        # The beta-binomial CDF is a sum of y terms. One beta variate a draw and the binomial
-        # CDF cost the same for any n, and add about as much noise as the draws have already.
-        rate = rng.beta(a, b)
-    log_score = special.logsumexp(log_choices + log_mass, axis=1) - np.log(p.shape[1])
-
-    def cdf(k: Floats) -> Floats:
-        inside = 1 - special.betainc(np.maximum(k + 1, 1), np.maximum(n - k, 1), rate)
-        return np.where(k < 0, 0.0, np.where(k >= n, 1.0, inside)).mean(axis=1)
-
-    lower = cdf(y - 1)
-    return {"log_score": log_score, "pit_lower": lower, "pit_upper": np.maximum(cdf(y), lower)}
+_TINY = 1e-300
 
 
 def covered(predictions: pd.DataFrame, level: float) -> pd.Series:
@@ -68,13 +30,17 @@ def pit_cdf(predictions: pd.DataFrame, u: Floats) -> Floats:
 
 def error_table(predictions: pd.DataFrame) -> pd.DataFrame:
     """A row for each observed haplotype, simplest first, then one for all counts."""
-    error = predictions["median"] - predictions["present"] / predictions["tested"]
+    observed = predictions["present"] / predictions["tested"]
+    error = predictions["median"] - observed
+    baseline = predictions.get("baseline", np.nan)  # release 0.2.0 had none
     scores = pd.DataFrame(
         {
             "ME": error,
             "MAE": error.abs(),
             "log_score": predictions["log_score"],
             "coverage": predictions["covered"].astype(float),
+            "width": predictions["upper"] - predictions["lower"],
+            "baseline_MAE": (baseline - observed).abs(),
         }
     )
     labels = predictions["mutation"]

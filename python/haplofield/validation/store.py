@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from haplofield.errors import DataWarning
@@ -15,6 +15,7 @@ class FoldResult:
     converged: bool
     verdict: str
     seconds: float
+    cautions: list[str] = field(default_factory=list)
 
 
 def save_fold(folder: Path, key: str, result: FoldResult) -> None:

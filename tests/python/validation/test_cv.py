@@ -4,7 +4,9 @@ import pytest
 
 import haplofield as hf
 from haplofield.validation import cross_validate as run
-from support import run_command, small_table
+from haplofield.validation.record import check_same_model
+from haplofield.validation.result import read_validation
+from support import quick_fit, run_command, small_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::haplofield.ConvergenceWarning")
 
@@ -32,14 +34,14 @@ def fits(monkeypatch):
     class Fits(list):
         interrupt = None
 
-    def fold(job, split, real=run._run_fold):
+    def fold(job, split, real=run.run_fold):
         if len(made) == made.interrupt:
             raise KeyboardInterrupt
         made.append(split.name)
         return real(job, split)
 
     made = Fits()
-    monkeypatch.setattr(run, "_run_fold", fold)
+    monkeypatch.setattr(run, "run_fold", fold)
     return made
 
 
@@ -123,7 +125,7 @@ def test_finished_folds_are_not_reused_for_other_data_or_settings(tmp_path, monk
         scores = [0.5] * len(job.pools.subset(split.test).table)
         return run.FoldResult(dict.fromkeys(run.SCORES, scores), True, "", 0.0)
 
-    monkeypatch.setattr(run, "_run_fold", fold)
+    monkeypatch.setattr(run, "run_fold", fold)
     monkeypatch.setattr(hf.CrossValidation, "save", lambda *_: None)
     for options, total in (({}, 2), (change, 4), ({}, 4)):
         validate(output=tmp_path, **options)
@@ -142,6 +144,11 @@ def test_the_binomial_likelihood_is_scored_as_binomial():
     ("options", "message"),
     [
         ({"leave_future_out": True}, "either folds or leave-future-out"),
+        ({"hold_out_after": 2010}, "either folds or leave-future-out or hold-out-after"),
+        ({"folds": None, "hold_out_after": 2030}, "no pools after 2030 to test; their years run"),
+        ({"folds": None, "hold_out_after": 1999}, "no pools up to 1999 to train on"),
+        ({"folds": None, "hold_out_after": 21}, "'21' is not a year"),
+        ({"neighbors": -1}, "neighbors must be"),
         ({"years": 2010}, "years are for leave-future-out"),
         ({"covariates": ["rain"]}, "no column for the covariate 'rain'"),
         ({"level": 95}, "level must be"),
@@ -151,6 +158,73 @@ def test_a_bad_request_is_refused_before_any_fit(fits, options, message):
     with pytest.raises(hf.InputError, match=message):
         validate(**options)
     assert not fits
+
+
+@pytest.fixture(scope="module")
+def whole_fit():
+    return quick_fit(hf.read_pools(TABLE, "dhps3"), **FIT | {"particles": 5, "seed": 2})
+
+
+@pytest.fixture
+def unfitted(monkeypatch):
+    """Folds get made-up scores, for tests of what surrounds them."""
+
+    def fold(job, split):
+        scores = [0.5] * len(job.pools.subset(split.test).table)
+        return run.FoldResult(dict.fromkeys(run.SCORES, scores), True, "", 0.0)
+
+    monkeypatch.setattr(run, "run_fold", fold)
+
+
+def test_the_same_model_is_known_again_from_the_folder(tmp_path, validation, whole_fit):
+    validation.save(tmp_path)
+    saved = read_validation(tmp_path)
+    assert check_same_model(validation, whole_fit) is check_same_model(saved, whole_fit) is None
+    np.testing.assert_allclose(saved.predictions["baseline"], validation.predictions["baseline"])
+
+
+def test_defaults_that_are_spelled_out_are_the_same_model(unfitted, whole_fit):
+    spelled = validate(basis=None, covariates="PfPR", time_scale=whole_fit.settings["time_scale"])
+    assert check_same_model(spelled, whole_fit) is None
+    fewer = validate(TABLE[4:], folds=2)  # with other median distances
+    assert check_same_model(fewer, whole_fit) is None
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"covariates": []}, "covariates is none in it and pfpr in the fit"),
+        ({"order": 2}, "order is 2 in it and 1 in the fit"),
+        ({"basis": None, "order": None}, "basis is helmert in it and interactions in the fit"),
+        ({"space_scale": 3}, "space_scale is 3 in it"),
+        ({"likelihood": "binomial"}, "likelihood is binomial in it"),
+        ({"priors": hf.Priors(beta_sd=0.25)}, "the prior beta_sd is 0.25 in it"),
+    ],
+)
+def test_a_cross_validation_of_another_model_is_refused(unfitted, whole_fit, change, message):
+    with pytest.raises(hf.InputError, match=f"another model: .*{message}"):
+        check_same_model(validate(**change), whole_fit)
+
+
+def test_a_folder_from_the_last_release_opens_with_a_caution(tmp_path, validation, whole_fit):
+    validation.predictions.drop(columns="baseline").to_csv(tmp_path / "predictions.csv")
+    validation.folds.drop(columns=["cautions", "options"]).to_csv(tmp_path / "folds.csv")
+    assert "does not record its model" in check_same_model(read_validation(tmp_path), whole_fit)
+
+
+def test_the_command_holds_out_the_years_after_one(tmp_path, capsys):
+    table = TABLE.assign(year=TABLE["year"] + TABLE.index // 4 % 2 / 2)
+    table.to_csv(pools := tmp_path / "pools.csv", index=False)
+    last = sorted(set(table["year"]))[-4]
+    arguments = "--hold-out-after", last, "--particles", 4, "--replicates", 1, "--order", 1
+    assert run_command("cv", pools, *arguments, "--threads", 1, "-o", tmp_path) == 0
+    assert "baseline_MAE" in capsys.readouterr().out
+    found, later = pd.read_csv(tmp_path / "predictions.csv"), table[table["year"] > last]
+    assert sorted(found["pool"]) == sorted(later["pool"])
+    (fold,) = pd.read_csv(tmp_path / "folds.csv").itertuples()
+    assert (fold.scheme, fold.training_pools) == ("hold-out-after", 12 - len(later) / 4)
+    overall = pd.read_csv(tmp_path / "errors.csv").iloc[-1]
+    assert overall["width"] == pytest.approx((found["upper"] - found["lower"]).mean())
 
 
 def test_the_command_leaves_the_future_out(tmp_path, capsys):

@@ -3,30 +3,40 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from haplofield.validation.scores import covered, error_table, pit_cdf, score_counts
+from haplofield.validation.predictive import score_counts
+from haplofield.validation.scores import covered, error_table, pit_cdf
 
 U = np.linspace(0, 1, 21)
 
 
-def scores(present, tested, p, kappa, seed=0):
+def scores(present, tested, p, kappa, wrong=None):
     y, n = np.array(present, float), np.array(tested, float)
-    return score_counts(y, n, p, 1 - p, kappa, np.random.default_rng(seed))
+    return score_counts(y, n, p, 1 - p, kappa, np.random.default_rng(0), wrong)
 
 
+@pytest.mark.parametrize("some_wrong", [False, True])
 @pytest.mark.parametrize("overdispersed", [True, False])
-def test_scores_are_those_of_the_mixture_over_draws(overdispersed):
+@pytest.mark.parametrize(("n", "counts"), [(1, [0, 1]), (9, [0, 1, 4, 9]), (120, [0, 7, 55, 101])])
+def test_scores_are_those_of_the_mixture_over_draws(n, counts, overdispersed, some_wrong):
     rng = np.random.default_rng(1)
-    y, n = np.array([[0], [7], [31], [50]]), 50
-    p, kappa = rng.beta(2, 3, (4, 4000)), rng.lognormal(3, 1, 4000)
+    y, k = np.array(counts)[:, None], np.arange(n + 1)
+    p, kappa = rng.beta(2, 3, (len(y), 1000)), rng.lognormal(3, 1, 1000)
+    wrong = rng.beta(1, 9, 1000) * some_wrong
     law = stats.betabinom(n, kappa * p, kappa * (1 - p)) if overdispersed else stats.binom(n, p)
-    mass = np.array([law.pmf(k).mean(axis=1) for k in range(n + 1)]).T
-    found = scores(y[:, 0], [n] * 4, p, kappa if overdispersed else None)
+    mass = ((1 - wrong) * law.pmf(k[:, None, None]) + wrong / (n + 1)).mean(axis=2).T
+    found = scores(counts, [n] * len(y), p, kappa if overdispersed else None, wrong)
 
-    k, tolerance = np.arange(n + 1), 0.01 if overdispersed else 1e-10
+    drawn = overdispersed & (y[:, 0] == 55)  # the one tail that is too long to sum
     assert found["log_score"] == pytest.approx(np.log(mass[k == y]))
-    assert found["pit_lower"] == pytest.approx((mass * (k < y)).sum(1), abs=tolerance)
-    assert found["pit_upper"] == pytest.approx((mass * (k <= y)).sum(1), abs=tolerance)
-    assert found["pit_lower"][0] == 0 and found["pit_upper"][-1] == 1
+    for name, inside in (("pit_lower", k < y), ("pit_upper", k <= y)):
+        assert (abs(found[name] - (mass * inside).sum(1)) < np.where(drawn, 0.02, 1e-10)).all()
+    assert found["pit_lower"][0] == 0 and (found["pit_upper"][y[:, 0] == n] == 1).all()
+
+
+def test_a_wrong_count_costs_no_more_than_its_share_of_the_uniform():
+    found = scores([2], [194], np.full((1, 10), 0.99), np.full(10, 1e3), np.full(10, 0.01))
+    assert found["log_score"] == pytest.approx(np.log(0.01 / 195))
+    assert found["pit_upper"] == pytest.approx(0.01 * 3 / 195)
 
 
 @pytest.mark.parametrize("kappa", [None, np.full(10, 1e3)])
@@ -73,11 +83,14 @@ def test_errors_are_median_less_observed_by_haplotype_and_overall():
             "present": [1, 5, 2],
             "tested": [10, 10, 10],
             "median": [0.4, 0.3, 0.3],
+            "lower": [0.3, 0.2, 0.1],
+            "upper": [0.5, 0.4, 0.5],
+            "baseline": [np.nan, 0.4, 0.5],
             "log_score": [-1.0, -2.0, -6.0],
             "covered": [True, True, False],
         }
     )
     errors = error_table(predictions).set_index("mutation")
     assert list(errors.index) == ["dhps 540E", "dhps 437G-540E", "all"]
-    assert list(errors.loc["dhps 540E"]) == pytest.approx([2, -0.05, 0.15, -4, 0.5])
-    assert list(errors.loc["all"]) == pytest.approx([3, 0.2 / 3, 0.2, -3, 2 / 3])
+    assert list(errors.loc["dhps 540E"]) == pytest.approx([2, -0.05, 0.15, -4, 0.5, 0.3, 0.2])
+    assert list(errors.loc["all"]) == pytest.approx([3, 0.2 / 3, 0.2, -3, 2 / 3, 0.8 / 3, 0.2])

@@ -1,0 +1,108 @@
+"""One fold: fit its training pools, and score the counts of its test pools.
+
+The fit is given the training pools and nothing else, so even its scales, neighbours and weights
+know nothing of the test pools. Only the markers, and so the default model, are the whole table's.
+"""
+
+import inspect
+import json
+import time
+import warnings
+from dataclasses import asdict, dataclass, is_dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from haplofield.data.pools import Pools
+from haplofield.digest import digest
+from haplofield.errors import ConvergenceWarning, DataWarning
+from haplofield.fitting.fit import fit
+from haplofield.fitting.result import posterior_of
+from haplofield.genetics.labels import parse_label
+from haplofield.posterior.draws import Posterior
+from haplofield.posterior.prediction import prevalence_draws, summarize
+from haplofield.tables.tidy import COUNT_COLUMNS, SITE_COLUMNS
+from haplofield.validation.folds import Fold
+from haplofield.validation.predictive import score_counts
+from haplofield.validation.result import SCORES
+from haplofield.validation.store import FoldResult
+from haplofield.version import __version__
+
+_NOT_IN_THE_RESULT = ("threads", "progress", "scheduler", "checkpoint", "resume", "evidence")
+
+
+@dataclass(frozen=True)
+class Job:
+    """What every fold shares."""
+
+    pools: Pools
+    options: dict[str, Any]  # of `fit`
+    level: float
+    draws: int
+
+    def key(self, fold: Fold) -> str:
+        """A digest of the data and settings that decide a fold's result."""
+        bound = inspect.signature(fit).bind(None, **self.options)
+        bound.apply_defaults()
+        options = {k: v for k, v in bound.kwargs.items() if k not in _NOT_IN_THE_RESULT}
+        markers = [str(marker) for marker in self.pools.markers]
+        settings = [__version__, markers, options, self.level, self.draws]
+        arrays: dict[str, Any] = {"settings": json.dumps(settings, sort_keys=True, default=_plain)}
+        for part, ids in (("training", fold.training), ("test", fold.test)):
+            pools = self.pools.subset(ids)
+            arrays[f"{part}/covariates"] = pools.covariates(self.options["covariates"])
+            for column in SITE_COLUMNS + COUNT_COLUMNS:
+                arrays[f"{part}/{column}"] = pools.table[column].to_numpy()
+        return digest(arrays)
+
+
+def run_fold(job: Job, fold: Fold) -> FoldResult:
+    """Warnings are kept in the result, so that they outlive a cluster and an interruption."""
+    start = time.perf_counter()
+    test = job.pools.subset(fold.test)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the verdict says it
+        posterior = posterior_of(fit(job.pools.subset(fold.training), **job.options))
+        names = posterior.model.covariates
+        covariates = dict(zip(names, test.covariates(names).T, strict=True))
+        places = test.sites[["lat", "lon", "year"]].assign(**covariates)
+        scores = _score(job, posterior, test, places)
+    cautions = list(dict.fromkeys(str(warning.message) for warning in caught))
+    converged, verdict = bool(posterior.diagnostics.converged), posterior.diagnostics.verdict
+    return FoldResult(scores, converged, verdict, time.perf_counter() - start, cautions)
+
+
+def _score(
+    job: Job, posterior: Posterior, test: Pools, places: pd.DataFrame
+) -> dict[str, list[float]]:
+    """The prediction and scores of each count of `test`, whose pools are at `places`."""
+    row_label, texts = pd.factorize(test.table["mutation"])
+    labels = [parse_label(text, test.markers) for text in texts]
+    present, tested = (test.table[name].to_numpy(float) for name in ("present", "tested"))
+    bounds = np.searchsorted(test.row_pool, np.arange(len(test) + 1))
+
+    scores = {name: np.empty(len(test.table)) for name in SCORES}
+    threads = job.options.get("threads")
+    for pools, draws in prevalence_draws(
+        posterior, places, labels, draws=job.draws, threads=threads
+    ):
+        kappa = draws.kappa if posterior.model.overdispersed else None
+        wrong = getattr(draws, "wrong", None)
+        for position, pool in enumerate(pools):
+            rows = slice(bounds[pool], bounds[pool + 1])
+            p, q = (x[position, row_label[rows]] for x in (draws.prevalence, draws.complement))
+            rng = np.random.default_rng([job.options["seed"], pool])  # whatever the chunks are
+            found = score_counts(present[rows], tested[rows], p, q, kappa, rng, wrong)
+            found |= summarize(p, job.level)
+            for name in SCORES:
+                scores[name][rows] = found[name]
+    return {name: values.tolist() for name, values in scores.items()}
+
+
+def _plain(value: Any) -> Any:
+    """What JSON should hold for priors and for NumPy's numbers."""
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    return value.item() if isinstance(value, np.generic) else repr(value)
