@@ -1,6 +1,7 @@
 """The largest inputs that are read. docs/input-formats.md states the same figures."""
 
-MAX_MARKERS = 12
+MAX_MARKERS = 64
+MAX_HAPLOTYPES = 4096
 MAX_POOLS = 100_000
 MAX_ROWS = 5_000_000
 MAX_FILE_BYTES = 500_000_000  # for a compressed file or workbook, also once unpacked

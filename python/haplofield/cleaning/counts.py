@@ -7,8 +7,9 @@ import pandas as pd
 
 from haplofield.errors import InputError
 from haplofield.genetics.calls import MIXED, Call, LabelError, read_calls
-from haplofield.genetics.labels import infer_markers, match_calls
+from haplofield.genetics.inference import infer_markers
 from haplofield.genetics.markers import Marker
+from haplofield.genetics.masks import match_calls
 from haplofield.sources.account import Account
 
 REPEAT = "repeat"

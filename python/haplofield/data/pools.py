@@ -10,9 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from haplofield.errors import DataWarning, InputError
-from haplofield.genetics.calls import Call, LabelError, read_calls
-from haplofield.genetics.labels import format_label, infer_markers, parse_label
-from haplofield.genetics.markers import Marker, MarkerSpec, parse_markers
+from haplofield.genetics.calls import LabelError, Term, read_terms
+from haplofield.genetics.inference import markers_for
+from haplofield.genetics.labels import Label, bit_masks, parse_label, simplest_first
+from haplofield.genetics.markers import Choice, Marker, MarkerSpec, parse_choice
 from haplofield.limits import MAX_POOLS
 from haplofield.tables.columns import Table
 from haplofield.tables.headers import Layout
@@ -53,14 +54,27 @@ class Pools:
         return pd.factorize(self.table["pool"])[0].astype(np.int32)
 
     @property
+    def labels(self) -> tuple[Label, ...]:
+        """The distinct labels of `table`, the simplest first."""
+        return self._labelled[0]
+
+    @property
+    def row_label(self) -> NDArray[np.int32]:
+        """For each row of `table`, its label's place in `labels`."""
+        return self._labelled[1]
+
+    @property
     def row_care(self) -> NDArray[np.int32]:
-        """For each row of `table`, the markers that its label names: bit g is marker g."""
-        return self._haplotypes[0]
+        """For each row of `table`, the markers that its label names: bit g is marker g.
+
+        Like `row_value`, it needs one mutant at each codon, and no groups or unions.
+        """
+        return self._masks[0]
 
     @property
     def row_value(self) -> NDArray[np.int32]:
         """For each row of `table`, the markers at which its label is mutant."""
-        return self._haplotypes[1]
+        return self._masks[1]
 
     def covariates(self, names: Sequence[str]) -> NDArray[np.float64]:
         """The named columns as numbers, with shape (pool, covariate)."""
@@ -96,20 +110,27 @@ class Pools:
         return np.flatnonzero(np.diff(self.row_pool, prepend=-1))
 
     @cached_property
-    def _haplotypes(self) -> NDArray[np.int32]:
-        codes, labels = pd.factorize(self.table["mutation"])
-        parsed = np.array([parse_label(label, self.markers) for label in labels], dtype=np.int32)
-        return np.ascontiguousarray(parsed[codes].T)
+    def _labelled(self) -> tuple[tuple[Label, ...], NDArray[np.int32]]:
+        codes, texts = pd.factorize(self.table["mutation"])
+        parsed = [parse_label(text, self.markers) for text in texts]
+        places = {label: at for at, label in enumerate(simplest_first(parsed))}
+        return tuple(places), np.array([places[label] for label in parsed], np.int32)[codes]
+
+    @cached_property
+    def _masks(self) -> NDArray[np.int32]:
+        masks = np.array([bit_masks(label, self.markers) for label in self.labels], np.int32)
+        return np.ascontiguousarray(masks[self.row_label].T)
 
 
 def read_pools(source: Source, markers: MarkerSpec | None = None) -> Pools:
     """Read a tidy table: one count a row, as `pool, lat, lon, year, mutation, present, tested`.
 
     `source` is a text file, a workbook or a DataFrame. `markers` is a preset such as "dhps3" or
-    a list such as "dhps:A437G,dhps:K540E"; left out, it is inferred from the labels.
+    a list such as "dhps:A437G,dhps:K540E"; left out, it is inferred from the labels. The presets
+    "k13" and "sp10" keep only the alleles that the table reports.
     No row is dropped: the first that cannot be used raises InputError.
     """
-    chosen = None if markers is None else parse_markers(markers)
+    choice = None if markers is None else parse_choice(markers)
     table = read_table(source, TIDY)
     ids = table.text("pool", required=True)
     codes = pd.factorize(ids)[0]
@@ -118,7 +139,7 @@ def read_pools(source: Source, markers: MarkerSpec | None = None) -> Pools:
     first_rows = np.unique(codes, return_index=True)[1][codes]
     for name, values in site.items():
         _check_constant(table, name, values, first_rows)
-    chosen, labels = _read_labels(table, chosen)
+    chosen, labels = _read_labels(table, choice)
     present, tested = _read_counts(table)
     columns = {"pool": ids, **site, "mutation": labels, "present": present, "tested": tested}
     frame = pd.DataFrame(columns | carried_columns(table), index=table.rows)
@@ -153,19 +174,18 @@ def check_pool_count(count: int, source: str) -> None:
 
 
 def _read_labels(
-    table: Table, markers: tuple[Marker, ...] | None
+    table: Table, choice: Choice | None
 ) -> tuple[tuple[Marker, ...], NDArray[np.object_]]:
     codes, texts = pd.factorize(table.text("mutation", required=True))
-    calls: list[Call] = []
+    terms: list[Term] = []
     labels = []
     text = ""
     try:
-        if markers is None:
-            for text in texts:
-                calls += read_calls(text)
-            markers = infer_markers(calls)
         for text in texts:
-            labels.append(format_label(parse_label(text, markers), markers))
+            terms += read_terms(text)
+        markers = markers_for(terms, choice)
+        for text in texts:
+            labels.append(parse_label(text, markers).text)
     except LabelError as error:
         row = table.rows[(texts[codes] == text).argmax()]
         hint = "" if "prepare" in str(error) else _PREPARE_HINT

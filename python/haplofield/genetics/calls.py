@@ -13,12 +13,17 @@ from haplofield.genetics.genes import (
     THREE_LETTERS,
     gene_name,
 )
+from haplofield.genetics.who import GROUPS, UNLISTED
 
 UNREADABLE = "unreadable label"
 COPY_NUMBER = "copy number"
 OTHER_CODON = "codon not among the markers"
 THIRD_ALLELE = "third allele"
 MIXED = "mixed call"
+DOUBLE_MUTANT = "double mutant"
+
+# What a label may say of a whole gene, beside the name of a group.
+WILD_TYPE, NO_MARKER, OTHER = "wildtype", "no marker", "other"
 
 
 class LabelError(InputError):
@@ -38,6 +43,13 @@ class Call(NamedTuple):
     wild: str = ""  # the letter written before the codon, if any
 
 
+class Term(NamedTuple):
+    """One alternative of a label: all its calls and names hold."""
+
+    calls: tuple[Call, ...]
+    names: tuple[tuple[str, str], ...] = ()  # a gene, and a word such as "validated"
+
+
 _ACID = f"(?:{'|'.join(THREE_LETTERS)}|[{AMINO_ACIDS}X])"
 _CODON = "[1-9][0-9]{0,4}"
 _FLAGS = re.I | re.ASCII
@@ -52,13 +64,56 @@ _SEPARATOR = re.compile(r"[ \-_+/,;&]*")
 _COPY_NUMBER = re.compile(r"copy[ _-]?n|\bcopies\b| cnv?(?![\w:.-])|amplifi|multi-?copy", _FLAGS)
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
 _LONGEST_LABEL = 500
+_NAME = re.compile(
+    rf"(?:^|\+ ?)({GENE_NAME})(?: ?: ?| )"
+    rf"(wild[ -]?type|wt|{NO_MARKER}|(?:{OTHER} )?(?:{'|'.join(GROUPS)})|{OTHER}) ?(?=\+|$)",
+    _FLAGS,
+)
+_OR = re.compile(r" ?\| ?| or ", _FLAGS)
+
+
+def read_terms(text: str) -> tuple[Term, ...]:
+    """Read a label that may name groups and alternatives: `k13 validated | k13 441L`.
+
+    An alternative without a gene has that of the one before, as in `k13 469Y or 675V`.
+    """
+    terms: list[Term] = []
+    gene = ""
+    for part in _OR.split(_plain(text)):
+        try:
+            terms.append(_read_term(part))
+        except LabelError as error:
+            if not gene:
+                raise
+            try:
+                terms.append(_read_term(f"{gene} {part}"))
+            except LabelError:
+                raise error from None
+        calls, names = terms[-1]
+        gene = "+".join(calls[-1].genes) if calls else names[-1][0]
+    return tuple(terms)
+
+
+def _read_term(text: str) -> Term:
+    names = tuple((gene_name(gene), _one_name(word)) for gene, word in _NAME.findall(text))
+    rest = _NAME.sub("", text).strip(" +") if names else text
+    return Term(read_calls(rest) if rest or not names else (), names)
+
+
+def _one_name(word: str) -> str:
+    word = word.lower()
+    return WILD_TYPE if word.startswith("w") else OTHER if word == f"{OTHER} {UNLISTED}" else word
+
+
+def _plain(text: str) -> str:
+    if len(text) > _LONGEST_LABEL:
+        raise LabelError(f"the label {text[:40]!r}... is too long to be a haplotype")
+    return " ".join(unicodedata.normalize("NFKC", text).translate(_DASHES).split())
 
 
 def read_calls(text: str) -> tuple[Call, ...]:
     """Read a label such as `Pfdhps K540E`, `dhfr+dhps 51I-437G` or `pfmdr1 NFD`."""
-    if len(text) > _LONGEST_LABEL:
-        raise LabelError(f"the label {text[:40]!r}... is too long to be a haplotype")
-    rest = " ".join(unicodedata.normalize("NFKC", text).translate(_DASHES).split())
+    rest = _plain(text)
     if _COPY_NUMBER.search(rest):
         raise LabelError(f"{text!r} is a copy number, not a haplotype", COPY_NUMBER)
     calls: list[Call] = []

@@ -23,10 +23,7 @@ ALLELES: dict[str, dict[int, str]] = {
         218: "IF", 220: "AS", 271: "QE", 326: "NSD", 343: "ML", 353: "GV", 356: "ITL", 371: "RI",
     },
     "mdr1": {86: "NYF", 184: "YF", 1034: "SC", 1042: "ND", 1246: "DY"},
-    "k13": {
-        441: "PL", 446: "FI", 458: "NY", 469: "CYF", 476: "MI", 493: "YH", 539: "RT", 543: "IT",
-        553: "PL", 561: "RH", 574: "PL", 578: "AS", 580: "CY", 622: "RI", 675: "AV",
-    },
+    "k13": {189: "KTN", 481: "AV", 578: "AS"},  # and those of who_markers.toml
 }  # fmt: skip
 
 # The codons that the letters of a short haplotype stand for.
@@ -53,6 +50,15 @@ SHORT_HAPLOTYPES: dict[str, tuple[tuple[int, ...], ...]] = {
     "mdr1": ((86, 184), (86, 184, 1246), (86, 184, 1034, 1042, 1246)),
 }
 
+_DRUGS = {
+    "k13": "artemisinin",
+    "dhps": "sulfadoxine",
+    "dhfr": "pyrimethamine",
+    "crt": "chloroquine and amodiaquine",
+    "mdr1": "amodiaquine and lumefantrine",
+}
+_PIPERAQUINE_CODONS = (93, 97, 145, 218, 343, 353)  # of crt
+
 GENE_NAME = r"[A-Za-z][A-Za-z0-9_.\-]*"
 
 _OTHER_NAMES = {
@@ -70,8 +76,13 @@ _OTHER_NAMES = {
 
 def gene_name(text: str) -> str:
     """One spelling for a gene: `Pfdhps` is `dhps`, and `mdr-1` is `mdr1`."""
-    name = text.lower()
+    name = re.sub(r"^(pf3d7_\d{7})\.\d+(?:-p\d+)?$", r"\1", text.lower())  # a transcript's id
     while prefix := re.match(r"pf[_\-]?(?=[a-z]{2})", name):
         name = name[prefix.end() :]
     bare = re.sub(r"[_.\-]", "", name).removeprefix("pf")
     return bare if bare in ALLELES else _OTHER_NAMES.get(bare, name)
+
+
+def drug_of(gene: str, codon: int = 0) -> str:
+    """The drug whose action a mutation there concerns, or the empty string if none is known."""
+    return "piperaquine" if gene == "crt" and codon in _PIPERAQUINE_CODONS else _DRUGS.get(gene, "")

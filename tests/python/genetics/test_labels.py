@@ -6,7 +6,8 @@ from haplofield.errors import InputError
 from haplofield.genetics import calls
 from haplofield.genetics.calls import LabelError, read_calls
 from haplofield.genetics.genes import AMINO_ACIDS, gene_name
-from haplofield.genetics.labels import Haplotype, format_label, infer_markers, parse_label
+from haplofield.genetics.inference import infer_markers
+from haplofield.genetics.labels import bit_masks, format_label, label_of, parse_label
 from haplofield.genetics.markers import Marker, parse_markers
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=200)
@@ -21,7 +22,7 @@ def test_presets_fix_the_order_of_the_bits():
     assert [str(m) for m in parse_markers("SP6")] == [
         "dhps:A437G", "dhps:K540E", "dhps:A581G", "dhfr:N51I", "dhfr:C59R", "dhfr:S108N",
     ]  # fmt: skip
-    assert parse_label("dhfr+dhps 51I-437G-A581", MANY) == Haplotype(0b1101, 0b1001)
+    assert bit_masks(parse_label("dhfr+dhps 51I-437G-A581", MANY), MANY) == (0b1101, 0b1001)
     assert parse_markers(["Pfdhps a437g", "dhps:K540E "]) == MANY[:2]
 
 
@@ -31,7 +32,8 @@ def test_presets_fix_the_order_of_the_bits():
         ("dhps4", "not a marker"),
         ("A437G", "not a marker"),
         ("dhps:A437A", "same wild type"),
-        ("dhps:A613S,dhps:A613T", "twice"),
+        ("dhps:A613S,dhps:A613S", "twice"),
+        ("dhps:A613S,dhps:S613T", "two wild types"),
         ("", "no markers"),
         (",".join(f"g:A{c}C" for c in range(1, 14)), "limit of 12"),
         (3, "preset or a list"),
@@ -117,7 +119,7 @@ def test_a_label_is_never_read_as_something_else(label, reason):
 
 def test_a_codon_that_two_genes_share_must_be_told_apart():
     markers = parse_markers("a:K76T,b:K76T,b:A5C")
-    assert parse_label("a 76T + b K76", markers) == Haplotype(0b11, 0b01)
+    assert bit_masks(parse_label("a 76T + b K76", markers), markers) == (0b11, 0b01)
     with pytest.raises(InputError, match="could be a:K76T or b:K76T"):
         parse_label("a+b 76T-5C", markers)
 
@@ -148,8 +150,8 @@ ALLELE_PAIRS = st.sampled_from([a + b for a in "K" + AMINO_ACIDS for b in AMINO_
 def haplotypes(draw):
     sites = draw(st.lists(st.tuples(GENES, CODONS), min_size=1, max_size=12, unique=True))
     markers = tuple(Marker(*site, *draw(ALLELE_PAIRS)) for site in sites)
-    care = draw(st.integers(1, 2 ** len(markers) - 1))
-    return markers, Haplotype(care, care & draw(st.integers(0, care)))
+    alleles = st.dictionaries(st.integers(0, len(markers) - 1), st.integers(0, 1), min_size=1)
+    return markers, label_of(draw(alleles), markers)
 
 
 @SEEDED
