@@ -1,11 +1,11 @@
 """Checks of single options. Each returns the value, or raises an InputError that names it."""
 
 import math
-import os
 import secrets
 from collections.abc import Sequence
 from numbers import Integral, Real
 
+from haplofield.cores import usable_cores
 from haplofield.errors import InputError
 
 
@@ -44,6 +44,4 @@ def choose_threads(threads: int | None) -> int:
     """The number given, or that of the cores this process may use."""
     if threads is not None:
         return whole_number("threads", threads, least=1, most=1024)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_cores()

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from haplofield import cgroups
 from haplofield.errors import InputError
-
-CGROUPS = Path("/sys/fs/cgroup")
 
 
 def require_memory(needed: float, job: str, advice: str) -> None:
@@ -30,11 +29,9 @@ def _limits() -> Iterator[int]:
         yield 1024 * int(found[1])
     if found := re.search(r"Max address space\s+(\d+)", _text(Path("/proc/self/limits"))):
         yield int(found[1])
-    groups = re.findall(r"^\d+:(memory|):/(.*)$", _text(Path("/proc/self/cgroup")), re.MULTILINE)
-    for controller, group in groups:
-        name = "memory.limit_in_bytes" if controller else "memory.max"
-        for folder in (Path(group), *Path(group).parents):
-            if (limit := _text(CGROUPS / controller / folder / name).strip()).isdigit():
+    for folder in cgroups.folders(_text(cgroups.LISTING), "memory"):
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            if (limit := _text(folder / name).strip()).isdigit():
                 yield int(limit)
 
 

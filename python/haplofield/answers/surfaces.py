@@ -107,7 +107,7 @@ def open_surfaces(model: Model, sources: Sources | None) -> dict[str, Surface]:
 
 def missing_source(name: str, where: str) -> InputError:
     return InputError(
-        f"the fit needs the covariate {name!r} {where}: give --covariate {name}=PATH (GeoTIFFs, or "
+        f"the fit needs the covariate {name!r} {where}: give --covariate {name}=PATH (rasters, or "
         f"a table by country), {name}={SURVEYS} (interpolated between them) or {name}=NUMBER"
     )
 

@@ -50,7 +50,11 @@ Replicates = Annotated[
 ]
 Threads = Annotated[
     int | None,
-    Option(metavar="N", help="Threads to use; results do not depend on it. Default: every core."),
+    Option(
+        metavar="N",
+        help="Threads to use; results do not depend on it. Default: every core, within "
+        "OMP_NUM_THREADS and the limits of a SLURM job or a container.",
+    ),
 ]
 Seed = Annotated[
     int | None, Option(metavar="N", help="Seed of the random numbers, to repeat a run exactly.")

@@ -1,4 +1,4 @@
-"""Covariates by place and year, from GeoTIFFs or from a table by country."""
+"""Covariates by place and year, from rasters or from a table by country."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from haplofield.errors import InputError
 from haplofield.geography.country_table import CountryTable, country_keys
 from haplofield.geography.outlines import SEA, country_at
-from haplofield.geography.rasters import Extent, Rasters, is_raster
+from haplofield.geography.raster_files import is_raster
+from haplofield.geography.rasters import Extent, Rasters
 from haplofield.tables.headers import name_key
 from haplofield.tables.reading import Source
 from haplofield.tables.tidy import TIDY
@@ -96,9 +97,10 @@ class Covariate:
 
 
 def open_covariate(name: str, path: Source) -> Covariate:
-    """Open a folder of yearly GeoTIFFs, one GeoTIFF or a table by country and year.
+    """Open a folder of yearly rasters, one raster or a table by country and year.
 
-    `PATH#COLUMN` chooses a table's column; `PATH#YEAR` gives the year of a GeoTIFF's first band.
+    `PATH#COLUMN` chooses a table's column, and `PATH#VARIABLE` a netCDF file's variable.
+    `PATH#YEAR` gives the year of a raster's first band.
     """
     if not name_key(name) or name_key(name) in (*TIDY.required, *TIDY.optional):
         raise InputError(f"{name!r} cannot be the name of a covariate")
@@ -108,7 +110,7 @@ def open_covariate(name: str, path: Source) -> Covariate:
     if "#" in Path(text).name and not os.path.exists(text):
         text, _, choice = text.rpartition("#")
     if is_raster(Path(text)):
-        return Covariate(name, Rasters.open(Path(text), choice))
+        return Covariate(name, Rasters.open(Path(text), choice, name))
     return Covariate(name, CountryTable.open(text, name, choice))
 
 

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from haplofield.errors import InputError
+from haplofield.geography.distance import wrap_longitude
 
 MAX_CELLS = 50_000_000
 _DEFAULT_CELLS = 25_000
 _ROUND_RESOLUTIONS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1.0, 2.0)
+_LEAST_GAP = 90.0  # degrees without a point, for a box to be cut there and not at 180°
 _SLACK = 1e-6  # of a cell: an edge this close to a grid line is on it
 
 
 class Box(NamedTuple):
-    """A rectangle in degrees."""
+    """A rectangle in degrees. Across the 180th meridian, `east` is above 180."""
 
     west: float
     south: float
@@ -25,9 +27,37 @@ class Box(NamedTuple):
 
     @staticmethod
     def around(lat: NDArray[np.float64], lon: NDArray[np.float64], margin: float = 0.0) -> "Box":
-        """The smallest box that holds the points, widened by `margin` degrees."""
-        box = Box(lon.min() - margin, lat.min() - margin, lon.max() + margin, lat.max() + margin)
-        return Box(*map(float, box)).overlap(WORLD)
+        """The bounds of the points as they are numbered, widened by `margin` degrees."""
+        south, north = max(lat.min() - margin, WORLD.south), min(lat.max() + margin, WORLD.north)
+        return Box(*map(float, (lon.min() - margin, south, lon.max() + margin, north)))
+
+    @staticmethod
+    def enclosing(lat: NDArray[np.float64], lon: NDArray[np.float64]) -> "Box":
+        """The narrowest box that holds the points, which may cross the 180th meridian."""
+        ordered = np.sort(wrap_longitude(lon))
+        gaps = np.diff(ordered, append=ordered[0] + 360)
+        if gaps.max() > max(gaps[-1], _LEAST_GAP):
+            ordered[: gaps.argmax() + 1] += 360
+        return Box.around(lat, ordered)
+
+    def widened(self, margin: float) -> "Box":
+        """With a margin on every side, but never more than once round the world."""
+        box = Box.around(np.array(self[1::2]), np.array(self[::2]), margin)
+        if box.width >= WORLD.width:
+            return box._replace(west=WORLD.west, east=WORLD.east)
+        return box.normalized()
+
+    def normalized(self) -> "Box":
+        """The same place, with `west` from −180 up to 180."""
+        return self.shifted(-360 * math.floor((self.west + 180) / 360))
+
+    def shifted(self, degrees: float) -> "Box":
+        return self._replace(west=self.west + degrees, east=self.east + degrees)
+
+    def unwrap(self, lon: ArrayLike) -> NDArray[np.float64]:
+        """Longitudes as this box numbers them: −179 is 181 in a box from 170 to 190."""
+        x = np.asarray(lon, dtype=float)
+        return x - 360 * np.round((x - (self.west + self.east) / 2) / 360)
 
     def overlap(self, other: "Box") -> "Box":
         return Box(
@@ -100,7 +130,7 @@ class Grid:
     def cells_at(self, lat: NDArray[np.float64], lon: NDArray[np.float64]) -> NDArray[np.intp]:
         """The flat index of the cell under each point, or -1 outside the grid."""
         row = np.floor((self.north - lat) / self.cell_height).astype(np.intp)
-        column = np.floor((lon - self.west) / self.cell_width).astype(np.intp)
+        column = np.floor((self.box.unwrap(lon) - self.west) / self.cell_width).astype(np.intp)
         inside = (row >= 0) & (row < self.rows) & (column >= 0) & (column < self.columns)
         return np.where(inside, row * self.columns + column, -1)
 

@@ -15,12 +15,14 @@ from haplofield.geography.distance import wrap_longitude
 from haplofield.geography.grid import WORLD, Box, Grid, default_resolution
 from haplofield.geography.outlines import SEA, country_at, outlines
 from haplofield.geography.rasters import Extent
+from haplofield.memory import require_memory
 
 Floats = NDArray[np.float64]
 Region = str | Sequence[str] | Sequence[float]
 
 _MARGIN, _LEAST_MARGIN = 0.06, 1.0  # around the surveys: a share of their spread, and degrees
 _GLOBAL_WIDTH = 180.0
+MOST_BYTES = 4e9  # of the results, at four bytes a value
 
 
 @dataclass(frozen=True)
@@ -38,14 +40,18 @@ def choose_area(
     resolution: float | None,
     raster: Extent | None,
     land_mask: bool,
+    layers: int = 1,
 ) -> Area:
-    """Follow the region and resolution where given, else the raster, else the surveys."""
+    """Follow the region and resolution where given, else the raster, else the surveys.
+
+    A grid on which `layers` values in each cell would be too many is refused before any work.
+    """
     box, codes = (None, None) if region is None else parse_map_region(region)
     if box is None:
         regional = raster is not None and raster.east - raster.west <= _GLOBAL_WIDTH
         box = _raster_box(raster) if raster and regional else surveyed_box(pools)
     if raster is not None:
-        box = box.overlap(_raster_box(raster))
+        box = _within(box, _raster_box(raster))
         if box.width <= 0 or box.height <= 0:
             raise InputError("the covariate's raster does not reach the region to be mapped")
 
@@ -56,6 +62,7 @@ def choose_area(
         size = default_resolution(box) if resolution is None else resolution
         size = number_between("resolution", size, 1e-6, 30)
         grid = Grid.covering(box, size, size)
+    _check_size(grid, layers)
 
     country = _countries(grid, codes)
     keep = country != SEA
@@ -71,19 +78,32 @@ def choose_area(
     return Area(grid, np.flatnonzero(keep), country[keep], clip, codes is not None)
 
 
+def _check_size(grid: Grid, layers: int) -> None:
+    size = 4 * layers * grid.rows * grid.columns
+    advice = "Choose fewer haplotypes or years, a smaller region or a coarser resolution."
+    if size > MOST_BYTES:
+        raise InputError(
+            f"these maps would take {size / 1e9:,.1f} GB, and the limit is "
+            f"{MOST_BYTES / 1e9:g} GB. {advice}"
+        )
+    require_memory(size, "mapping", advice)
+
+
 def surveyed_box(pools: Pools) -> Box:
-    lat, lon = _locations(pools)
-    return Box.around(lat, lon, max(_MARGIN * max(np.ptp(lat), np.ptp(lon)), _LEAST_MARGIN))
+    box = Box.enclosing(*_locations(pools))
+    return box.widened(max(_MARGIN * max(box.width, box.height), _LEAST_MARGIN))
 
 
 def rings_in(box: Box, codes: Iterable[str] | None = None) -> list[tuple[str, Floats]]:
-    """The outlines that may reach into a box, each with its country."""
+    """The outlines that may reach into a box, each with its country, in the box's longitudes."""
     chosen = sorted(outlines() if codes is None else codes)
+    turns = [0] + [360] * (box.east > 180) + [-360] * (box.west < -180)
     return [
-        (code, ring)
+        (code, ring + np.array([turn, 0]))
+        for turn, part in ((turn, box.shifted(-turn)) for turn in turns)
         for code in chosen
         for ring in outlines().get(code, [])
-        if (ring.min(axis=0) <= box[2:]).all() and (ring.max(axis=0) >= box[:2]).all()
+        if (ring.min(axis=0) <= part[2:]).all() and (ring.max(axis=0) >= part[:2]).all()
     ]
 
 
@@ -94,8 +114,17 @@ def _locations(pools: Pools) -> tuple[Floats, Floats]:
 def _raster_box(raster: Extent) -> Box:
     if raster.east - raster.west > 359:  # its longitudes may run from 0 to 360
         return Box(WORLD.west, raster.south, WORLD.east, raster.north)
-    turn = 360 * (raster.west >= 180)
-    return Box(raster.west - turn, raster.south, raster.east - turn, raster.north)
+    return Box(*raster[:4]).normalized()
+
+
+def _within(box: Box, raster: Box) -> Box:
+    """The part of a box that a raster covers, however each numbers its longitudes."""
+    if raster.width >= WORLD.width:
+        return box.overlap(raster._replace(west=box.west, east=box.east))
+    if box.width >= WORLD.width:
+        return raster.overlap(box._replace(west=raster.west, east=raster.east))
+    parts = [box.shifted(turn).overlap(raster) for turn in (0, 360, -360)]
+    return max(parts, key=lambda part: part.width)
 
 
 def parse_map_region(region: Region) -> tuple[Box, frozenset[str] | None]:
@@ -107,15 +136,18 @@ def parse_map_region(region: Region) -> tuple[Box, frozenset[str] | None]:
         if not rings:
             raise InputError(f"there is no outline of {region}; give west,south,east,north")
         lon, lat = np.concatenate(rings).T
-        return Box.around(lat, lon), codes
+        return Box.enclosing(lat, lon), codes
     try:
         box = Box(*(float(str(part)) for part in parts))
     except (TypeError, ValueError):
         box = Box(0, 0, 0, 0)
-    if not (-180 <= box.west < box.east <= 180 and -90 <= box.south < box.north <= 90):
+    if 0 < box.west <= box.east + 360 <= box.west + 180 and box.east < 0:
+        box = box._replace(east=box.east + 360)
+    ordered = -180 <= box.west < min(box.east, 180) and box.width <= 360
+    if not (ordered and -90 <= box.south < box.north <= 90):
         raise InputError(
             f"the region {region!r} is not a box: give west,south,east,north in degrees, "
-            "as in 28,-12,42,5, with west below east and south below north"
+            "as in 28,-12,42,5, or 175,-21,-178,-12 across the 180th meridian"
         )
     return box, None
 

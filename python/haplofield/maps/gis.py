@@ -68,6 +68,7 @@ def georeferenced(
         "crs_wkt": _WGS84,
         "GeoTransform": " ".join(map(repr, transform)),
     }
+    # A CF time axis would turn the years into dates, and `sel(year=2015)` would no longer work.
     axes = ("year", "lat", "lon")
     return xr.Dataset(
         {
@@ -76,7 +77,7 @@ def georeferenced(
         }
         | {"crs": ((), np.int32(0), crs)},
         coords={
-            "year": ("year", years, {"long_name": "year", "axis": "T"}),
+            "year": ("year", years, {"long_name": "calendar year", "units": "1"}),
             "lat": ("lat", grid.lat, _axis("latitude", "degrees_north", "Y")),
             "lon": ("lon", grid.lon, _axis("longitude", "degrees_east", "X")),
         },

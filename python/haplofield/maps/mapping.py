@@ -42,7 +42,6 @@ from haplofield.version import __version__
 from haplofield.years import Years, parse_years, year_text, years_text
 
 CELLS_IN_A_TILE = 8192
-MOST_VALUES = 1_000_000_000  # four bytes each
 
 
 @dataclass(frozen=True)
@@ -99,7 +98,7 @@ def map_prevalence(
     and `seed`. With no haplotypes and no rules, every label in the data is mapped.
 
     years: numbers, or text such as "2005-2015:5". The default is the last surveyed year.
-    covariates: for each of the fit's covariates, a path to GeoTIFFs or to a table by country,
+    covariates: for each of the fit's covariates, a path to rasters or to a table by country,
         a number, or "surveys" to interpolate between the surveys' own values.
     region: a named region, countries, or (west, south, east, north). `resolution` is in degrees.
         Left out, they follow a covariate's raster, or else the surveys.
@@ -130,23 +129,27 @@ def map_prevalence(
         if name not in surfaces:
             raise missing_source(name, "in every cell")
     rasters = [grid for surface in surfaces.values() if (grid := surface.grid)]
-    area = choose_area(fit.pools, region, resolution, next(iter(rasters), None), land_mask)
-
-    _check_size(len(job.layers()) + 1, len(chosen_years), area)
+    layers_held = (len(job.layers()) + 1) * len(chosen_years)
+    raster = next(iter(rasters), None)
+    area = choose_area(fit.pools, region, resolution, raster, land_mask, layers_held)
 
     cautions = Cautions(job.posterior)
     with connected(scheduler) as client:
         *values, far = _predict(
             job, area, chosen_years, list(surfaces.values()), cautions, client, progress
         )
-    cautions.warn("cells" if len(chosen_years) == 1 else "cells, over all the years,")
+    noun = "cells" if len(chosen_years) == 1 else "cells, over all the years,"
+    cautions.warn(noun)
 
     attrs: dict[str, str | float] = {
         "source": f"haplofield {__version__}",
+        "history": f"Mapped from a fit by haplofield {__version__}",
         "prediction": "the smooth surface" if smooth else "the prevalence in a new survey",
         "covariates": "; ".join(surface.description for surface in surfaces.values()) or "none",
         "converged": int(fit.diagnostics.converged),
         "convergence": fit.diagnostics.verdict,
+        "odd_covariates": int(cautions.odd_covariates),
+        "cautions": "\n".join(cautions.messages(noun)),
         "last_survey_year": surveyed_years(fit.pools)[1],
         "level": job.level,
         "draws": job.draws,
@@ -165,15 +168,6 @@ def map_prevalence(
 
 def _listed(values: float | str | Sequence[float | str]) -> list[str]:
     return [str(value) for value in np.atleast_1d(np.array(values, dtype=object))]
-
-
-def _check_size(layers: int, years: int, area: Area) -> None:
-    values = layers * years * math.prod(area.grid.shape)
-    if values > MOST_VALUES:
-        raise InputError(
-            f"these maps would take {4e-9 * values:.0f} GB: choose fewer haplotypes or "
-            "years, a smaller region or a coarser resolution"
-        )
 
 
 def _predict(

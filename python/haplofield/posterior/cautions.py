@@ -58,11 +58,18 @@ class Cautions:
     def warn(self, noun: str = "places", *, of_years: bool = True) -> None:
         """Warn of all that was marked. `noun` says what the rows were."""
         warn_if_unconverged(self._posterior, stacklevel=4)
+        for message in self.messages(noun, of_years=of_years):
+            warnings.warn(message, DataWarning, stacklevel=3)
+
+    def messages(self, noun: str = "places", *, of_years: bool = True) -> list[str]:
+        """The warnings about places. That about the fit is its verdict."""
         messages = [self._years_message()] if self._years and of_years else []
         messages += [self._distance_message(noun)] if self._far else []
-        messages += [self._units_message(name) for name in self._odd]
-        for message in messages:
-            warnings.warn(message, DataWarning, stacklevel=3)
+        return messages + [self._units_message(name) for name in self._odd]
+
+    @property
+    def odd_covariates(self) -> bool:
+        return bool(self._odd)
 
     def _years_message(self) -> str:
         first, last = map(year_text, surveyed_years(self._posterior.model.pools))

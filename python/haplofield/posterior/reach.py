@@ -16,7 +16,7 @@ from haplofield.model.neighbors import Points, nearest_pools
 from haplofield.posterior.draws import Posterior
 
 FAR_KM = 500.0
-MOST_VARIANCE_LEFT = 0.5
+MOST_VARIANCE_LEFT = 0.75  # an interval is then at least 87% as wide as the prior's
 
 _SURVEYS = 8
 _NOISE = 0.01, 0.25  # limits of σ²/s². The upper one keeps a surveyed place from being far.

@@ -47,7 +47,8 @@ class Surveyed:
 def surveyed_places(pools: Pools, box: Box, count: int = DEFAULT_PLACES) -> pd.DataFrame:
     """The sites with surveys nearby in the most years, well apart, from west to east."""
     sites = pools.sites.assign(lon=wrap_longitude(pools.sites["lon"]))
-    inside = sites["lon"].between(box.west, box.east) & sites["lat"].between(box.south, box.north)
+    east = pd.Series(box.unwrap(sites["lon"]), sites.index)
+    inside = east.between(box.west, box.east) & sites["lat"].between(box.south, box.north)
     sites = sites[inside].reset_index(drop=True) if inside.any() else sites
     lat, lon, year = (sites[name].to_numpy(float) for name in ("lat", "lon", "year"))
     candidates = sites.drop_duplicates(["lat", "lon"]).index.to_numpy()

@@ -70,8 +70,8 @@ def test_projection_scale_and_longitudes_to_360(tmp_path):
 def test_only_windows_are_read(tmp_path, monkeypatch):
     path = write(tmp_path / "globe.tif", np.ones((1, 900, 1800), "uint8"), nodata=0,
                  grid=Affine(0.2, 0, -180, 0, -0.2, 90))  # fmt: skip
-    sizes, read = [], rasters._window
-    monkeypatch.setattr(rasters, "_window", lambda *a: sizes.append(read(*a).size) or read(*a))
+    sizes, read = [], rasters.read_window
+    monkeypatch.setattr(rasters, "read_window", lambda *a: sizes.append(read(*a).size) or read(*a))
     assert open_covariate("x", path).sample([-60, 60], [-170, 170], 2000).tolist() == [1, 1]
     assert sizes == [1, 1]
 

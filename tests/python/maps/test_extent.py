@@ -4,6 +4,7 @@ import pytest
 import haplofield as hf
 from haplofield.geography.grid import Box, Grid
 from haplofield.geography.rasters import Extent
+from haplofield.maps import extent
 from haplofield.maps.extent import choose_area
 from support import small_pools, small_table
 
@@ -62,6 +63,28 @@ def test_a_regional_raster_gives_the_whole_grid_and_a_global_one_its_cells():
         box = area_of(raster=Extent(west, -60.1, west + 360, 84.9, 0.5, 0.5)).grid.box
         assert box.west < POOLS.sites["lon"].min() and box.width < 60
         assert (84.9 - box.north) / 0.5 == pytest.approx(round((84.9 - box.north) / 0.5))
+
+
+@pytest.mark.parametrize("region", ["Fiji", "176,-20,-178,-15", (176, -20, 182, -15)])
+@pytest.mark.parametrize("west", [None, -180, 0, 170, -190])
+def test_a_region_may_cross_the_180th_meridian(region, west):
+    width = 360 if west in (-180, 0) else 20
+    raster = None if west is None else Extent(west, -30, west + width, 0, 0.1, 0.1)
+    area = area_of(region, 0.1, raster)
+    assert area.grid.box.width < 10
+    assert country_of(area, -17.8, 178) == country_of(area, -16.85, -179.95) == "FJI"
+
+
+def test_surveys_round_the_world_keep_the_usual_view():
+    lon = np.resize([-170, -100, -30, 30, 110, 170], 24).repeat(4)
+    box = area_of(resolution=5, pools=hf.read_pools(small_table().assign(lon=lon))).grid.box
+    assert (box.west, box.east) == (-180, 180)
+
+
+def test_maps_that_are_too_large_are_refused_before_any_cell_is_looked_at(monkeypatch):
+    monkeypatch.delattr(extent, "country_at")
+    with pytest.raises(hf.InputError, match=r"take 4\.8 GB, and the limit is 4 GB"):
+        choose_area(POOLS, (0, 0, 40, 30), 0.01, None, True, layers=100)
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,9 @@ import xarray as xr
 from PIL import Image
 
 import haplofield as hf
+from haplofield.geography.covariates import open_covariate
 from haplofield.maps import mapping as run
-from support import run_command, tiny_fit
+from support import quick_fit, run_command, tiny_fit
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::haplofield.ConvergenceWarning", "ignore:.*far from the surveys"
@@ -105,16 +106,31 @@ def test_files_say_what_they_hold(maps, folder):
     xr.testing.assert_identical(xr.load_dataset(folder / "dhps-540E.nc"), maps[LABEL])
 
 
-def test_a_figure_has_the_estimate_its_uncertainty_and_the_surveys(maps):
-    panels = [ax for ax in maps.plot(years=2014).axes if ax.images]
-    estimate, width, exceedance = (ax.images[0].get_array().filled(np.nan) for ax in panels)
-    year = maps[LABEL].sel(year=2014)
-    np.testing.assert_array_equal(estimate, year["median"])
-    np.testing.assert_array_equal(width, year["upper"] - year["lower"])
-    np.testing.assert_array_equal(exceedance, year["above_50"])
-    recent = tiny_fit().pools.sites.query("year >= 2011.5")[["lon", "lat"]]
-    drawn = panels[0].collections[-1].get_offsets()
-    assert sorted(drawn.tolist()) == sorted(recent.to_numpy().tolist())
+def test_the_netcdf_file_keeps_the_cf_conventions(folder):
+    dataset = xr.load_dataset(folder / "dhps-540E.nc")
+    assert {"Conventions", "title", "history"} <= set(dataset.attrs)
+    for name, variable in dataset.drop_vars("crs").variables.items():
+        assert {"long_name", "units"} <= set(variable.attrs), name
+        assert variable.attrs.get("axis") != "T" or " since " in variable.attrs["units"]
+    assert dataset.sel(year=2014)["median"].dims == ("lat", "lon")
+
+
+def test_a_map_across_the_180th_meridian_is_of_the_pacific(shared, tmp_path):
+    fit = quick_fit(hf.read_pools(shared / "cases/dateline.csv"))
+    maps = hf.map_prevalence(fit, LABEL, draws=20)
+    found = cells(maps[LABEL])
+    assert 165 < found["lon"].min() < 169 and 187 < found["lon"].max() < 191
+    expected = fit.predict(
+        found[["lat", "year"]].assign(lon=found["lon"] - 360 * (found["lon"] > 180)),
+        LABEL,
+        draws=20,
+    )
+    np.testing.assert_allclose(found["median"], expected["median"], rtol=1e-5)
+    maps.save(tmp_path, formats="tif")
+    back = open_covariate("x", tmp_path / "dhps-540E_2015_median.tif")
+    np.testing.assert_array_equal(
+        back.sample(expected["lat"], expected["lon"], 2015), found["median"]
+    )
 
 
 def test_the_grid_and_its_gaps_follow_a_raster(tmp_path):
@@ -151,7 +167,8 @@ def test_a_table_by_country_gives_each_country_its_value():
 
 def test_a_covariate_in_other_units_is_noticed():
     with pytest.warns(hf.DataWarning, match="are the units the same"):
-        mapped(covariates={"pfpr": 30})
+        attrs = mapped(covariates={"pfpr": 30})[LABEL].attrs
+    assert attrs["odd_covariates"] == 1 and "pfpr is 30 here" in attrs["cautions"]
 
 
 def test_a_year_past_the_surveys_is_marked():
@@ -170,7 +187,7 @@ def test_a_year_past_the_surveys_is_marked():
         ({"thresholds": 95}, "between 0 and 1"),
         ({"haplotypes": None, "rules": RULE, "thresholds": 0.5}, "needs a haplotype"),
         ({"haplotypes": "dhfr 51I"}, "not among the markers"),
-        ({"years": np.linspace(2005, 2014, 2000), "resolution": 0.08}, "would take"),
+        ({"years": np.linspace(2005, 2014, 2000), "resolution": 0.08}, "limit is 4 GB"),
     ],
 )
 def test_a_bad_request_is_refused(options, message):
