@@ -5,14 +5,14 @@ the haplotypes. The product of their separate probabilities would not.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from haplofield.errors import InputError
-from haplofield.genetics.labels import Haplotype, format_label, parse_label
+from haplofield.genetics.labels import Label, parse_label
 from haplofield.genetics.markers import Marker
 
 _EXAMPLE = '"dhps 540E > 95% and dhps 581G > 10%"'
@@ -21,7 +21,7 @@ _CONDITION = re.compile(r"([^<>≤≥]+)([<>]=?|[≤≥])([^<>≤≥]+)")
 
 @dataclass(frozen=True)
 class Condition:
-    haplotype: Haplotype
+    haplotype: Label
     above: bool
     threshold: float
 
@@ -34,10 +34,10 @@ class Rule:
     alternatives: tuple[tuple[Condition, ...], ...]
 
     @property
-    def haplotypes(self) -> list[Haplotype]:
+    def haplotypes(self) -> list[Label]:
         return [c.haplotype for conditions in self.alternatives for c in conditions]
 
-    def probability(self, draws: Mapping[Haplotype, NDArray[np.float64]]) -> NDArray[np.float64]:
+    def probability(self, draws: Mapping[Label, NDArray[np.float64]]) -> NDArray[np.float64]:
         """The share of draws in which the rule holds. Each array of `draws` is (place, draw)."""
 
         def holds(c: Condition) -> NDArray[np.bool_]:
@@ -61,8 +61,7 @@ def parse_rule(text: str, markers: Sequence[Marker]) -> Rule:
         raise InputError(f"rule {text!r}: {error}") from None
     canonical = " or ".join(
         " and ".join(
-            f"{format_label(c.haplotype, markers)} {'>' if c.above else '<'} {percent(c.threshold)}"
-            for c in conditions
+            f"{c.haplotype} {'>' if c.above else '<'} {percent(c.threshold)}" for c in conditions
         )
         for conditions in alternatives
     )
@@ -73,7 +72,8 @@ def _parse_condition(text: str, markers: Sequence[Marker]) -> Condition:
     match = _CONDITION.fullmatch(text.strip())
     if match is None:
         raise InputError(
-            f"{text.strip()!r} is not a haplotype, > or <, and a prevalence, as in {_EXAMPLE}"
+            f"{text.strip()!r} is not a haplotype, > or <, and a prevalence, as in {_EXAMPLE}; "
+            'to add up haplotypes, write "k13 469Y | k13 675V > 5%"'
         )
     label, sign, threshold = match.groups()
     return Condition(parse_label(label.strip(), markers), sign[0] in ">≥", proportion(threshold))
@@ -98,3 +98,9 @@ def percent(value: float) -> str:
 def exceedance_name(threshold: float) -> str:
     """The variable for the probability of exceeding a threshold: `above_10`, or `above_2p5`."""
     return "above_" + percent(threshold).removesuffix("%").replace(".", "p")
+
+
+def thresholds_named(names: Iterable[str]) -> list[float]:
+    """The thresholds of those names that `exceedance_name` made."""
+    percents = [name.removeprefix("above_") for name in names if name.startswith("above_")]
+    return sorted({proportion(text.replace("p", ".") + "%") for text in percents})

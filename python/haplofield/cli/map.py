@@ -5,10 +5,10 @@ from typing import Annotated
 from typer import Option
 
 from haplofield import defaults
-from haplofield.answers.outputs import check_folder
 from haplofield.answers.status import say
 from haplofield.cli import answer_options as answers
 from haplofield.cli import options
+from haplofield.outputs import check_folder
 
 
 def command(

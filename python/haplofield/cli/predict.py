@@ -31,8 +31,8 @@ def command(
     Example:
       haplofield predict fit.nc --at places.csv --haplotype "dhps 437G-540E" -o out.csv
     """
-    from haplofield.answers.rounding import rounded
     from haplofield.fitting.result import load
+    from haplofield.rounding import rounded
 
     options.check_output(output, fit, at)
     table = load(fit).predict(

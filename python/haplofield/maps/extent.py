@@ -22,6 +22,7 @@ Region = str | Sequence[str] | Sequence[float]
 
 _MARGIN, _LEAST_MARGIN = 0.06, 1.0  # around the surveys: a share of their spread, and degrees
 _GLOBAL_WIDTH = 180.0
+_LAND, _ALL = "land", "land and sea"
 MOST_BYTES = 4e9  # of the results, at four bytes a value
 
 
@@ -32,6 +33,20 @@ class Area:
     country: NDArray[np.str_]  # the code of each of those cells, or SEA
     clip: frozenset[str] | None  # the countries that a picture is cut to; None for no cutting
     named: bool  # whether the region is whole countries, and not a box that cuts through them
+
+    @property
+    def covers(self) -> str:
+        """The region's country codes, or whether the sea was left out of a box."""
+        if self.clip is None:
+            return _ALL
+        return " ".join(sorted(self.clip)) if self.named else _LAND
+
+    @staticmethod
+    def restored(grid: Grid, cells: NDArray[np.intp], covers: str) -> "Area":
+        """The area of a saved map."""
+        codes = None if covers in (_ALL, _LAND) else frozenset(covers.split())
+        clip = frozenset(outlines()) if covers == _LAND else codes
+        return Area(grid, cells, _countries(grid, codes)[cells], clip, codes is not None)
 
 
 def choose_area(

@@ -66,7 +66,7 @@ def georeferenced(
         "semi_major_axis": 6378137.0,
         "inverse_flattening": 298.257223563,
         "crs_wkt": _WGS84,
-        "GeoTransform": " ".join(map(repr, transform)),
+        "GeoTransform": " ".join(repr(float(number)) for number in transform),
     }
     # A CF time axis would turn the years into dates, and `sel(year=2015)` would no longer work.
     axes = ("year", "lat", "lon")
@@ -83,6 +83,11 @@ def georeferenced(
         },
         attrs={"Conventions": "CF-1.8", **attrs},
     )
+
+
+def grid_of(dataset: "xr.Dataset") -> Grid:
+    west, width, _, north, _, height = map(float, dataset["crs"].attrs["GeoTransform"].split())
+    return Grid(west, north, width, -height, dataset.sizes["lat"], dataset.sizes["lon"])
 
 
 def _axis(name: str, units: str, axis: str) -> dict[str, str]:

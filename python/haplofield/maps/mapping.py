@@ -3,14 +3,13 @@
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from haplofield import defaults
-from haplofield.answers.rules import Rule, exceedance_name, parse_rule, percent, proportion
+from haplofield.answers.rules import parse_rule, proportion
 from haplofield.answers.status import counted, say
 from haplofield.answers.surfaces import (
     Sources,
@@ -24,53 +23,20 @@ from haplofield.data.coverage import surveyed_years
 from haplofield.errors import DataWarning, InputError
 from haplofield.executor import Scheduler, connected, run_tasks
 from haplofield.fitting.result import Fit, posterior_of
-from haplofield.genetics.labels import Haplotype, format_label
 from haplofield.geography.countries import countries
 from haplofield.maps.extent import Area, Region, choose_area
 from haplofield.maps.gis import georeferenced
 from haplofield.maps.result import Frame, Maps
+from haplofield.maps.tiles import Job, predict_tile
 from haplofield.posterior.cautions import Cautions
-from haplofield.posterior.draws import Posterior
 from haplofield.posterior.prediction import (
     MOST_DRAWS,
-    SUMMARIES,
     choose_haplotypes,
-    prevalence_draws,
-    summarize,
 )
 from haplofield.version import __version__
 from haplofield.years import Years, parse_years, year_text, years_text
 
 CELLS_IN_A_TILE = 8192
-
-
-@dataclass(frozen=True)
-class _Job:
-    """What every tile shares."""
-
-    posterior: Posterior
-    haplotypes: list[Haplotype]
-    thresholds: list[float]
-    rules: list[Rule]
-    level: float
-    draws: int
-    smooth: bool
-    seed: int
-    threads: int | None
-
-    def layers(self) -> list[tuple[str, str, str]]:
-        """The map, variable and description of each row of a tile's result."""
-        layers = []
-        for haplotype in self.haplotypes:
-            label = format_label(haplotype, self.posterior.model.pools.markers)
-            interval = f"end of the {percent(self.level)} credible interval for the"
-            kinds = ["mean", "median", f"lower {interval}", f"upper {interval}"]
-            for name, kind in zip(SUMMARIES, kinds, strict=True):
-                layers.append((label, name, f"{kind} prevalence of {label}"))
-            for t in self.thresholds:
-                description = f"probability that {label} > {percent(t)}"
-                layers.append((label, exceedance_name(t), description))
-        return layers + [(r.text, "probability", f"probability that {r.text}") for r in self.rules]
 
 
 def map_prevalence(
@@ -107,7 +73,7 @@ def map_prevalence(
     scheduler: a Dask client or address, to run the tiles on a cluster.
     """
     parsed = list(dict.fromkeys(parse_rule(text, fit.pools.markers) for text in _listed(rules)))
-    job = _Job(
+    job = Job(
         posterior=posterior_of(fit),
         haplotypes=[]
         if parsed and haplotypes is None
@@ -151,6 +117,7 @@ def map_prevalence(
         "odd_covariates": int(cautions.odd_covariates),
         "cautions": "\n".join(cautions.messages(noun)),
         "last_survey_year": surveyed_years(fit.pools)[1],
+        "covers": area.covers,
         "level": job.level,
         "draws": job.draws,
         "seed": str(job.seed),
@@ -171,7 +138,7 @@ def _listed(values: float | str | Sequence[float | str]) -> list[str]:
 
 
 def _predict(
-    job: _Job,
+    job: Job,
     area: Area,
     years: list[float],
     surfaces: list[Surface],
@@ -196,7 +163,7 @@ def _predict(
         places = _places(area, year, gaps)
         values[-1, position, places.index] = cautions.mark(places)["far_from_data"]
         tiles = list(_tiles(places))
-        results = run_tasks(_predict_tile, tiles, shared=job, scheduler=scheduler)
+        results = run_tasks(predict_tile, tiles, shared=job, scheduler=scheduler)
         for index, result in counted(results, len(tiles), year_text(year), progress):
             values[:-1, position, tiles[index].index] = result
     gaps.warn()
@@ -241,27 +208,3 @@ def _places(area: Area, year: float, gaps: _Gaps) -> pd.DataFrame:
 def _tiles(places: pd.DataFrame) -> Iterator[pd.DataFrame]:
     for start in range(0, len(places), CELLS_IN_A_TILE):
         yield places.iloc[start : start + CELLS_IN_A_TILE]
-
-
-def _predict_tile(job: _Job, places: pd.DataFrame) -> NDArray[np.float32]:
-    """(layer, place), in the order of `job.layers()`."""
-    needed = list(dict.fromkeys(job.haplotypes + [h for r in job.rules for h in r.haplotypes]))
-    result = np.empty((len(job.layers()), len(places)), dtype=np.float32)
-    chunks = prevalence_draws(
-        job.posterior,
-        places,
-        needed,
-        draws=job.draws,
-        smooth=job.smooth,
-        seed=job.seed,
-        threads=job.threads,
-    )
-    for rows, chunk in chunks:
-        draws = {haplotype: chunk.prevalence[:, i] for i, haplotype in enumerate(needed)}
-        layers = []
-        for haplotype in job.haplotypes:
-            summary = summarize(draws[haplotype], job.level)
-            layers += [summary[name] for name in SUMMARIES]
-            layers += [(draws[haplotype] > t).mean(axis=1) for t in job.thresholds]
-        result[:, rows] = layers + [rule.probability(draws) for rule in job.rules]
-    return result

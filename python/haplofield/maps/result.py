@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from haplofield import defaults
-from haplofield.answers.outputs import file_stem, make_folder
-from haplofield.answers.rules import parse_rule
+from haplofield.answers.rules import parse_rule, thresholds_named
 from haplofield.checks import one_of
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
 from haplofield.files import PathLike
-from haplofield.genetics.labels import format_label, parse_label
+from haplofield.fitting.result import Fit
+from haplofield.genetics.labels import parse_label
 from haplofield.maps.extent import Area
-from haplofield.maps.gis import layer_names, write_geotiff, write_netcdf
+from haplofield.maps.gis import grid_of, layer_names, write_geotiff, write_netcdf
+from haplofield.outputs import file_stem, make_folder
 from haplofield.years import Years, parse_years, year_text
 
 if TYPE_CHECKING:
@@ -42,7 +43,8 @@ class Maps(Mapping[str, "xr.Dataset"]):
     """An xarray Dataset over year, lat and lon for each haplotype and rule.
 
     Made by `map_prevalence`. A haplotype's has `median`, `lower`, `upper` and `mean`, and for a
-    threshold such as 10% `above_10`. A rule's has `probability`. Cells not mapped are NaN.
+    threshold such as 10% `above_10`. A rule's has `probability`. Both have `far_from_data`,
+    which is 1 where the surveys say little. Cells not mapped are NaN.
     """
 
     def __init__(self, datasets: dict[str, xr.Dataset], frame: Frame) -> None:
@@ -53,7 +55,7 @@ class Maps(Mapping[str, "xr.Dataset"]):
         try:  # any spelling will do
             if set(str(name)) & set("<>≤≥"):
                 return self._datasets[parse_rule(name, markers).text]
-            return self._datasets[format_label(parse_label(str(name), markers), markers)]
+            return self._datasets[parse_label(str(name), markers).text]
         except (InputError, KeyError):
             raise KeyError(f"{name!r} was not mapped; there are: {', '.join(self)}") from None
 
@@ -111,6 +113,22 @@ class Maps(Mapping[str, "xr.Dataset"]):
             path = Path(f"{stem}_{span}.png")
             write_png(painter.figure(dataset, years.tolist()), path)
             yield path
+
+
+def read_maps(paths: Iterable[PathLike], fit: Fit) -> Maps:
+    """The maps in the netCDF files that one `Maps.save` wrote from this fit."""
+    import xarray as xr
+
+    try:
+        loaded = [xr.load_dataset(path, engine="h5netcdf") for path in paths]
+        first = loaded[0]
+        cells = np.flatnonzero(first["far_from_data"].notnull().any("year"))
+        area = Area.restored(grid_of(first), cells, first.attrs["covers"])
+        datasets = {dataset.attrs["title"]: dataset for dataset in loaded}
+    except (IndexError, KeyError, OSError, ValueError) as error:
+        raise InputError(f"cannot read the saved maps: {error}") from None
+    thresholds = thresholds_named(name for dataset in loaded for name in layer_names(dataset))
+    return Maps(datasets, Frame(area, fit.pools, thresholds, first["year"].to_numpy().tolist()))
 
 
 def frame_of(maps: Maps) -> Frame:

@@ -12,8 +12,6 @@ import numpy as np
 import pandas as pd
 
 from haplofield import defaults
-from haplofield.answers.outputs import file_stem, make_folder
-from haplofield.answers.rounding import rounded
 from haplofield.answers.surfaces import (
     Sources,
     missing_source,
@@ -25,9 +23,11 @@ from haplofield.data.coverage import surveyed_years
 from haplofield.errors import InputError
 from haplofield.files import PathLike, write_csv
 from haplofield.fitting.result import Fit, posterior_of, predicted
-from haplofield.genetics.labels import format_label, parse_label
+from haplofield.genetics.labels import parse_label
 from haplofield.geography.covariates import COAST_KM
+from haplofield.outputs import file_stem, make_folder
 from haplofield.posterior.cautions import Cautions
+from haplofield.rounding import rounded
 from haplofield.tables.reading import Source
 from haplofield.trend.places import Surveyed, read_trend_places, surveyed_places
 from haplofield.years import Years, parse_years, year_text
@@ -56,7 +56,7 @@ class Trends:
         from haplofield.trend.plot import trend_figure
 
         markers, labels = self._fit.pools.markers, self.table["mutation"]
-        label = format_label(parse_label(haplotype or labels.iloc[0], markers), markers)
+        label = parse_label(haplotype or labels.iloc[0], markers).text
         if label not in set(labels):
             raise InputError(
                 f"there is no trend of {label}; there are: {', '.join(labels.unique())}"

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import haplofield as hf
-from haplofield.answers.outputs import file_stem
 from haplofield.answers.rules import parse_rule
 from haplofield.genetics.labels import parse_label
 from haplofield.genetics.markers import parse_markers
+from haplofield.outputs import file_stem
 
 MARKERS = parse_markers("dhps3")
 WHO = "dhps 540E > 95% and dhps 581G > 10%"
@@ -55,6 +55,7 @@ def test_a_bad_rule_names_its_fault(text, cause):
 def test_different_rules_get_different_safe_file_names():
     long = " and ".join([WHO] * 8)
     titles = [WHO, "dhps 540E > 2.5%", "dhps 540E > 25%", "dhps 540E < 25%", long, f"{long} or"]
+    titles += ["k13 validated | crt 76T", "k13 validated + crt 76T"]
     stems = [file_stem(title) for title in titles]
     assert stems[0] == "dhps-540E-above-95-and-dhps-581G-above-10"
     assert len(set(stems)) == len(stems)

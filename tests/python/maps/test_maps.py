@@ -11,6 +11,7 @@ from PIL import Image
 import haplofield as hf
 from haplofield.geography.covariates import open_covariate
 from haplofield.maps import mapping as run
+from haplofield.maps.result import frame_of, read_maps
 from support import quick_fit, run_command, tiny_fit
 
 pytestmark = pytest.mark.filterwarnings(
@@ -104,6 +105,16 @@ def test_files_say_what_they_hold(maps, folder):
     with rasterio.open(folder / f"{stem}_2008_probability.tif") as raster:
         assert raster.descriptions == (f"probability that {RULE} in 2008",)
     xr.testing.assert_identical(xr.load_dataset(folder / "dhps-540E.nc"), maps[LABEL])
+
+
+@pytest.mark.parametrize("options", [{}, {"land_mask": False}, {"region": "Kenya,Uganda"}])
+def test_saved_maps_are_read_back_whole(tmp_path, options):
+    maps = mapped(thresholds=["2.5%", 0.5], rules=RULE, draws=5, **options)
+    back = read_maps(maps.save(tmp_path, formats="nc"), tiny_fit())
+    for title in (LABEL, RULE):
+        xr.testing.assert_identical(back[title], maps[title])
+    assert frame_of(back)[2:] == frame_of(maps)[2:]
+    np.testing.assert_equal(vars(frame_of(back).area), vars(frame_of(maps).area))
 
 
 def test_the_netcdf_file_keeps_the_cf_conventions(folder):

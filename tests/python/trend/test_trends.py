@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 import haplofield as hf
-from haplofield.answers.rounding import rounded
 from haplofield.answers.style import png
 from haplofield.geography.grid import Box
+from haplofield.rounding import rounded
 from haplofield.trend.places import Surveyed
 from support import run_command, tiny_fit
 
