@@ -5,10 +5,10 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from haplofield import defaults
-from haplofield.answers.outputs import check_folder, make_folder
 from haplofield.answers.status import say
 from haplofield.checks import choose_seed, number_between, whole_number
 from haplofield.data.pools import Pools, read_pools, source_name
@@ -16,6 +16,8 @@ from haplofield.errors import ConvergenceWarning, DataWarning, InputError
 from haplofield.executor import Scheduler, run_tasks
 from haplofield.files import PathLike
 from haplofield.model.options import ModelOptions
+from haplofield.outputs import check_folder, make_folder
+from haplofield.posterior.pool_tables import with_columns
 from haplofield.posterior.prediction import MOST_DRAWS
 from haplofield.tables.reading import Source
 from haplofield.validation.baseline import neighbor_baseline
@@ -128,16 +130,13 @@ def _run_folds(
 
 def _collect(job: Job, splits: list[Fold], results: list[FoldResult]) -> CrossValidation:
     table = job.pools.table
-    for name in {"fold", *SCORES, "covered", "baseline"}.intersection(table.columns):
-        free = f"{name}_input"
-        while free in table.columns:
-            free += "_input"
-        table = table.rename(columns={name: free})
     parts, summaries = [], []
     for fold, result in zip(splits, results, strict=True):
-        part = table[table["pool"].isin(fold.test)].assign(fold=fold.name, **result.scores)
-        part["covered"] = covered(part, job.level)
-        part["baseline"] = neighbor_baseline(*map(job.pools.subset, (fold.training, fold.test)))
+        scores = {name: np.array(values) for name, values in result.scores.items()}
+        added: dict[str, Any] = {"fold": fold.name, **scores}
+        added["covered"] = covered(pd.DataFrame(scores), job.level).to_numpy()
+        added["baseline"] = neighbor_baseline(*map(job.pools.subset, (fold.training, fold.test)))
+        part = with_columns(table[table["pool"].isin(fold.test)], added)
         parts.append(part)
         summaries.append(
             {

@@ -19,12 +19,13 @@ from haplofield.digest import digest
 from haplofield.errors import ConvergenceWarning, DataWarning
 from haplofield.fitting.fit import fit
 from haplofield.fitting.result import posterior_of
-from haplofield.genetics.labels import parse_label
+from haplofield.posterior.cautions import Cautions
+from haplofield.posterior.count_scores import score_counts
 from haplofield.posterior.draws import Posterior
+from haplofield.posterior.pool_tables import pool_places
 from haplofield.posterior.prediction import prevalence_draws, summarize
 from haplofield.tables.tidy import COUNT_COLUMNS, SITE_COLUMNS
 from haplofield.validation.folds import Fold
-from haplofield.validation.predictive import score_counts
 from haplofield.validation.result import SCORES
 from haplofield.validation.store import FoldResult
 from haplofield.version import __version__
@@ -65,21 +66,21 @@ def run_fold(job: Job, fold: Fold) -> FoldResult:
         warnings.simplefilter("always", DataWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)  # the verdict says it
         posterior = posterior_of(fit(job.pools.subset(fold.training), **job.options))
-        names = posterior.model.covariates
-        covariates = dict(zip(names, test.covariates(names).T, strict=True))
-        places = test.sites[["lat", "lon", "year"]].assign(**covariates)
+        places = pool_places(test, posterior.model.covariates)
+        cautions = Cautions(posterior)
+        cautions.mark(places)
+        cautions.warn("test pools", of_years=False)  # a forecast is meant to go beyond the years
         scores = _score(job, posterior, test, places)
-    cautions = list(dict.fromkeys(str(warning.message) for warning in caught))
+    messages = list(dict.fromkeys(str(warning.message) for warning in caught))
     converged, verdict = bool(posterior.diagnostics.converged), posterior.diagnostics.verdict
-    return FoldResult(scores, converged, verdict, time.perf_counter() - start, cautions)
+    return FoldResult(scores, converged, verdict, time.perf_counter() - start, messages)
 
 
 def _score(
     job: Job, posterior: Posterior, test: Pools, places: pd.DataFrame
 ) -> dict[str, list[float]]:
     """The prediction and scores of each count of `test`, whose pools are at `places`."""
-    row_label, texts = pd.factorize(test.table["mutation"])
-    labels = [parse_label(text, test.markers) for text in texts]
+    labels, row_label = test.labels, test.row_label
     present, tested = (test.table[name].to_numpy(float) for name in ("present", "tested"))
     bounds = np.searchsorted(test.row_pool, np.arange(len(test) + 1))
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from haplofield.answers.outputs import make_folder
 from haplofield.files import PathLike, write_csv
+from haplofield.outputs import make_folder
 from haplofield.tables.reading import read_table
 from haplofield.validation.scores import error_table
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from haplofield.validation.predictive import score_counts
+from haplofield.posterior.count_scores import score_counts
 from haplofield.validation.scores import covered, error_table, pit_cdf
 
 U = np.linspace(0, 1, 21)
