@@ -15,6 +15,7 @@ COMMANDS: list[str] = [
     "prepare",
     "fit",
     "predict",
+    "surveys",
     "map",
     "trends",
     "cv",
