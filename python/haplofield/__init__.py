@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from haplofield.maps.result import Maps
     from haplofield.model.priors import Priors
     from haplofield.model.simulation import simulate
+    from haplofield.posterior.surveys import Surveys
     from haplofield.reporting.report import report
     from haplofield.trend.trends import Trends, trends
     from haplofield.validation.cross_validate import cross_validate
