@@ -35,6 +35,7 @@ _HOMES = {
     "Pools": "data.pools",
     "Prepared": "cleaning.prepared",
     "Priors": "model.priors",
+    "Surveys": "posterior.surveys",
     "Trends": "trend.trends",
     "__version__": "version",
     "cross_validate": "validation.cross_validate",
