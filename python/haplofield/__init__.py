@@ -60,6 +60,7 @@ __all__ = [
     "Pools",
     "Prepared",
     "Priors",
+    "Surveys",
     "Trends",
     "__version__",
     "cross_validate",
