@@ -6,6 +6,7 @@
 namespace haplofield::bindings {
 
 void bind_guided(pybind11::module_& module);
+void bind_joint(pybind11::module_& module);
 void bind_model(pybind11::module_& module);
 void bind_predict(pybind11::module_& module);
 void bind_published(pybind11::module_& module);
