@@ -15,6 +15,7 @@ PYBIND11_MODULE(HAPLOFIELD_MODULE, module) {
   module.attr("instruction_set") = kInstructionSet;
   bind_model(module);
   bind_guided(module);
+  bind_joint(module);
   bind_predict(module);
   bind_published(module);
 }
