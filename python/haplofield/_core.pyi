@@ -39,6 +39,9 @@ def predict(
     smooth: bool,
     threads: int = 1,
 ) -> tuple[_Array, _Array]: ...
+def joint_sums(
+    model: Model, particles: Particles, plan: object, first: int, last: int, threads: int = 1
+) -> _Array: ...
 def learn_guide(
     model: Model, particles: Particles, temperature: float
 ) -> dict[str, NDArray[Any]]: ...
