@@ -136,7 +136,7 @@ def _collect(job: Job, splits: list[Fold], results: list[FoldResult]) -> CrossVa
         added: dict[str, Any] = {"fold": fold.name, **scores}
         added["covered"] = covered(pd.DataFrame(scores), job.level).to_numpy()
         added["baseline"] = neighbor_baseline(*map(job.pools.subset, (fold.training, fold.test)))
-        part = with_columns(table[table["pool"].isin(fold.test)], added)
+        part = with_columns(table[table["pool"].isin(fold.test)], added | result.marks)
         parts.append(part)
         summaries.append(
             {

@@ -68,12 +68,13 @@ def run_fold(job: Job, fold: Fold) -> FoldResult:
         posterior = posterior_of(fit(job.pools.subset(fold.training), **job.options))
         places = pool_places(test, posterior.model.covariates)
         cautions = Cautions(posterior)
-        cautions.mark(places)
+        marked = cautions.mark(places).iloc[test.row_pool]
         cautions.warn("test pools", of_years=False)  # a forecast is meant to go beyond the years
         scores = _score(job, posterior, test, places)
+    marks = {str(name): column.tolist() for name, column in marked.items()}
     messages = list(dict.fromkeys(str(warning.message) for warning in caught))
     converged, verdict = bool(posterior.diagnostics.converged), posterior.diagnostics.verdict
-    return FoldResult(scores, converged, verdict, time.perf_counter() - start, messages)
+    return FoldResult(scores, converged, verdict, time.perf_counter() - start, messages, marks)
 
 
 def _score(

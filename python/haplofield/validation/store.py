@@ -16,6 +16,7 @@ class FoldResult:
     verdict: str
     seconds: float
     cautions: list[str] = field(default_factory=list)
+    marks: dict[str, list[bool]] = field(default_factory=dict)  # of each caution, for each count
 
 
 def save_fold(folder: Path, key: str, result: FoldResult) -> None:
@@ -32,7 +33,8 @@ def load_fold(folder: Path, key: str, columns: tuple[str, ...], rows: int) -> Fo
         stored = json.loads(path.read_text(encoding="utf-8"))
         matches = stored.pop("key") == key
         result = FoldResult(**stored)
-        if matches and all(len([float(x) for x in result.scores[c]]) == rows for c in columns):
+        stored_columns = [*(result.scores[name] for name in columns), *result.marks.values()]
+        if matches and all(len([float(x) for x in values]) == rows for values in stored_columns):
             return result
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         pass

@@ -3,12 +3,15 @@ import pandas as pd
 import pytest
 
 import haplofield as hf
+from haplofield.posterior.cautions import CAUTIONS
 from haplofield.validation import cross_validate as run
 from haplofield.validation.record import check_same_model
 from haplofield.validation.result import read_validation
 from support import quick_fit, run_command, small_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::haplofield.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::haplofield.ConvergenceWarning", "ignore:.*(far from the surveys|more cautions)"
+)
 
 TABLE = small_table(12)
 FOLDS = {pool: "ab"[i % 2] for i, pool in enumerate(TABLE["pool"].unique())}
@@ -82,6 +85,15 @@ def test_every_count_is_scored_and_every_fold_has_a_verdict(validation):
     assert validation.errors["MAE"].iloc[-1] == pytest.approx(error.abs().mean())
     assert list(validation.folds["training_pools"]) == [6, 6]
     assert validation.folds["verdict"].str.len().min() > 20
+
+
+def test_a_fold_gives_the_cautions_of_any_other_answer():
+    strange = TABLE.copy()
+    strange.loc[TABLE["pool"] == "p000", ["lat", "lon", "year", "pfpr"]] = [15, 104, 2020, 35]
+    with pytest.warns(hf.DataWarning, match="Fold after 2019: pfpr is 35 here"):
+        found = validate(strange, folds=None, hold_out_after=2019)
+    assert found.predictions[list(CAUTIONS)].all(axis=None)
+    assert "1 of 1 test pools is far from the surveys" in found.folds["cautions"][0]
 
 
 def test_an_interrupted_run_resumes_to_the_same_result(tmp_path, validation, fits):
