@@ -10,6 +10,7 @@ MAP_FORMATS = ("tif", "nc", "png")
 AREA_FORMATS = ("csv", "gpkg", "png")
 RUN_MODEL = "surveillance"
 RUN_THRESHOLD = "5%"
+MIN_CARRIERS = 30  # rarer k13 mutations may be counted together
 FOLDS = 10
 FOLD_SEED = 1  # fixed, so that the same cross-validation resumes
 REPORT_TITLE = "Haplotype prevalence"
