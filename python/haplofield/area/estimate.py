@@ -1,0 +1,212 @@
+"""`areas`: the weighted mean prevalence in each area, from joint draws of the smooth surface."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+
+from haplofield import defaults
+from haplofield.answers.status import counted, say
+from haplofield.answers.surfaces import Sources
+from haplofield.area.features import AreaSource
+from haplofield.area.layout import Layout, lay_out
+from haplofield.area.question import Question, ask
+from haplofield.area.result import Areas, fingerprint
+from haplofield.area.shapes import Floats
+from haplofield.area.summary import area_table, changes, estimates, history_table
+from haplofield.area.units import Units, list_units
+from haplofield.checks import choose_seed, choose_threads
+from haplofield.errors import DataWarning
+from haplofield.executor import Scheduler, connected, run_tasks
+from haplofield.files import PathLike
+from haplofield.fitting.result import Fit, posterior_of
+from haplofield.genetics.labels import membership
+from haplofield.maps.extent import Region
+from haplofield.memory import require_memory
+from haplofield.model.model import design_matrix
+from haplofield.posterior.cautions import CAUTIONS, Cautions
+from haplofield.posterior.draws import Posterior
+from haplofield.posterior.joint import Plan, joint_sums, plan_draws
+from haplofield.sources.account import plural
+from haplofield.years import Years, year_text, years_text
+
+_SHARE_FOR_HISTORY = 0.3  # of the draws
+_COPIES = 4  # of one year's draws, while they are summarised
+
+
+def areas(
+    fit: Fit,
+    areas: AreaSource | None = None,
+    haplotypes: str | Sequence[str] | None = None,
+    *,
+    years: Years | None = None,
+    weights: PathLike | None = None,
+    thresholds: float | str | Sequence[float | str] = (),
+    rules: str | Sequence[str] = (),
+    covariates: Sources | None = None,
+    region: Region | None = None,
+    name_column: str | None = None,
+    history: Years | None = None,
+    points: int | None = None,
+    level: float = defaults.LEVEL,
+    draws: int = defaults.MAP_DRAWS,
+    seed: int | None = None,
+    threads: int | None = None,
+    scheduler: Scheduler = None,
+    progress: bool = True,
+) -> Areas:
+    """The prevalence in each area and country, its yearly change, and where to survey next.
+
+    areas: GeoJSON, a GeoPackage (`file.gpkg#layer`), a shapefile or a GeoDataFrame. Left out, the
+        areas are the countries of `region`, or else those that hold a survey.
+    haplotypes: by default each marker's mutant, and groups such as "k13 validated".
+    years: numbers, or text such as "2015,2020". The default is the last surveyed year.
+    weights: a raster of people or cases in each cell. Left out, all land counts equally.
+    region: keep only the areas in these countries, or those that touch this box.
+    name_column: the column with the areas' names, if it is not a usual one.
+    history: other years for each area's trend, or "none". The default is up to four earlier ones.
+    points: the most points that stand for one area. The default is 12 to 100.
+
+    The other options are those of `map_prevalence`.
+    """
+    model = posterior_of(fit).model
+    question = ask(
+        fit.pools,
+        haplotypes,
+        years=years,
+        history=history,
+        thresholds=thresholds,
+        rules=rules,
+        level=level,
+        draws=draws,
+    )
+    with noted() as notes:
+        layout = lay_out(
+            model,
+            areas,
+            question.needed_years,
+            weights=weights,
+            covariates=covariates,
+            region=region,
+            name_column=name_column,
+            points=points,
+        )
+    work = {"threads": threads, "scheduler": scheduler, "progress": progress}
+    return estimate(fit, question, layout, notes, seed=seed, **work)
+
+
+def estimate(
+    fit: Fit,
+    question: Question,
+    layout: Layout,
+    notes: Sequence[str],
+    *,
+    seed: int | None,
+    threads: int | None,
+    scheduler: Scheduler,
+    progress: bool,
+) -> Areas:
+    """`notes` are the warnings that making the layout gave."""
+    posterior = posterior_of(fit)
+    seed = fit.settings["seed"] if seed is None else choose_seed(seed)
+    weighted = f"by {layout.weights_name or 'land area, since no weights were given'}"
+    size = f"{plural(len(layout.areas), 'area')} in {years_text(question.years)}"
+    say(progress, f"Estimating {size}, weighted {weighted}")
+    frames = []
+    with noted() as later, connected(scheduler) as client:
+        units = list_units(layout, fit.pools)
+        draw = _Drawer(posterior, question, layout, units, seed, threads, client, progress)
+        cautions, unspoken = Cautions(posterior), Cautions(posterior)
+        for year in sorted([*question.years, *question.history]):
+            if asked := year in question.years:
+                before, now = draw([year - 1, year], question.draws)
+                columns = estimates(question, now) | changes(question, before, now)
+            else:
+                (now,) = draw([year], int(np.ceil(_SHARE_FOR_HISTORY * question.draws)))
+                columns = estimates(question, now)
+            marks = (cautions if asked else unspoken).mark(layout.places(year))
+            rows = units.table.assign(year=year, **_most_of_the_weight(marks, layout, units))
+            labels = pd.DataFrame({"mutation": [label.text for label in question.labels]})
+            frames.append(rows.merge(labels, how="cross").assign(**columns))
+        cautions.warn("points in the areas")
+    rows = pd.concat(frames).sort_index(kind="stable", key=lambda i: i // len(question.labels))
+    rows = rows.reset_index(drop=True)
+    return Areas(
+        table=area_table(question, rows),
+        history=history_table(question, rows),
+        shapes={area.id: area.shape for area in layout.areas},
+        pool_areas=units.pool_areas,
+        thresholds=question.thresholds,
+        rules=[rule.text for rule in question.rules],
+        level=question.level,
+        weights=layout.weights_name,
+        covariates=layout.sources,
+        notes=[*notes, *later],
+        made_from=fingerprint(fit),
+    )
+
+
+@contextmanager
+def noted() -> Iterator[list[str]]:
+    """Afterwards, the list holds the DataWarnings of the block. They are still shown, once each."""
+    notes: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield notes
+    finally:
+        for message, category in {str(one.message): one.category for one in caught}.items():
+            notes += [message] * (category is DataWarning)
+            warnings.warn(message, category, stacklevel=4)
+
+
+def _most_of_the_weight(marks: pd.DataFrame, layout: Layout, units: Units) -> dict[str, np.ndarray]:
+    group, weight = layout.sites.group, layout.sites.weight
+    shares = {name: np.bincount(group, weight * marks[name].to_numpy()) for name in CAUTIONS}
+    return {name: units.with_totals(share) > 0.5 for name, share in shares.items()}
+
+
+class _Drawer:
+    def __init__(
+        self,
+        posterior: Posterior,
+        question: Question,
+        layout: Layout,
+        units: Units,
+        seed: int,
+        threads: int | None,
+        scheduler: Scheduler,
+        progress: bool,
+    ) -> None:
+        self._posterior, self._layout, self._units, self._seed = posterior, layout, units, seed
+        self._members = membership(question.needed_labels, posterior.model.pools.markers)
+        self._threads, self._scheduler, self._progress = threads, scheduler, progress
+        values = 2 * len(units.table) * len(self._members) * question.draws
+        points = len(layout.sites.lat) * 64 * posterior.model.basis.fields * choose_threads(threads)
+        advice = "Ask for fewer haplotypes, draws, points or threads, or a smaller region."
+        require_memory(8 * _COPIES * values + points, "estimating these areas", advice)
+
+    def __call__(self, years: list[float], draws: int) -> Floats:
+        """(year, unit, label, draw): prevalences that are joint across all four."""
+        posterior, layout = self._posterior, self._layout
+        names = list(posterior.model.covariates)
+        design = np.stack(
+            [design_matrix(layout.places(y)[names].to_numpy()) for y in years], axis=1
+        )
+        plan = plan_draws(
+            posterior, layout.sites, years, design, self._members, draws=draws, seed=self._seed
+        )
+        tasks = plan.tasks(choose_threads(self._threads))
+        shared = posterior, plan, self._threads
+        results = run_tasks(_draw, tasks, shared=shared, scheduler=self._scheduler)
+        means = np.empty((len(layout.areas), len(years), len(self._members), draws))
+        for index, found in counted(results, len(tasks), year_text(years[-1]), self._progress):
+            means[..., tasks[index].start : tasks[index].stop] = found
+        return self._units.with_totals(means).clip(max=1).swapaxes(0, 1)
+
+
+def _draw(shared: tuple[Posterior, Plan, int | None], draws: range) -> Floats:
+    posterior, plan, threads = shared
+    return joint_sums(posterior, plan, draws, choose_threads(threads))

@@ -1,0 +1,157 @@
+"""The areas, their points and their covariates: all that can be settled before a fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from haplofield.answers.surfaces import (
+    Sources,
+    Surface,
+    missing_source,
+    needed_covariates,
+    open_surfaces,
+)
+from haplofield.area.boundaries import Boundary, read_boundaries, warn_of
+from haplofield.area.features import AreaSource
+from haplofield.area.points import SAMPLES, Patches, choose_points
+from haplofield.area.shapes import Floats
+from haplofield.area.weights import land_cells, weighing
+from haplofield.checks import whole_number
+from haplofield.errors import InputError
+from haplofield.files import PathLike
+from haplofield.geography.countries import find_country
+from haplofield.geography.distance import wrap_longitude
+from haplofield.geography.outlines import SEA
+from haplofield.maps.extent import Region
+from haplofield.model.model import Model
+from haplofield.posterior.joint import Sites
+
+MOST_POINTS = 250_000
+_USUAL_POINTS, _FEWEST_IN_AN_AREA, _MOST_IN_AN_AREA = 12_000, 12, 100
+_CELLS_FOR_A_POINT = 24
+_WHOLE = 0.9  # with less than this share of an area covered by a raster, the user is told
+_LEAST_COVERED = 0.5  # by a covariate; an area with less has no estimate
+
+
+@dataclass(frozen=True)
+class Layout:
+    areas: list[Boundary]
+    weight: Floats  # (area,): the raster's sum, or km²
+    sites: Sites  # grouped by area; the weights of each group sum to 1
+    covariates: dict[float, dict[str, Floats]]  # by year and name: (point,)
+    weights_name: str | None
+    sources: list[str]  # of the covariates, in words
+
+    def places(self, year: float) -> pd.DataFrame:
+        where = {"lat": self.sites.lat, "lon": self.sites.lon, "year": year}
+        return pd.DataFrame(where | self.covariates[year])
+
+
+def lay_out(
+    model: Model,
+    source: AreaSource | None,
+    years: Sequence[float],
+    *,
+    weights: PathLike | None = None,
+    covariates: Sources | None = None,
+    region: Region | None = None,
+    name_column: str | None = None,
+    points: int | None = None,
+) -> Layout:
+    """`years` are all those in which a prevalence will be needed."""
+    surfaces = open_surfaces(model, covariates)
+    for name in needed_covariates(model):
+        if name not in surfaces:
+            raise missing_source(name, "in every area")
+    areas = read_boundaries(source, model.pools, region, name_column)
+    if points is None:
+        points = min(max(_USUAL_POINTS // len(areas), _FEWEST_IN_AN_AREA), _MOST_IN_AN_AREA)
+    if whole_number("points", points, least=1) * len(areas) > MOST_POINTS:
+        raise InputError(
+            f"{len(areas):,} areas of {points:,} points each are over the limit of "
+            f"{MOST_POINTS:,} points: choose a smaller --region, or fewer --points"
+        )
+    weight, patches = _weigh(areas, weights, points)
+    values, covered = _read_covariates(surfaces, areas, patches, years)
+    sources = [surface.description for surface in surfaces.values()]
+    kept = _with_covariates(areas, covered, " or ".join(sources))
+
+    sizes = np.array([len(one.share) for one in patches])
+    rows = np.repeat(kept, sizes)
+    lat, lon, share = (np.concatenate([one[i] for one in patches])[rows] for i in range(3))
+    group = np.repeat(np.arange(kept.sum(), dtype=np.int32), sizes[kept])
+    return Layout(
+        areas=[area for area, keep in zip(areas, kept, strict=True) if keep],
+        weight=weight[kept],
+        sites=Sites(lat, lon, group, share),
+        covariates={y: {name: x[rows] for name, x in values[y].items()} for y in years},
+        weights_name=None if weights is None else Path(weights).name,
+        sources=sources,
+    )
+
+
+def _weigh(areas: list[Boundary], path: PathLike | None, most: int) -> tuple[Floats, list[Patches]]:
+    totals, patches, empty, cut = [], [], [], []
+    with weighing(path) as cells_of:
+        for area in areas:
+            cells = cells_of(area.shape, most * _CELLS_FOR_A_POINT)
+            totals.append(cells.weight.sum())
+            if not totals[-1]:
+                cells = land_cells(area.shape, most * _CELLS_FOR_A_POINT)
+                area.cautions.append("it has no weight, so it was averaged over its land")
+                empty.append(area)
+            elif cells.covered < _WHOLE:
+                area.cautions.append(f"the weights reach only {cells.covered:.0%} of it")
+                cut.append(area)
+            patches.append(choose_points(cells, most))
+    if len(empty) == len(areas):
+        raise InputError(f"{path} has no weight in any of the areas; do they lie in the raster?")
+    warn_of(empty, f"with no weight in {path}, averaged over land and not counted in totals")
+    warn_of(cut, f"partly outside {path}, where only the part inside counts")
+    return np.array(totals), patches
+
+
+def _read_covariates(
+    surfaces: Mapping[str, Surface],
+    areas: list[Boundary],
+    patches: list[Patches],
+    years: Sequence[float],
+) -> tuple[dict[float, dict[str, Floats]], Floats]:
+    """Each patch's mean, and the least share of each area's weight that had a value.
+
+    A patch without a value, as in a lake or a desert, takes the mean of its area.
+    """
+    group = np.repeat(np.arange(len(areas)), [len(one.share) for one in patches])
+    share = np.concatenate([one.share for one in patches])
+    lat, lon = np.concatenate([one.samples for one in patches]).reshape(-1, 2).T
+    codes = np.array([find_country(area.country) or SEA for area in areas])
+    cells = pd.DataFrame(
+        {"lat": lat, "lon": wrap_longitude(lon), "country": codes[group.repeat(SAMPLES)]}
+    )
+    values: dict[float, dict[str, Floats]] = {year: {} for year in years}
+    covered = np.ones(len(areas))
+    for name, surface in surfaces.items():
+        surface.warn_of_missing_years(sorted(years))
+        for year in years:
+            found = surface.at(cells.assign(year=year)).reshape(-1, SAMPLES)
+            known, total = np.isfinite(found).sum(axis=1), np.nansum(found, axis=1)
+            in_area = np.bincount(group, share * known)
+            mean = np.bincount(group, share * total) / np.maximum(in_area, 1e-300)
+            values[year][name] = np.where(known > 0, total / np.maximum(known, 1), mean[group])
+            covered = np.minimum(covered, in_area / SAMPLES)
+    return values, covered
+
+
+def _with_covariates(areas: list[Boundary], covered: Floats, sources: str) -> np.ndarray:
+    kept = covered >= _LEAST_COVERED
+    if not kept.any():
+        raise InputError(f"{sources} has no values in most of each area")
+    lacking = [area for area, keep in zip(areas, kept, strict=True) if not keep]
+    warn_of(lacking, f"left out, since {sources} has no values in most of each")
+    for area, share in zip(areas, covered, strict=True):
+        if share < _WHOLE:
+            area.cautions.append(f"the covariates are known for only {share:.0%} of it")
+    return kept

@@ -1,0 +1,85 @@
+"""What is asked about each area. It is checked against the pools alone, so before any fit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from haplofield import defaults
+from haplofield.answers.rules import Rule, parse_rule, proportion
+from haplofield.checks import number_between, whole_number
+from haplofield.data.coverage import surveyed_years
+from haplofield.data.pools import Pools
+from haplofield.errors import InputError
+from haplofield.genetics.labels import Label, headline_labels, parse_label
+from haplofield.posterior.prediction import MOST_DRAWS
+from haplofield.years import Years, parse_years
+
+NO_HISTORY = "none"
+_EARLIER_YEARS = 4
+
+
+@dataclass(frozen=True)
+class Question:
+    labels: list[Label]
+    thresholds: list[float]
+    rules: list[Rule]
+    years: list[float]
+    history: list[float]  # other years, for the trends alone
+    level: float
+    draws: int
+
+    @property
+    def needed_labels(self) -> list[Label]:
+        return list(dict.fromkeys(self.labels + [h for r in self.rules for h in r.haplotypes]))
+
+    @property
+    def needed_years(self) -> list[float]:
+        return sorted({*self.years, *(year - 1 for year in self.years), *self.history})
+
+
+def ask(
+    pools: Pools,
+    haplotypes: str | Sequence[str] | None = None,
+    *,
+    years: Years | None = None,
+    history: Years | None = None,
+    thresholds: float | str | Sequence[float | str] = (),
+    rules: str | Sequence[str] = (),
+    level: float = defaults.LEVEL,
+    draws: int = defaults.MAP_DRAWS,
+) -> Question:
+    markers = pools.markers
+    if haplotypes is None:
+        labels = headline_labels(markers, pools.labels)
+    elif not (labels := [parse_label(text, markers) for text in _listed(haplotypes)]):
+        raise InputError("no haplotype is given")
+    first, last = surveyed_years(pools)
+    asked = parse_years(math.floor(last) if years is None else years)
+    if history is None:
+        others = _earlier_years(asked, first)
+    else:
+        others = [] if _listed(history) in ([], [NO_HISTORY]) else parse_years(history)
+    return Question(
+        labels=list(dict.fromkeys(labels)),
+        thresholds=sorted({proportion(threshold) for threshold in _listed(thresholds)}),
+        rules=list(dict.fromkeys(parse_rule(text, markers) for text in _listed(rules))),
+        years=asked,
+        history=[year for year in others if year not in asked],
+        level=number_between("level", level, 0, 1),
+        draws=whole_number("draws", draws, least=1, most=MOST_DRAWS),
+    )
+
+
+def _earlier_years(asked: list[float], first: float) -> list[float]:
+    """Every other year before those asked, or every year if the surveys began too late for that."""
+    count = _EARLIER_YEARS + 1 - len(asked)
+    step = 2 if asked[0] - 2 * count >= first else 1
+    years = (asked[0] - step * back for back in range(count, 0, -1))
+    return [year for year in years if year >= first]
+
+
+def _listed(values: object) -> list[str]:
+    single = isinstance(values, str) or not np.iterable(values)
+    return [str(value) for value in ([values] if single else values)]  # type: ignore[attr-defined]

@@ -1,0 +1,148 @@
+"""`haplofield areas`, and the options that `run` shares with it."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from haplofield import defaults
+from haplofield.answers.status import say
+from haplofield.cli import answer_options as answers
+from haplofield.cli import options
+from haplofield.outputs import check_folder
+
+AreasFile = Annotated[
+    Path | None,
+    Option(
+        "--areas",
+        metavar="FILE",
+        help="The provinces or districts, as GeoJSON, a GeoPackage or a shapefile. "
+        "Default: the countries.",
+    ),
+]
+Weights = Annotated[
+    Path | None,
+    Option(
+        metavar="RASTER",
+        help="The people or cases in each cell. Default: all land counts equally.",
+    ),
+]
+NameColumn = Annotated[
+    str | None,
+    Option(metavar="NAME", help="The column with the areas' names. Default: a usual one."),
+]
+Haplotypes = Annotated[
+    list[str] | None,
+    Option(
+        "--haplotype",
+        metavar="LABEL",
+        help='A mutation or haplotype, such as "dhps 540E". Repeat for more. '
+        'Default: each mutant, and groups such as "k13 validated".',
+    ),
+]
+Rules = Annotated[
+    list[str] | None,
+    Option(
+        "--rule",
+        metavar="TEXT",
+        help='Give the probability of a rule such as "dhps 540E > 95% and dhps 581G > 10%". '
+        "Repeat for more.",
+    ),
+]
+
+
+def threshold_option(default: str) -> object:
+    return Option(
+        "--threshold",
+        metavar="P",
+        help="Give the probability of a prevalence above this, written as 0.05 or 5%. "
+        f"Repeat for more. Default: {default}.",
+    )
+
+
+def command(
+    fit: options.FitFile,
+    output: answers.Folder,
+    areas: AreasFile = None,
+    weights: Weights = None,
+    haplotypes: Haplotypes = None,
+    years: Annotated[list[str] | None, answers.years_option("the last surveyed year")] = None,
+    thresholds: Annotated[list[str] | None, threshold_option("none")] = None,
+    rules: Rules = None,
+    covariates: answers.Sources = None,
+    region: Annotated[
+        str | None,
+        Option(
+            metavar="NAMES|W,S,E,N",
+            help="Keep the areas in these countries or regions, or those that touch this box. "
+            "Default: all in the file, or the countries with a survey.",
+        ),
+    ] = None,
+    name_column: NameColumn = None,
+    history: Annotated[
+        str | None,
+        Option(
+            metavar="LIST|none",
+            help="Other years for each area's trend. Default: up to four earlier ones.",
+        ),
+    ] = None,
+    points: Annotated[
+        int | None,
+        Option(metavar="N", help="The most points that stand for an area. Default: 12 to 100."),
+    ] = None,
+    formats: Annotated[
+        str | None,
+        Option(
+            metavar="LIST",
+            help="Any of csv, gpkg and png. Default: all, but gpkg only if pyogrio is installed.",
+        ),
+    ] = None,
+    level: options.Level = defaults.LEVEL,
+    draws: Annotated[int, Option(metavar="N", help="The number of joint draws.")] = (
+        defaults.MAP_DRAWS
+    ),
+    seed: answers.DrawSeed = None,
+    threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Estimate prevalence by province or country, and rank where a survey is most needed.
+
+    \b
+    Example:
+      haplofield areas fit.nc --areas provinces.geojson --weights population.tif \\
+          --threshold 5% -o areas/
+    """
+    from haplofield.area import estimate, result
+    from haplofield.area.features import split_layer
+    from haplofield.fitting.result import load
+    from haplofield.geography.covariates import parse_covariates
+
+    chosen_formats = result.parse_formats(formats)
+    sources = parse_covariates(covariates or [])
+    inputs = [fit, areas and split_layer(areas)[0], weights, *sources.values()]
+    check_folder(output, result.FILES, inputs=inputs)
+    found = estimate.areas(
+        load(fit),
+        areas,
+        haplotypes or None,
+        years=years or None,
+        weights=weights,
+        thresholds=thresholds or (),
+        rules=rules or (),
+        covariates=sources,
+        region=region,
+        name_column=name_column,
+        history=history,
+        points=points,
+        level=level,
+        draws=draws,
+        seed=seed,
+        threads=threads,
+        scheduler=scheduler,
+        progress=not quiet,
+    )
+    paths = found.save(output, formats=chosen_formats)
+    say(not quiet, f"Wrote {len(paths)} files to {output}")
+    if formats is None and "gpkg" not in chosen_formats:
+        say(not quiet, "For a GeoPackage too: pip install 'haplofield[areas]'")
