@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from haplofield.area.estimate import areas
+    from haplofield.area.result import Areas
     from haplofield.cleaning.prepare import prepare
     from haplofield.cleaning.prepared import Prepared
     from haplofield.data.pools import Pools, read_pools
