@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from haplofield.workflow.demo import demo
 
 _HOMES = {
+    "Areas": "area.result",
     "ConvergenceWarning": "errors",
     "CrossValidation": "validation.result",
     "DataWarning": "errors",
