@@ -41,6 +41,7 @@ _HOMES = {
     "Surveys": "posterior.surveys",
     "Trends": "trend.trends",
     "__version__": "version",
+    "areas": "area.estimate",
     "cross_validate": "validation.cross_validate",
     "demo": "workflow.demo",
     "fit": "fitting.fit",
