@@ -55,6 +55,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Areas",
     "ConvergenceWarning",
     "CrossValidation",
     "DataWarning",
