@@ -68,6 +68,7 @@ __all__ = [
     "Surveys",
     "Trends",
     "__version__",
+    "areas",
     "cross_validate",
     "demo",
     "fit",
