@@ -18,6 +18,7 @@ COMMANDS: list[str] = [
     "surveys",
     "map",
     "trends",
+    "areas",
     "cv",
     "report",
     "simulate",
