@@ -20,6 +20,7 @@ from haplofield.model.particles import Particles
 from haplofield.posterior import fitfile, prediction
 from haplofield.posterior.cautions import CAUTIONS, Cautions
 from haplofield.posterior.draws import Posterior
+from haplofield.posterior.surveys import Surveys, survey_tables
 from haplofield.sampler.diagnostics import Diagnostics
 from haplofield.tables.reading import Source
 
@@ -84,6 +85,20 @@ class Fit:
         result = predicted(self._draws, table, haplotypes, cautions, level, **options)
         cautions.warn()
         return result
+
+    def surveys(
+        self,
+        haplotypes: str | Sequence[str] | None = None,
+        *,
+        level: float = defaults.LEVEL,
+        threads: int | None = None,
+    ) -> Surveys:
+        """The haplotypes in each survey that was fitted, and the counts that look wrong.
+
+        `haplotypes` are labels; left out, they are each pool's full haplotypes that are not
+        negligible. The result has the tables `haplotypes` and `counts`.
+        """
+        return survey_tables(self._draws, haplotypes, level=level, threads=threads)
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file in ArviZ's layout, which is enough alone to predict from."""

@@ -112,7 +112,7 @@ def surveyed_box(pools: Pools) -> Box:
 def rings_in(box: Box, codes: Iterable[str] | None = None) -> list[tuple[str, Floats]]:
     """The outlines that may reach into a box, each with its country, in the box's longitudes."""
     chosen = sorted(outlines() if codes is None else codes)
-    turns = [0] + [360] * (box.east > 180) + [-360] * (box.west < -180)
+    turns = [0] + [360] * int(box.east > 180) + [-360] * int(box.west < -180)
     return [
         (code, ring + np.array([turn, 0]))
         for turn, part in ((turn, box.shifted(-turn)) for turn in turns)

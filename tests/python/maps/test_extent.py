@@ -5,7 +5,7 @@ import haplofield as hf
 from haplofield.geography.grid import Box, Grid
 from haplofield.geography.rasters import Extent
 from haplofield.maps import extent
-from haplofield.maps.extent import choose_area
+from haplofield.maps.extent import choose_area, rings_in
 from support import small_pools, small_table
 
 POOLS = small_pools()
@@ -73,6 +73,12 @@ def test_a_region_may_cross_the_180th_meridian(region, west):
     area = area_of(region, 0.1, raster)
     assert area.grid.box.width < 10
     assert country_of(area, -17.8, 178) == country_of(area, -16.85, -179.95) == "FJI"
+
+
+def test_outlines_are_shifted_into_a_box_across_the_180th_meridian():
+    for west in np.array([176.0, -184.0]):
+        lon = np.concatenate([ring[:, 0] for _, ring in rings_in(Box(west, -20, west + 6, -15))])
+        assert west < lon.min() < west + 2 and west + 5 < lon.max() < west + 7
 
 
 def test_surveys_round_the_world_keep_the_usual_view():
