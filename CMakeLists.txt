@@ -3,6 +3,7 @@ project(haplofield LANGUAGES CXX)
 
 option(HAPLOFIELD_PYTHON "Build the Python extension modules" ON)
 option(HAPLOFIELD_DEVELOP "Add the C++ tests and benchmarks, and make warnings errors" OFF)
+option(HAPLOFIELD_AVX2 "Also build for AVX2 on x86-64" ON)
 option(HAPLOFIELD_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
 if(CMAKE_CXX_COMPILER_ID STREQUAL "MSVC")
@@ -31,7 +32,8 @@ endif()
 # The whole core is built once for each instruction set, and no binary links more than one build.
 # So the linker cannot hand an inline function compiled for AVX2 to the portable path.
 set(HAPLOFIELD_INSTRUCTION_SETS portable)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+if(HAPLOFIELD_AVX2 AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64"
+   AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
   list(APPEND HAPLOFIELD_INSTRUCTION_SETS avx2)
 endif()
 

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "haplofield/guided/store.hpp"
 #include "haplofield/model.hpp"
 #include "haplofield/parallel.hpp"
 
@@ -38,6 +39,12 @@ std::vector<T> read(const py::handle& owner, const char* name, std::vector<py::s
   return {array.data(), array.data() + array.size()};
 }
 
+// From an array (label, haplotype) of truth values.
+inline Labels read_labels(const py::handle& membership) {
+  const auto array = checked<std::uint8_t>(membership, "labels", {-1, -1});
+  return {static_cast<int>(array.shape(1)), {array.data(), array.data() + array.size()}};
+}
+
 // `haplofield.model.particles.Particles`. Arrays that are C-contiguous float64 are not copied, so
 // write only to the result of empty() or copy().
 class ParticleArrays {
@@ -47,6 +54,7 @@ class ParticleArrays {
         eta_(checked(particles.attr("eta"), "eta", {size(), model.fields(), 4})),
         coefficients_(checked(particles.attr("coefficients"), "coefficients",
                               {size(), model.fields(), model.coefficients()})),
+        wrong_(checked(particles.attr("wrong"), "wrong", {size()})),
         phi_(checked(particles.attr("phi"), "phi", {size(), model.hyperparameters()})),
         f_(checked(particles.attr("f"), "f", {size(), model.fields(), model.pools()})) {}
 
@@ -54,8 +62,8 @@ class ParticleArrays {
 
   static ParticleArrays copy(const Model& model, const py::handle& particles) {
     ParticleArrays result(model, particles);
-    for (auto* a :
-         {&result.kappa_, &result.eta_, &result.coefficients_, &result.phi_, &result.f_}) {
+    for (auto* a : {&result.kappa_, &result.eta_, &result.coefficients_, &result.wrong_,
+                    &result.phi_, &result.f_}) {
       *a = a->attr("copy")();
     }
     return result;
@@ -68,14 +76,14 @@ class ParticleArrays {
     const auto row = [&](const Array<double>& a) {
       return const_cast<double*>(a.data()) + a.size() / size() * n;
     };
-    return {row(eta_), row(coefficients_), row(kappa_), row(phi_), row(f_)};
+    return {row(eta_), row(coefficients_), row(kappa_), row(phi_), row(f_), row(wrong_)};
   }
 
   // The keyword arguments of `Particles`.
   py::dict arrays() const {
     using namespace py::literals;
     return py::dict("eta"_a = eta_, "coefficients"_a = coefficients_, "kappa"_a = kappa_,
-                    "phi"_a = phi_, "f"_a = f_);
+                    "phi"_a = phi_, "f"_a = f_, "wrong"_a = wrong_);
   }
 
  private:
@@ -84,10 +92,11 @@ class ParticleArrays {
       : kappa_(Shape{n}),
         eta_(Shape{n, model.fields(), 4}),
         coefficients_(Shape{n, model.fields(), model.coefficients()}),
+        wrong_(Shape{n}),
         phi_(Shape{n, model.hyperparameters()}),
         f_(Shape{n, model.fields(), model.pools()}) {}
 
-  Array<double> kappa_, eta_, coefficients_, phi_, f_;
+  Array<double> kappa_, eta_, coefficients_, wrong_, phi_, f_;
 };
 
 // `core.Model`. Once interrupted, every call on it raises.
@@ -103,6 +112,7 @@ struct NativeModel {
 
   Model model;
   Interrupt interrupt;
+  mutable guided::Store store{model.graph};
 };
 
 }  // namespace haplofield::bindings

@@ -21,45 +21,54 @@ py::dict learn(const NativeModel& native, const py::object& particles, double te
   Guide guide;
   {
     const py::gil_scoped_release released;
-    guide = learn_guide(native.model, views, temperature);
+    guide = learn_guide(native.model, native.store, views, temperature);
   }
   return py::dict("anchor"_a = to_array(guide.anchor), "scale"_a = to_array(guide.scale),
                   "power"_a = to_array(guide.power), "starts"_a = to_array(guide.starts),
                   "directions"_a = to_array(guide.directions), "gains"_a = to_array(guide.gains));
 }
 
-Proposal read_proposal(const Model& model, const py::object& p, double temperature) {
+Proposal read_proposal(const Model& model, const py::object& p) {
   const py::object g = p.attr("guide");
   const Guide guide{read(g, "anchor", {-1}),     read(g, "scale", {-1}),
                     read(g, "power", {-1}),      read<int>(g, "starts", {-1}),
                     read(g, "directions", {-1}), read(g, "gains", {-1})};
   std::vector<Line> lines;
   for (const py::handle line : p.attr("lines")) {
-    const auto e = read(line, "direction", {4});
-    lines.push_back({{e[0], e[1], e[2], e[3]},
-                     line.attr("spacing").cast<double>(),
-                     read(line, "mass", {-1, -1})});
+    lines.push_back({{}, read(line, "mass", {-1, -1})});
+    for (const py::handle axis : line.attr("axes")) {
+      const auto e = read(axis, "direction", {4});
+      lines.back().axes.push_back({{e[0], e[1], e[2], e[3]}, axis.attr("spacing").cast<double>()});
+    }
   }
-  return {model,
-          guide,
-          std::move(lines),
-          temperature,
-          p.attr("step").cast<double>(),
-          p.attr("steps").cast<int>()};
+  Proposal proposal(model, guide, std::move(lines), p.attr("step").cast<double>(),
+                    p.attr("steps").cast<int>());
+  const auto pools = read<int>(p, "jump_pools", {-1});
+  const auto directions = read(p, "jump_directions", {py::ssize_t(pools.size()), model.fields()});
+  for (std::size_t i = 0; i < pools.size(); ++i) {
+    proposal.jumps.emplace_back(model, pools[i], &directions[i * model.fields()]);
+  }
+  proposal.draws_coefficients = p.attr("draws_coefficients").cast<bool>();
+  return proposal;
 }
 
 py::dict run(const NativeModel& native, const py::object& starts, const py::object& description,
-             double temperature, int draws, int thinning, std::uint64_t key, int threads) {
+             const py::object& aim, int draws, int thinning, std::uint64_t key, int threads) {
   const Model& model = native.model;
   const ParticleArrays first(model, starts);
   if (draws < 1 || thinning < 1) throw py::value_error("draws and thinning must be positive");
-  const Proposal proposal = read_proposal(model, description, temperature);
+  const Proposal proposal = read_proposal(model, description);
+  const Target target{aim.attr("temperature").cast<double>(),
+                      aim.attr("share").cast<double>(),
+                      {read(aim, "mean", {-1}), read(aim, "precision", {-1, -1})}};
   const int chains = first.size(), lines = static_cast<int>(proposal.lines.size());
   const auto states = ParticleArrays::empty(model, py::ssize_t{chains} * draws);
-  std::vector<double> log_likelihood(states.size());
+  std::vector<double> log_likelihood(states.size()), gaps(states.size());
   std::vector<Tally> tallies(chains * lines, Tally(model));
 
-  const auto workspace = [&] { return Chain(model, proposal, native.interrupt); };
+  const auto workspace = [&] {
+    return Chain(model, native.store, proposal, target, native.interrupt);
+  };
   native.for_each(chains, threads, workspace, [&](Chain& chain, int n) {
     Random random(key, n);
     chain.load(first[n]);
@@ -70,6 +79,7 @@ py::dict run(const NativeModel& native, const py::object& starts, const py::obje
       }
       chain.store(states[at], random);
       log_likelihood[at] = chain.log_likelihood();
+      gaps[at] = chain.gap();
     }
   });
 
@@ -79,6 +89,7 @@ py::dict run(const NativeModel& native, const py::object& starts, const py::obje
     sums.insert(sums.end(), tally.curvature.begin(), tally.curvature.end());
   }
   return py::dict("particles"_a = states.arrays(), "log_likelihood"_a = to_array(log_likelihood),
+                  "gaps"_a = to_array(gaps),
                   "tallies"_a = to_array(sums).attr("reshape")(chains, lines, -1));
 }
 
@@ -87,11 +98,11 @@ py::dict run(const NativeModel& native, const py::object& starts, const py::obje
 void bind_guided(py::module_& module) {
   module.def("learn_guide", &learn, "model"_a, "particles"_a, "temperature"_a,
              "The arrays of a guide for the tempered posterior that the particles come from.");
-  module.def(
-      "run_chains", &run, "model"_a, "starts"_a, "proposal"_a, "temperature"_a, "draws"_a,
-      "thinning"_a, "key"_a, "threads"_a = 1,
-      "A chain from each start: its states, their log likelihoods, and by chain and line the "
-      "number of trajectories, their summed acceptance and their summed curvature.");
+  module.def("run_chains", &run, "model"_a, "starts"_a, "proposal"_a, "target"_a, "draws"_a,
+             "thinning"_a, "key"_a, "threads"_a = 1,
+             "A chain from each start: its states, their log likelihoods and gaps, and by chain "
+             "and line the "
+             "number of trajectories, their summed acceptance and their summed curvature.");
 }
 
 }  // namespace haplofield::bindings

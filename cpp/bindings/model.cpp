@@ -23,32 +23,45 @@ Graph read_graph(const py::object& m) {
 std::vector<Count> read_counts(const py::object& m) {
   const auto pool = read<int>(m, "row_pool", {-1});
   const auto rows = static_cast<py::ssize_t>(pool.size());
-  const auto care = read<int>(m, "row_care", {rows}), value = read<int>(m, "row_value", {rows});
+  const auto label = read<int>(m, "row_label", {rows});
   const auto present = read(m, "present", {rows}), tested = read(m, "tested", {rows});
   const auto weights = read(m, "weights", {rows});
   std::vector<Count> counts;
   for (py::ssize_t r = 0; r < rows; ++r) {
-    counts.push_back({pool[r], care[r], value[r], present[r], tested[r], weights[r]});
+    counts.push_back({pool[r], label[r], present[r], tested[r], weights[r]});
   }
   return counts;
 }
 
 Priors read_priors(const py::object& m) {
   const auto shape = read(m, "eta_shape", {4});
-  return {read(m, "coefficient_sd", {-1}),
-          m.attr("log_kappa_mean").cast<double>(),
-          m.attr("log_kappa_sd").cast<double>(),
+  const py::object options = m.attr("options"), priors = options.attr("priors");
+  return {read(m, "coefficient_sd", {-1, -1}),
+          priors.attr("log_kappa_mean").cast<double>(),
+          priors.attr("log_kappa_sd").cast<double>(),
           {shape[0], shape[1], shape[2], shape[3]},
           read<int>(m, "phi_index", {-1, 4}),
           read(m, "phi_shape", {-1}),
-          read(m, "phi_scale", {-1})};
+          read(m, "phi_scale", {-1}),
+          priors.attr("logit_wrong_mean").cast<double>(),
+          priors.attr("logit_wrong_sd").cast<double>(),
+          options.attr("ranges").cast<std::string>() == "shared"};
 }
 
-Array<double> log_likelihood(const NativeModel& self, const py::object& particles, int threads) {
+Basis read_basis(const py::object& basis) {
+  return {read<int>(basis, "radices", {-1}), read<int>(basis, "masks", {-1}),
+          basis.attr("name").cast<std::string>() == "linkage"};
+}
+
+Family read_family(const py::object& m) {
+  return {m.attr("overdispersed").cast<bool>(),
+          m.attr("options").attr("wrong_counts").cast<bool>()};
+}
+
+// Calls body(n, likelihood, g) for each particle, with its field values g (group, field).
+template <class Body>
+void for_each_values(const NativeModel& self, const ParticleArrays& all, int threads, Body body) {
   const Model& model = self.model;
-  const ParticleArrays all(model, particles);
-  Array<double> result(all.size());
-  double* out = result.mutable_data();
   const auto workspace = [&] {
     return std::pair(Likelihood(model.basis, model.counts),
                      std::vector<Doubles>(std::size_t(model.groups()) * model.fields()));
@@ -56,7 +69,27 @@ Array<double> log_likelihood(const NativeModel& self, const py::object& particle
   self.for_each(all.size(), threads, workspace, [&](auto& w, int n) {
     auto& [likelihood, g] = w;
     grouped_values(model, all[n].coefficients, all[n].f, g.data());
-    out[n] = likelihood(g.data(), *all[n].kappa);
+    body(n, likelihood, g.data());
+  });
+}
+
+Array<double> log_likelihood(const NativeModel& self, const py::object& particles, int threads) {
+  const ParticleArrays all(self.model, particles);
+  Array<double> result(all.size());
+  double* out = result.mutable_data();
+  for_each_values(self, all, threads, [&](int n, Likelihood& likelihood, const Doubles* g) {
+    out[n] = likelihood(g, all[n].scatter());
+  });
+  return result;
+}
+
+Array<double> by_count(const NativeModel& self, const py::object& particles, int threads) {
+  const ParticleArrays all(self.model, particles);
+  const int counts = self.model.counts.size();
+  Array<double> result({all.size(), 4, counts});
+  double* out = result.mutable_data();
+  for_each_values(self, all, threads, [&](int n, Likelihood& likelihood, const Doubles* g) {
+    likelihood.by_count(g, all[n].scatter(), out + std::size_t(n) * 4 * counts);
   });
   return result;
 }
@@ -66,7 +99,7 @@ template <class Body>
 void for_each_bundle(const NativeModel& self, const ParticleArrays& all, int threads, Body body) {
   const Model& model = self.model;
   const auto workspace = [&] {
-    return std::tuple(Factorizer(model.graph), Factor(model.graph),
+    return std::tuple(Factorizer(model.graph, self.store.plan()), Factor(model.graph),
                       std::vector<Doubles>(model.pools()));
   };
   self.for_each(all.size(), threads, workspace, [&](auto& w, int n) {
@@ -110,8 +143,8 @@ Array<double> simulate_fields(const NativeModel& self, const py::object& particl
 }  // namespace
 
 NativeModel::NativeModel(const py::object& m)
-    : model(read_graph(m), Basis(m.attr("marker_count").cast<int>(), read<int>(m, "masks", {-1})),
-            read_counts(m), m.attr("overdispersed").cast<bool>(), read(m, "design", {-1, -1}),
+    : model(read_graph(m), read_basis(m.attr("basis")), read_counts(m),
+            read_labels(m.attr("membership")), read_family(m), read(m, "design", {-1, -1}),
             read_priors(m)) {}
 
 void bind_model(py::module_& module) {
@@ -123,6 +156,9 @@ void bind_model(py::module_& module) {
           "Make every running and later call on this model raise RuntimeError.")
       .def("log_likelihood", &log_likelihood, "particles"_a, "threads"_a = 1,
            "log p(y | θ), by particle.")
+      .def("by_count", &by_count, "particles"_a, "threads"_a = 1,
+           "(particle, 4, count): the prevalence, one minus it, the count's log probability, and "
+           "the probability that it is wrong.")
       .def("log_density", &log_densities, "particles"_a, "threads"_a = 1,
            "log p(f | η), by particle and field.")
       .def("simulate_fields", &simulate_fields, "particles"_a, "key"_a, "threads"_a = 1,

@@ -68,12 +68,10 @@ py::tuple predict_draws(const NativeModel& self, const py::object& particles,
   in.k = static_cast<int>(nearest.shape(1));
   in.neighbors = nearest.data();
 
-  const auto pairs = checked<int>(labels, "labels", {-1, 2});
-  for (py::ssize_t i = 0; i < pairs.shape(0); ++i) {
-    in.labels.push_back({pairs.at(i, 0), pairs.at(i, 1)});
-  }
+  const Labels sets = read_labels(labels);
+  in.labels = &sets;
 
-  const std::vector<py::ssize_t> shape{n, pairs.shape(0), in.draws};
+  const std::vector<py::ssize_t> shape{n, sets.size(), in.draws};
   Array<double> prevalence(shape), complement(shape);
   double *p = prevalence.mutable_data(), *q = complement.mutable_data();
   {

@@ -1,6 +1,7 @@
 // The contrasts B (haplotype, field) that turn field values g into haplotype logits B g.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 #include <vector>
@@ -12,11 +13,23 @@ namespace haplofield {
 
 class Basis {
  public:
-  // With no masks, the orthonormal Helmert contrasts. Otherwise one Walsh-Hadamard contrast for
-  // each set of markers: +½ where a haplotype has an even number of mutations in it, else -½.
-  Basis(int markers, std::vector<int> masks) : masks_(std::move(masks)) {
-    require(markers >= 1 && markers <= 20, "there must be 1 to 20 markers");
-    haplotypes_ = 1 << markers;
+  // For markers with two alleles each. With no masks, the orthonormal Helmert contrasts. Otherwise
+  // one Walsh-Hadamard contrast for each set of markers: +½ where a haplotype has an even number of
+  // mutations in it, else -½.
+  Basis(int markers, std::vector<int> masks)
+      : Basis(std::vector<int>(std::clamp(markers, 0, 21), 2), std::move(masks), false) {}
+
+  // Haplotypes are numbered by their alleles in mixed radix, the first locus fastest. With
+  // `linkage`, a field's mask is the number of the haplotype that has its mutations and no others.
+  // Its contrast is the product, over those mutations, of +½ for a carrier and -½ otherwise.
+  Basis(std::vector<int> radices, std::vector<int> masks, bool linkage)
+      : radices_(std::move(radices)), masks_(std::move(masks)), linkage_(linkage) {
+    require(!radices_.empty() && !(linkage && masks_.empty()), "a basis needs loci and fields");
+    for (const int radix : radices_) {
+      require(radix >= 2 && radix <= (1 << 20) / haplotypes_, "there are too many haplotypes");
+      require(radix == 2 || linkage || masks_.empty(), "interactions need two alleles a locus");
+      haplotypes_ *= radix;
+    }
     for (const int mask : masks_) require(mask > 0 && mask < haplotypes_, "a mask is out of range");
     if (!masks_.empty()) return;
     for (int j = 0; j < haplotypes_ - 1; ++j) norms_.push_back(1 / std::sqrt((j + 1.0) * (j + 2)));
@@ -24,6 +37,7 @@ class Basis {
 
   int haplotypes() const { return haplotypes_; }
   int fields() const { return masks_.empty() ? haplotypes_ - 1 : static_cast<int>(masks_.size()); }
+  const std::vector<int>& radices() const { return radices_; }
 
   // logits (haplotype) ← B g (field). O(H) as a running sum, or O(H log H) by the fast transform.
   template <class V>
@@ -37,6 +51,15 @@ class Basis {
         later += term;
       }
       logits[0] = later;
+    } else if (linkage_) {
+      for (int h = 0; h < haplotypes_; ++h) logits[h] = V{};
+      for (int j = 0; j < fields(); ++j) logits[masks_[j]] = g[j];
+      locus_by_locus(logits, [](V* x, int radix, int stride) {
+        V all = x[stride];
+        for (int a = 2; a < radix; ++a) all += x[a * stride];
+        const V none = x[0] -= T(kCentre) * all;
+        for (int a = 1; a < radix; ++a) x[a * stride] += none;
+      });
     } else {
       for (int h = 0; h < haplotypes_; ++h) logits[h] = V{};
       for (int j = 0; j < fields(); ++j) logits[masks_[j]] += T(0.5) * g[j];
@@ -54,6 +77,14 @@ class Basis {
         g[h - 1] = (earlier - T(h) * x[h]) * T(norms_[h - 1]);
         earlier += x[h];
       }
+    } else if (linkage_) {
+      locus_by_locus(x, [](V* y, int radix, int stride) {
+        V all = y[0];
+        for (int a = 1; a < radix; ++a) all += y[a * stride];
+        y[0] = all;
+        for (int a = 1; a < radix; ++a) y[a * stride] -= T(kCentre) * all;
+      });
+      for (int j = 0; j < fields(); ++j) g[j] = x[masks_[j]];
     } else {
       walsh_hadamard(x);
       for (int j = 0; j < fields(); ++j) g[j] = T(0.5) * x[masks_[j]];
@@ -70,6 +101,21 @@ class Basis {
   }
 
  private:
+  static constexpr double kCentre = 0.5;
+
+  // Calls body(first, radix, stride) for every run of haplotypes that differ at one locus alone.
+  template <class V, class Body>
+  HAPLOFIELD_INLINE void locus_by_locus(V* x, Body body) const {
+    int stride = 1;
+    for (const int radix : radices_) {
+      for (V* y = x; y < x + haplotypes_; y += radix * stride) {
+        for (int i = 0; i < stride; ++i)
+          radix == 2 ? body(y + i, 2, stride) : body(y + i, radix, stride);
+      }
+      stride *= radix;
+    }
+  }
+
   // Two butterfly levels a pass, which halves the trips through memory.
   template <class V>
   void walsh_hadamard(V* x) const {
@@ -90,8 +136,9 @@ class Basis {
     }
   }
 
-  int haplotypes_;
-  std::vector<int> masks_;
+  int haplotypes_ = 1;
+  std::vector<int> radices_, masks_;
+  bool linkage_;
   std::vector<double> norms_;
 };
 

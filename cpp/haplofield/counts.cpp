@@ -1,7 +1,10 @@
 #include "haplofield/counts.hpp"
 
 #include <algorithm>
+#include <array>
+#include <map>
 #include <numeric>
+#include <tuple>
 
 #include "haplofield/require.hpp"
 #include "haplofield/special.hpp"
@@ -10,62 +13,179 @@ namespace haplofield {
 
 namespace {
 
-using CountsByPool = std::vector<std::vector<Count>>;
+constexpr int kLeastForTable = 32;  // haplotypes
+constexpr int kFewShare = 16;       // a label is short with at most one haplotype in this many
 
-// Entry i gets the counts of pool_at(i, lane) in each lane, or none where that is negative.
-template <class V, class PoolAt>
-CountRows<V> arrange(const CountsByPool& counts, int entries, PoolAt pool_at) {
-  CountRows<V> result;
-  for (int i = 0; i < entries; ++i) {
-    const std::size_t start = result.rows.size();
-    for (int lane = 0; lane < kLanesOf<V>; ++lane) {
-      const int pool = pool_at(i, lane);
-      if (pool < 0) continue;
-      const auto& rows = counts[pool];
-      result.rows.resize(std::max(result.rows.size(), start + rows.size()));
-      for (std::size_t r = 0; r < rows.size(); ++r) result.rows[start + r].set(lane, rows[r]);
-    }
-    result.starts.push_back(static_cast<int>(result.rows.size()));
+// The first loci that make the table closest to square.
+int table_columns(const Basis& basis) {
+  const int haplotypes = basis.haplotypes();
+  int best = 1, columns = 1;
+  for (const int radix : basis.radices()) {
+    columns *= radix;
+    if (columns + haplotypes / columns < best + haplotypes / best) best = columns;
   }
-  return result;
+  return haplotypes < kLeastForTable || best == 1 ? 0 : best;
 }
 
-template <class V>
-CountRows<V> arrange_groups(const CountsByPool& counts, const std::vector<int>& pool_in) {
-  const int pools = static_cast<int>(pool_in.size());
-  return arrange<V>(counts, vectors_for<V>(pools), [&](int group, int lane) {
-    const int slot = group * kLanesOf<V> + lane;
-    return slot < pools ? pool_in[slot] : -1;
-  });
+double log_choose(const Count& c) {
+  const Doubles y = broadcast(c.present);
+  return (log_rising(c.tested - y + 1, y) - log_rising(broadcast(1), y))[0];
 }
+
+// Lays counts out in lanes.
+class Arranger {
+ public:
+  Arranger(const std::vector<Count>& counts, const Labels& labels, int columns, int pools)
+      : counts_(counts), labels_(labels), columns_(columns), by_pool_(pools) {
+    const int haplotypes = labels.haplotypes();
+    for (int label = 0; label < labels.size(); ++label) {
+      bool by_column = columns > 0, by_row = columns > 0;
+      for (int h = 0; h < haplotypes && (by_column || by_row); ++h) {
+        by_column &= labels.has(label, h) == labels.has(label, h % columns);
+        by_row &= labels.has(label, h) == labels.has(label, h - h % columns);
+      }
+      const int members = static_cast<int>(labels.members(label).size());
+      const bool few = haplotypes >= kLeastForTable && members * kFewShare <= haplotypes;
+      sums_.push_back(by_column || by_row ? Sum::kMargin : few ? Sum::kFew : Sum::kAll);
+      by_column_.push_back(by_column);
+    }
+    for (int i = 0; i < static_cast<int>(counts.size()); ++i) {
+      by_pool_[counts[i].pool][static_cast<int>(sums_[counts[i].label])].push_back(i);
+    }
+  }
+
+  // Pools with equal keys cost the same. Those that found nothing come together, and skip a term.
+  auto key(int pool) const {
+    const auto& [margin, few, all] = by_pool_[pool];
+    std::uint64_t found = 0;
+    for (const int i : all) found = found << 1 | (counts_[i].present > 0);
+    return std::tuple(all.size(), few.size(), margin.size(), found);
+  }
+
+  // Entry i gets the counts of pool_at(i, lane) in each lane, or none where that is negative.
+  template <class V, class PoolAt>
+  CountRows<V> arrange(int entries, PoolAt pool_at) const {
+    CountRows<V> result;
+    std::map<std::vector<int>, int> known_masks;
+    for (int i = 0; i < entries; ++i) {
+      for (int sum = 0; sum < 3; ++sum) {
+        for (std::size_t r = 0;; ++r) {
+          std::vector<int> sources(kLanesOf<V>, -1);
+          for (int lane = 0; lane < kLanesOf<V>; ++lane) {
+            const int pool = pool_at(i, lane);
+            if (pool >= 0 && r < by_pool_[pool][sum].size()) sources[lane] = by_pool_[pool][sum][r];
+          }
+          if (*std::max_element(sources.begin(), sources.end()) < 0) break;
+          add_row(sources, known_masks, result);
+        }
+      }
+      result.starts.push_back(static_cast<int>(result.rows.size()));
+    }
+    return result;
+  }
+
+  template <class V>
+  CountRows<V> arrange_groups(const std::vector<int>& pool_in) const {
+    const int pools = static_cast<int>(pool_in.size());
+    return arrange<V>(vectors_for<V>(pools), [&](int group, int lane) {
+      const int slot = group * kLanesOf<V> + lane;
+      return slot < pools ? pool_in[slot] : -1;
+    });
+  }
+
+ private:
+  template <class V>
+  void add_row(const std::vector<int>& sources, std::map<std::vector<int>, int>& known_masks,
+               CountRows<V>& to) const {
+    using T = Scalar<V>;
+    const bool follows = static_cast<int>(to.rows.size()) > to.starts.back();
+    const V before = follows ? to.rows.back().present + to.rows.back().absent : V{};
+    std::vector<int> labels(kLanesOf<V>,
+                            counts_[*std::max_element(sources.begin(), sources.end())].label);
+    CountLanes<V> row;
+    row.absent = before;  // an idle lane does not break a run of equal sizes
+    row.tested_as_before = follows;
+    for (int lane = 0; lane < kLanesOf<V>; ++lane) {
+      if (sources[lane] < 0) continue;
+      const Count& c = counts_[sources[lane]];
+      labels[lane] = c.label;
+      row.present[lane] = T(c.present);
+      row.absent[lane] = T(c.tested - c.present);
+      row.weight[lane] = T(c.weight);
+      row.log_uniform[lane] = T(-std::log1p(c.tested) - log_choose(c));
+      row.none_present &= c.present == 0;
+      row.tested_as_before &= T(c.tested) == before[lane];
+    }
+    row.sum = sums_[labels[0]];
+    row.index = static_cast<int>(to.labels.size());
+    to.labels.insert(to.labels.end(), labels.begin(), labels.end());
+    to.sources.insert(to.sources.end(), sources.begin(), sources.end());
+    const auto [known, added] = known_masks.try_emplace(labels, static_cast<int>(to.words.size()));
+    row.masks = known->second;
+    if (added && row.sum == Sum::kAll) add_bits<V>(labels, labels_.haplotypes(), 1, to.words);
+    if (added && row.sum == Sum::kMargin) {
+      Words<V> by_column{};
+      for (int lane = 0; lane < kLanesOf<V>; ++lane) by_column[lane] = by_column_[labels[lane]];
+      to.words.push_back(by_column);
+      add_bits<V>(labels, columns_, 1, to.words);
+      add_bits<V>(labels, labels_.haplotypes() / columns_, columns_, to.words);
+    }
+    to.rows.push_back(row);
+  }
+
+  // A bit for each of n haplotypes, `stride` apart.
+  template <class V>
+  void add_bits(const std::vector<int>& labels, int n, int stride,
+                std::vector<Words<V>>& words) const {
+    constexpr int bits = 8 * sizeof(Word<V>);
+    for (int i = 0; i < n; ++i) {
+      if (i % bits == 0) words.push_back(Words<V>{});
+      for (int lane = 0; lane < kLanesOf<V>; ++lane) {
+        words.back()[lane] |= Word<V>{labels_.has(labels[lane], i * stride)}
+                              << (bits - 1 - i % bits);
+      }
+    }
+  }
+
+  const std::vector<Count>& counts_;
+  const Labels& labels_;
+  int columns_;
+  std::vector<Sum> sums_;                                 // (label)
+  std::vector<bool> by_column_;                           // (label)
+  std::vector<std::array<std::vector<int>, 3>> by_pool_;  // (pool, Sum): positions in counts_
+};
 
 }  // namespace
 
-Counts::Counts(const std::vector<Count>& counts, int pools, int haplotypes, bool overdispersed)
-    : overdispersed_(overdispersed), slot_of_(pools), pool_in_(pools) {
-  CountsByPool by_pool(pools);
+Counts::Counts(const std::vector<Count>& counts, Labels labels, const Basis& basis, int pools,
+               Family family)
+    : family_(family),
+      labels_(std::move(labels)),
+      size_(static_cast<int>(counts.size())),
+      columns_(table_columns(basis)),
+      slot_of_(pools),
+      pool_in_(pools) {
+  require(labels_.haplotypes() == basis.haplotypes(), "the labels do not fit the basis");
   for (const Count& c : counts) {
     require(c.pool >= 0 && c.pool < pools, "a count's pool is out of range");
-    require(c.care > 0 && c.care < haplotypes && (c.value & ~c.care) == 0,
-            "a count's haplotype is out of range");
+    require(c.label >= 0 && c.label < labels_.size(), "a count's label is out of range");
+    const int members = static_cast<int>(labels_.members(c.label).size());
+    require(members > 0 && members < basis.haplotypes(),
+            "a count's label must hold some haplotypes, and not all");
     require(c.present >= 0 && c.present <= c.tested && c.weight >= 0 &&
                 std::isfinite(c.tested + c.weight),
             "a count needs 0 <= present <= tested and a weight");
-    by_pool[c.pool].push_back(c);
+    log_coefficients_ += c.weight * log_choose(c);
   }
+  const Arranger arranger(counts, labels_, columns_, pools);
   std::iota(pool_in_.begin(), pool_in_.end(), 0);
   std::stable_sort(pool_in_.begin(), pool_in_.end(),
-                   [&](int a, int b) { return by_pool[a].size() > by_pool[b].size(); });
+                   [&](int a, int b) { return arranger.key(a) > arranger.key(b); });
   for (int slot = 0; slot < pools; ++slot) slot_of_[pool_in_[slot]] = slot;
 
-  doubles_ = arrange_groups<Doubles>(by_pool, pool_in_);
-  floats_ = arrange_groups<Floats>(by_pool, pool_in_);
-  repeated_ = arrange<Doubles>(by_pool, pools, [](int pool, int) { return pool; });
-  for (const auto& row : doubles_.rows) {
-    const Doubles choose =
-        log_rising(row.absent + 1, row.present) - log_rising(broadcast(1), row.present);
-    log_coefficients_ += sum(row.weight * choose);
-  }
+  doubles_ = arranger.arrange_groups<Doubles>(pool_in_);
+  floats_ = arranger.arrange_groups<Floats>(pool_in_);
+  repeated_ = arranger.arrange<Doubles>(pools, [](int pool, int) { return pool; });
 }
 
 }  // namespace haplofield

@@ -3,29 +3,43 @@
 
 #include <vector>
 
-#include "haplofield/simd.hpp"
+#include "haplofield/basis.hpp"
+#include "haplofield/labels.hpp"
 
 namespace haplofield {
 
-// `present` of `tested` samples from a pool carried a haplotype h with h & care == value.
+// `present` of `tested` samples from a pool carried a haplotype of the label.
 struct Count {
-  int pool, care, value;
+  int pool, label;
   double present, tested, weight;
+};
+
+// How counts scatter around their prevalences. count_law.hpp has the formulas.
+struct Family {
+  bool overdispersed;  // beta-binomial, or else binomial
+  bool fallible;       // a count may be wrong
+};
+
+// With many haplotypes, they are also seen as a table: the first loci choose the column, and the
+// others the row. The cheapest way to sum a label's odds then depends on the label.
+enum class Sum {
+  kMargin,  // it is whole columns or whole rows, so a margin of the table is enough
+  kFew,     // over a short list of its members
+  kAll,     // over all haplotypes, with a mask
 };
 
 // One count in each lane. A lane with none to hold has weight 0.
 template <class V>
 struct CountLanes {
-  void set(int lane, const Count& count) {
-    present[lane] = static_cast<Scalar<V>>(count.present);
-    absent[lane] = static_cast<Scalar<V>>(count.tested - count.present);
-    weight[lane] = static_cast<Scalar<V>>(count.weight);
-    care[lane] = static_cast<Word<V>>(count.care);
-    value[lane] = static_cast<Word<V>>(count.value);
-  }
-
   V present{}, absent{}, weight{};
-  Words<V> care = Words<V>{} + 1, value{};
+  V log_uniform{};  // log of 1 / (tested + 1), over the binomial coefficient
+  // kAll: a bit for each haplotype, from the top of the first word down. kMargin: a word that is
+  // set in the lanes that sum columns, then the bits of the columns, then those of the rows.
+  int masks = 0;  // where those start in CountRows::words
+  int index = 0;  // where the lanes start in CountRows::labels and ::sources
+  Sum sum = Sum::kAll;
+  bool none_present = true;       // in any lane
+  bool tested_as_before = false;  // in every lane, as in the row before
 };
 
 // Ragged rows: those of entry i are [begin(i), end(i)).
@@ -37,15 +51,21 @@ struct CountRows {
 
   std::vector<CountLanes<V>> rows;
   std::vector<int> starts{0};
+  std::vector<Words<V>> words;
+  std::vector<int> labels, sources;  // (row, lane): the label, and the count's position or -1
 };
 
 // Pools are dealt into "slots" by their number of counts, so that the pools of one vector, a
 // "group", finish together. Slot s is lane s % lanes of group s / lanes, in either precision.
 class Counts {
  public:
-  Counts(const std::vector<Count>& counts, int pools, int haplotypes, bool overdispersed);
+  Counts(const std::vector<Count>& counts, Labels labels, const Basis& basis, int pools,
+         Family family);
 
-  bool overdispersed() const { return overdispersed_; }  // beta-binomial, or else binomial
+  Family family() const { return family_; }
+  const Labels& labels() const { return labels_; }
+  int size() const { return size_; }
+  int columns() const { return columns_; }  // of the table of haplotypes, or 0 if there is none
   int slot_of(int pool) const { return slot_of_[pool]; }
   int pool_in(int slot) const { return pool_in_[slot]; }  // for slot < pools
 
@@ -64,7 +84,9 @@ class Counts {
   double log_coefficients() const { return log_coefficients_; }
 
  private:
-  bool overdispersed_;
+  Family family_;
+  Labels labels_;
+  int size_, columns_;
   std::vector<int> slot_of_, pool_in_;
   CountRows<Doubles> doubles_, repeated_;
   CountRows<Floats> floats_;

@@ -5,11 +5,12 @@
 #include <utility>
 
 #include "haplofield/require.hpp"
+#include "haplofield/special.hpp"
 
 namespace haplofield {
 
 namespace {
-constexpr double kRadians = 3.14159265358979323846 / 180;
+constexpr double kRadians = kPi / 180;
 }
 
 Site::Site(double lat, double lon, double when)

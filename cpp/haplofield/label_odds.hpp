@@ -1,7 +1,4 @@
 // The odds of labels given the field values, and slopes back from them, with one pool in each lane.
-//
-// With many markers, the haplotypes are also seen as a table whose rows and columns are the high
-// and the low half of the markers. A label within one half then needs only a margin of that table.
 #pragma once
 
 #include <algorithm>
@@ -21,12 +18,12 @@ struct Split {
 template <class V>
 class LabelOdds {
  public:
-  explicit LabelOdds(const Basis& basis)
+  LabelOdds(const Basis& basis, const Counts& counts)
       : basis_(basis),
+        labels_(counts.labels()),
         haplotypes_(basis.haplotypes()),
-        bits_(haplotypes_ < kLeastForMargins ? 0 : __builtin_ctz(haplotypes_) / 2),
-        columns_(bits_ ? 1 << bits_ : 0),
-        rows_(bits_ ? haplotypes_ >> bits_ : 0),
+        columns_(counts.columns()),
+        rows_(columns_ ? haplotypes_ / columns_ : 0),
         odds_(haplotypes_ + columns_ + rows_),
         slopes_(odds_.size()) {}
 
@@ -34,114 +31,124 @@ class LabelOdds {
   HAPLOFIELD_INLINE V set(const V* g) {
     V *odds = odds_.data(), *low = odds + haplotypes_, *high = low + columns_;
     basis_.odds(g, odds);
-    if (!bits_) return 1 / total(odds, haplotypes_);
     std::fill_n(low, columns_, V{});
     for (int row = 0; row < rows_; ++row, odds += columns_) {
       for (int i = 0; i < columns_; ++i) low[i] += odds[i];
       high[row] = total(odds, columns_);
     }
-    return 1 / total(high, rows_);
+    total_ = rows_ ? total(high, rows_) : total(odds, haplotypes_);
+    return 1 / total_;
   }
 
-  HAPLOFIELD_INLINE Split<V> split(const CountLanes<V>& count) const {
-    if (!within_halves(count)) return split(whole(count), odds_.data(), haplotypes_);
+  HAPLOFIELD_INLINE Split<V> split(const CountRows<V>& all, const CountLanes<V>& count) const {
+    const W* masks = all.words.data() + count.masks;
+    if (count.sum == Sum::kAll) return split(masks, odds_.data(), haplotypes_);
+    if (count.sum == Sum::kFew) return split_few(&all.labels[count.index]);
     const V* margins = odds_.data() + haplotypes_;
-    const Split<V> low = split(low_half(count), margins, columns_);
-    const Split<V> high = split(high_half(count), margins + columns_, rows_);
-    const auto is_low = high_half(count).care == 0;
+    const Split<V> low = split(masks + 1, margins, columns_);
+    const Split<V> high = split(masks + 1 + words_for(columns_), margins + columns_, rows_);
+    const auto is_low = masks[0] != 0;
     return {is_low ? low.inside : high.inside, is_low ? low.outside : high.outside};
   }
 
-  HAPLOFIELD_INLINE void clear_slopes() { std::fill(slopes_.begin(), slopes_.end(), V{}); }
+  HAPLOFIELD_INLINE void clear_slopes() {
+    for (V& slope : slopes_) slope = V{};
+    everywhere_ = V{};
+  }
 
   // Adds a slope in the logit of the count's prevalence.
-  HAPLOFIELD_INLINE void add_slope(const CountLanes<V>& count, Split<V> odds, V slope) {
+  HAPLOFIELD_INLINE void add_slope(const CountRows<V>& all, const CountLanes<V>& count,
+                                   Split<V> odds, V slope) {
     const V up = slope / odds.inside, down = -slope / odds.outside;
-    if (!within_halves(count)) return add(whole(count), up, down, slopes_.data(), haplotypes_);
+    const W* masks = all.words.data() + count.masks;
+    if (count.sum == Sum::kAll) return add(masks, up, down, slopes_.data(), haplotypes_);
+    if (count.sum == Sum::kFew) return add_few(&all.labels[count.index], up, down);
     V* margins = slopes_.data() + haplotypes_;
-    const auto is_low = high_half(count).care == 0;
-    add(low_half(count), is_low ? up : V{}, down, margins, columns_);
-    add(high_half(count), is_low ? V{} : up, down, margins + columns_, rows_);
+    const auto is_low = masks[0] != 0;
+    add(masks + 1, is_low ? up : V{}, is_low ? down : V{}, margins, columns_);
+    add(masks + 1 + words_for(columns_), is_low ? V{} : up, is_low ? V{} : down, margins + columns_,
+        rows_);
   }
 
   // gradient (field) ← the added slopes, in g. Spoils them.
   HAPLOFIELD_INLINE void pull_back(V* gradient) {
     V* slopes = slopes_.data();
     const V *odds = odds_.data(), *low = slopes + haplotypes_, *high = low + columns_;
-    if (!bits_) {
-      for (int h = 0; h < haplotypes_; ++h) slopes[h] *= odds[h];
+    if (!rows_) {
+      for (int h = 0; h < haplotypes_; ++h) slopes[h] = (slopes[h] + everywhere_) * odds[h];
     }
     for (int row = 0, h = 0; row < rows_; ++row) {
-      const V shared = high[row];
+      const V shared = high[row] + everywhere_;
       for (int i = 0; i < columns_; ++i, ++h) slopes[h] = (slopes[h] + low[i] + shared) * odds[h];
     }
     basis_.apply_transpose(slopes_.data(), gradient);
   }
 
  private:
-  static constexpr int kLeastForMargins = 32;
   using W = Words<V>;
-
-  // Entry i of an array is inside if i & care == value. With no care, every entry is.
-  struct Label {
-    W care, value;
-  };
-
-  static Label whole(const CountLanes<V>& count) { return {count.care, count.value}; }
-  Label high_half(const CountLanes<V>& count) const {
-    return {count.care >> bits_, count.value >> bits_};
-  }
-  Label low_half(const CountLanes<V>& count) const {
-    const Word<V> mask = columns_ - 1;
-    return {count.care & mask, count.value & mask};
-  }
-
-  HAPLOFIELD_INLINE bool within_halves(const CountLanes<V>& count) const {
-    if (!bits_) return false;
-    const auto across = (low_half(count).care != 0) & (high_half(count).care != 0);
-    for (int lane = 0; lane < kLanesOf<V>; ++lane) {
-      if (across[lane]) return false;
-    }
-    return true;
-  }
+  static constexpr int kBits = 8 * sizeof(Word<V>);
+  static constexpr int words_for(int n) { return (n + kBits - 1) / kBits; }
 
   static HAPLOFIELD_INLINE V total(const V* odds, int n) {
-    V even{}, odd{};
-    for (int i = 0; i < n; i += 2) even += odds[i], odd += odds[i + 1];
+    V even = n % 2 ? odds[n - 1] : V{}, odd{};
+    for (int i = 1; i < n; i += 2) even += odds[i - 1], odd += odds[i];
     return even + odd;
   }
 
-  // Entries come in pairs that differ in the lowest bit, and one comparison serves both.
-  static HAPLOFIELD_INLINE Split<V> split(Label label, const V* odds, int n) {
-    const W care = label.care & ~Word<V>{1}, value = label.value & ~Word<V>{1};
-    V even{}, odd{}, outside{};
-    W h{};
-    for (int i = 0; i < n; i += 2, h += 2) {
-      const W match = (W)((h & care) == value);
-      even += (V)((W)odds[i] & match);
-      odd += (V)((W)odds[i + 1] & match);
-      outside += (V)((W)(odds[i] + odds[i + 1]) & ~match);
+  // Calls body(i, whether entry i is inside) for i < n.
+  template <class Body>
+  static HAPLOFIELD_INLINE void for_each_bit(const W* masks, int n, Body body) {
+    for (int first = 0; first < n; first += kBits) {
+      W bits = *masks++;
+      for (int i = first, end = std::min(n, first + kBits); i < end; ++i, bits += bits) {
+        body(i, (Signed<V>)bits < 0);
+      }
     }
-    const auto free = (label.care & 1) == 0, mutant = (label.value & 1) != 0;
-    return {free ? even + odd : (mutant ? odd : even),
-            free ? outside : outside + (mutant ? even : odd)};
   }
 
-  static HAPLOFIELD_INLINE void add(Label label, V inside, V outside, V* slopes, int n) {
-    const W care = label.care & ~Word<V>{1}, value = label.value & ~Word<V>{1};
-    const V even = (label.value & 1) == 0 ? inside : outside;
-    const V odd = (label.care & 1) == (label.value & 1) ? inside : outside;
-    W h{};
-    for (int i = 0; i < n; i += 2, h += 2) {
-      const auto match = (h & care) == value;
-      slopes[i] += match ? even : outside;
-      slopes[i + 1] += match ? odd : outside;
+  static HAPLOFIELD_INLINE Split<V> split(const W* masks, const V* odds, int n) {
+    Split<V> sums{};
+    for_each_bit(masks, n, [&](int i, auto inside) {
+      sums.inside += (V)((W)odds[i] & (W)inside);
+      sums.outside += (V)((W)odds[i] & ~(W)inside);
+    });
+    return sums;
+  }
+
+  static HAPLOFIELD_INLINE void add(const W* masks, V up, V down, V* slopes, int n) {
+    for_each_bit(masks, n, [&](int i, auto inside) { slopes[i] += inside ? up : down; });
+  }
+
+  // What is outside comes by subtraction only while that loses at most three digits.
+  Split<V> split_few(const int* labels) const {
+    Split<V> sums{};
+    for (int lane = 0; lane < kLanesOf<V>; ++lane) {
+      Scalar<V> inside = 0;
+      for (const int h : labels_.members(labels[lane])) inside += odds_[h][lane];
+      Scalar<V> outside = total_[lane] - inside;
+      if (1000 * outside < inside) {
+        outside = 0;
+        for (int h = 0; h < haplotypes_; ++h) {
+          if (!labels_.has(labels[lane], h)) outside += odds_[h][lane];
+        }
+      }
+      sums.inside[lane] = inside, sums.outside[lane] = outside;
+    }
+    return sums;
+  }
+
+  void add_few(const int* labels, V up, V down) {
+    everywhere_ += down;
+    for (int lane = 0; lane < kLanesOf<V>; ++lane) {
+      for (const int h : labels_.members(labels[lane])) slopes_[h][lane] += up[lane] - down[lane];
     }
   }
 
   const Basis& basis_;
-  int haplotypes_, bits_, columns_, rows_;  // the last three are 0 where there are no margins
-  std::vector<V> odds_, slopes_;            // by haplotype, then by column, then by row
+  const Labels& labels_;
+  int haplotypes_, columns_, rows_;  // the last two are 0 where there is no table
+  std::vector<V> odds_, slopes_;     // by haplotype, then by column, then by row
+  V total_{}, everywhere_{};         // of the odds; and a slope that every haplotype has
 };
 
 }  // namespace haplofield

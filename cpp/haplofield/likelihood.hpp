@@ -1,14 +1,19 @@
 // The weighted composite likelihood, as a function of the field values g = mean + f:
 //
-//   Σ_counts w log BetaBinomial(present | tested, κ p, κ (1 - p)),  p = Σ_(h in label) softmax(B
-//   g)_h
+//   Σ_counts w log P(present | p),   p = Σ_(h in label) softmax(B g)_h,
 //
-// or its binomial limit. 1 - p is summed over the other haplotypes, never subtracted.
+// with P as in count_law.hpp.
 #pragma once
 
+#include "haplofield/count_law.hpp"
 #include "haplofield/label_odds.hpp"
 
 namespace haplofield {
+
+template <class V>
+struct ScatterSlopes {
+  V log_kappa{}, logit_wrong{};
+};
 
 // Holds working memory: one for each thread. Arrays (group, field) have one pool in each lane, in
 // the order of Counts; lanes past the last pool must be finite.
@@ -16,30 +21,34 @@ class Likelihood {
  public:
   Likelihood(const Basis& basis, const Counts& counts);
 
-  // log p(y | g, κ) = varying(g, κ) + constant(κ).
-  double operator()(const Doubles* g, double kappa) { return varying(g, kappa) + constant(kappa); }
-  double varying(const Doubles* g, double kappa);
-  double constant(double kappa) const;
+  // log p(y | g, κ, ε).
+  double operator()(const Doubles* g, Scatter scatter);
 
-  // log p(y | g, κ), with its gradients in g (group, field) and in log κ.
-  double with_gradient(const Doubles* g, double kappa, Doubles* gradient, double& log_kappa_slope);
+  // The same, with its gradients in g (group, field) and in log κ.
+  double with_gradient(const Doubles* g, Scatter scatter, Doubles* gradient,
+                       double& log_kappa_slope);
 
   // The gradient in g for one group, in single precision and good to about 1e-3. Both: (field).
-  // Returns each pool's slope in log κ.
-  Floats rough_gradient(int group, const Floats* g, float kappa, Floats* gradient);
+  // Adds each pool's slopes to `slopes`.
+  void rough_gradient(int group, const Floats* g, CountLaw<Floats>& law, Floats* gradient,
+                      ScatterSlopes<Floats>& slopes);
 
-  // One pool's share of varying(), for another value of g in each lane. g and gradient: (field).
-  // gradient may be null.
-  Doubles at_pool(int pool, const Doubles* g, double kappa, Doubles* gradient);
+  // One pool's share of the log likelihood, less its binomial coefficients, for another value of g
+  // in each lane. g and gradient: (field). gradient may be null.
+  Doubles at_pool(int pool, const Doubles* g, Scatter scatter, Doubles* gradient);
+
+  // For each count, in the order given: its prevalence, one minus that, its log probability without
+  // its weight, and the probability that it is wrong. out: (4, count).
+  void by_count(const Doubles* g, Scatter scatter, double* out);
 
   // Square roots of the Fisher information: for each count of the group, a vector (field) whose
   // outer product is that count's information on g. roots: (count, field).
-  void information_roots(int group, const Doubles* g, double kappa, Doubles* roots);
+  void information_roots(int group, const Doubles* g, Scatter scatter, Doubles* roots);
 
  private:
-  template <bool kGradient>
-  Doubles evaluate(const CountLanes<Doubles>* begin, const CountLanes<Doubles>* end,
-                   const Doubles* g, double kappa, Doubles* gradient, Doubles& log_kappa_slope);
+  template <bool kMass, bool kSlopes, class V>
+  static V evaluate(const CountRows<V>& rows, int entry, LabelOdds<V>& odds, CountLaw<V>& law,
+                    const V* g, V* gradient, ScatterSlopes<V>& slopes);
 
   const Basis& basis_;
   const Counts& counts_;

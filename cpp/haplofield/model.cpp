@@ -7,17 +7,19 @@
 
 namespace haplofield {
 
-Model::Model(Graph graph_, Basis basis_, const std::vector<Count>& counts_, bool overdispersed,
-             std::vector<double> design_, Priors priors_)
+Model::Model(Graph graph_, Basis basis_, const std::vector<Count>& counts_, Labels labels,
+             Family family, std::vector<double> design_, Priors priors_)
     : graph(std::move(graph_)),
       basis(std::move(basis_)),
-      counts(counts_, graph.pools(), basis.haplotypes(), overdispersed),
+      counts(counts_, std::move(labels), basis, graph.pools(), family),
       design(std::move(design_)),
       priors(std::move(priors_)) {
   const auto positive = [](const auto& values) {
     return std::all_of(values.begin(), values.end(),
                        [](double x) { return x > 0 && std::isfinite(x); });
   };
+  require(priors.coefficient_sd.size() % fields() == 0,
+          "coefficient_sd must be (field, coefficient)");
   require(coefficients() >= 1 && design.size() == std::size_t(pools()) * coefficients(),
           "design must be (pool, coefficient)");
   require(priors.phi_index.size() == std::size_t(4) * fields(), "phi_index must be (field, 4)");
@@ -26,7 +28,8 @@ Model::Model(Graph graph_, Basis basis_, const std::vector<Count>& counts_, bool
     require(m >= 0 && m < hyperparameters(), "phi_index is out of range");
   }
   require(positive(priors.coefficient_sd) && positive(priors.eta_shape) &&
-              positive(priors.phi_shape) && positive(priors.phi_scale) && priors.log_kappa_sd > 0,
+              positive(priors.phi_shape) && positive(priors.phi_scale) && priors.log_kappa_sd > 0 &&
+              priors.logit_wrong_sd > 0,
           "the priors' shapes and scales must be positive");
 }
 
@@ -47,9 +50,9 @@ void draw_phi(const Priors& priors, const double* eta, Random& random, double* p
   for (int m = 0; m < static_cast<int>(priors.phi_shape.size()); ++m) {
     double shape = priors.phi_shape[m], rate = 1 / priors.phi_scale[m];
     for (std::size_t i = 0; i < priors.phi_index.size(); ++i) {
-      if (priors.phi_index[i] != m) continue;
+      if (priors.phi_index[i] != m || !priors.governs(int(i / 4), i % 4)) continue;
       shape += priors.eta_shape[i % 4];
-      rate += 1 / eta[i];
+      rate += (priors.is_ratio(i % 4) ? eta[i - 1] : 1) / eta[i];
     }
     phi[m] = random.gamma(shape) / rate;
   }

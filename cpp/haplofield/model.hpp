@@ -6,20 +6,28 @@
 #include <vector>
 
 #include "haplofield/basis.hpp"
-#include "haplofield/counts.hpp"
+#include "haplofield/count_law.hpp"
 #include "haplofield/graph.hpp"
 #include "haplofield/random.hpp"
 
 namespace haplofield {
 
 // η_ji ~ InverseGamma(eta_shape_i, φ_m) with m = phi_index_ji, and φ_m ~ Gamma(shape, scale).
-// Coefficients are centred normals, and log κ is normal.
+// Coefficients are centred normals. log κ and logit ε are normal.
+//
+// With `shared`, all fields have the same σ / s, τ and δ. The first field's then have those priors,
+// with σ / s in the place of σ.
 struct Priors {
-  std::vector<double> coefficient_sd;  // (coefficient)
+  bool governs(int field, int i) const { return !shared || field == 0 || i == 0; }
+  bool is_ratio(int i) const { return shared && i == 1; }
+
+  std::vector<double> coefficient_sd;  // (field, coefficient)
   double log_kappa_mean, log_kappa_sd;
   std::array<double, 4> eta_shape;
   std::vector<int> phi_index;                // (field, 4)
   std::vector<double> phi_shape, phi_scale;  // (hyperparameter)
+  double logit_wrong_mean = 0, logit_wrong_sd = 1;
+  bool shared = false;
 };
 
 // θ, in memory that the caller owns.
@@ -27,20 +35,25 @@ struct Particle {
   double* eta;           // (field, 4): s, σ, τ, δ
   double* coefficients;  // (field, coefficient): μ, then β
   double* kappa;
-  double* phi;  // (hyperparameter)
-  double* f;    // (field, pool)
+  double* phi;    // (hyperparameter)
+  double* f;      // (field, pool)
+  double* wrong;  // ε
+
+  Scatter scatter() const { return {*kappa, *wrong}; }
 };
 
 struct Model {
   // design: (pool, coefficient), with ones in its first column.
-  Model(Graph graph, Basis basis, const std::vector<Count>& counts, bool overdispersed,
+  Model(Graph graph, Basis basis, const std::vector<Count>& counts, Labels labels, Family family,
         std::vector<double> design, Priors priors);
 
   int pools() const { return graph.pools(); }
   int fields() const { return basis.fields(); }
   int bundles() const { return vectors_for(fields()); }
   int groups() const { return vectors_for(pools()); }
-  int coefficients() const { return static_cast<int>(priors.coefficient_sd.size()); }
+  int coefficients() const { return static_cast<int>(priors.coefficient_sd.size()) / fields(); }
+  // Whether one NNGP factor serves every field, up to its size.
+  bool has_one_factor() const { return priors.shared || fields() == 1; }
   int hyperparameters() const { return static_cast<int>(priors.phi_shape.size()); }
   const double* design_row(int pool) const { return &design[std::size_t(pool) * coefficients()]; }
 

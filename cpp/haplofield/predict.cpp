@@ -166,16 +166,16 @@ class Worker {
       if (lanes == kLanes) return store(to, v);
       for (int l = 0; l < lanes; ++l) to[l] = v[l];
     };
-    std::size_t at = task_.first_place * in_.labels.size() * in_.draws + draw;
+    std::size_t at = std::size_t(task_.first_place) * in_.labels->size() * in_.draws + draw;
     for (int x = 0; x < task_.places; ++x) {
       for (int j = 0; j < fields; ++j) {
         g_[j] = mean_[x * fields + j] + sd_[x * fields + j] * noise_[j];
       }
       model_.basis.odds(g_.data(), odds_.data());
-      for (const Label label : in_.labels) {
+      for (int label = 0; label < in_.labels->size(); ++label) {
         Doubles inside{}, outside{};
         for (int h = 0; h < model_.basis.haplotypes(); ++h) {
-          if ((h & label.care) == label.value) {
+          if (in_.labels->has(label, h)) {
             inside += odds_[h];
           } else {
             outside += odds_[h];
@@ -208,6 +208,7 @@ class Worker {
 void predict(const Model& model, const PredictionInput& input, int threads,
              const Interrupt& interrupt, double* prevalence, double* complement) {
   require(!input.particles.empty(), "there must be a particle");
+  require(input.labels->haplotypes() == model.basis.haplotypes(), "the labels do not fit");
   require(input.k >= 0 && input.k <= std::min(model.pools(), 4096), "k is out of range");
   require(std::all_of(input.neighbors, input.neighbors + input.places.size() * input.k,
                       [&](int pool) { return pool >= 0 && pool < model.pools(); }),

@@ -14,11 +14,6 @@
 
 namespace haplofield {
 
-// A full haplotype h is part of it if (h & care) == value.
-struct Label {
-  int care, value;
-};
-
 struct PredictionInput {
   std::vector<Particle> particles;  // draw i comes from particle i % particles.size()
   int draws;
@@ -28,7 +23,7 @@ struct PredictionInput {
   const double* design;  // (place, coefficient)
   int k;
   const int* neighbors;  // (place, k). Consecutive places with equal rows share their work.
-  std::vector<Label> labels;
+  const Labels* labels;
 };
 
 // prevalence and complement: (place, label, draw). The complement is summed over the other

@@ -36,6 +36,8 @@ template <class V>
 using Word = std::conditional_t<kIsDouble<V>, std::uint64_t, std::uint32_t>;
 template <class V>
 using Words = std::conditional_t<kIsDouble<V>, Words64, Words32>;
+template <class V>
+using Signed = decltype(V{} < V{});
 
 template <class V>
 inline constexpr int kLanesOf = kVectorBytes / int{sizeof(Scalar<V>)};

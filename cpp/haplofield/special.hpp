@@ -8,6 +8,7 @@
 
 namespace haplofield {
 
+inline constexpr double kPi = 3.14159265358979323846;
 inline constexpr double kLog2 = 0.693147180559945309417;
 inline constexpr double kLogTwoPi = 1.83787706640934548356;
 
@@ -97,17 +98,17 @@ HAPLOFIELD_INLINE V vexp(V x) {
   }
 }
 
-// The rising factorial Γ(a + m) / Γ(a), for a > 0 and m >= 0, as exp(log_part) * top / bottom, so
-// that a caller with several can take one logarithm for all. Both arguments are raised by 8, where
-// Stirling's series is exact to rounding, and the two series are subtracted term by term: nothing
-// cancels however large a is.
+// The rising factorial Γ(a + m) / Γ(a), for a > 0 and m >= 0.
+template <class V>
 struct Rising {
-  Doubles log_part, top, bottom;
-  Doubles elasticity;  // a (ψ(a + m) - ψ(a)), the derivative of the logarithm in log a
+  V log;
+  V elasticity;  // a (ψ(a + m) - ψ(a)), the derivative of the logarithm in log a
 };
 
-template <bool kElasticity>
-HAPLOFIELD_INLINE Rising rising(Doubles a, Doubles m) {
+// Both arguments are raised by 8, where Stirling's series is exact to rounding, and the two series
+// are subtracted term by term: nothing cancels however large a is.
+template <bool kLog, bool kElasticity>
+HAPLOFIELD_INLINE Rising<Doubles> rising(Doubles a, Doubles m) {
   // x (x + 1) ... (x + 7) = u (u + 6) (u + 10) (u + 12) with u = x (x + 7).
   const auto product = [](Doubles u) { return (u * (u + 6)) * ((u + 10) * (u + 12)); };
   const auto stirling = [](Doubles r) {
@@ -116,11 +117,12 @@ HAPLOFIELD_INLINE Rising rising(Doubles a, Doubles m) {
   };
   const Doubles b = a + m, x = a + 8, z = b + 8, ua = a * (a + 7), ub = b * (b + 7);
   const Doubles both = 1 / (x * z), rx = z * both, rz = x * both, gap = log1p_ratio(m, x);
-  Rising result;
-  result.log_part = (x - 0.5) * gap + m * (vlog(z) - 1) + (stirling(rz) - stirling(rx));
-  result.top = product(ua);
-  result.bottom = product(ub);
-  result.elasticity = Doubles{};
+  const Doubles top = product(ua), bottom = product(ub);
+  Rising<Doubles> result{};
+  if constexpr (kLog) {
+    result.log = (x - 0.5) * gap + m * (vlog(z) - 1) + (stirling(rz) - stirling(rx)) +
+                 log_ratio(top, bottom);
+  }
   if constexpr (kElasticity) {
     const auto slope = [](Doubles y, Doubles u) {
       return (2 * y + 7) * (((4 * u + 84) * u + 504) * u + 720);
@@ -129,23 +131,27 @@ HAPLOFIELD_INLINE Rising rising(Doubles a, Doubles m) {
       return r * (0.5 + r * detail::polynomial(r * r, {1.0 / 12, -1.0 / 120, 1.0 / 252, -1.0 / 240,
                                                        1.0 / 132, -691.0 / 32760}));
     };
-    const Doubles shift = slope(a, ua) / result.top - slope(b, ub) / result.bottom;
+    const Doubles shift = slope(a, ua) / top - slope(b, ub) / bottom;
     result.elasticity = m > 0 ? a * (gap + (tail(rx) - tail(rz)) + shift) : Doubles{};
   }
   return result;
 }
 
-// log Γ(a + m) - log Γ(a).
-HAPLOFIELD_INLINE Doubles log_rising(Doubles a, Doubles m) {
-  const Rising r = rising<false>(a, m);
-  return r.log_part + log_ratio(r.top, r.bottom);
+// From ψ(x) ≈ log(x + ½) - 1/x + 1 / (24 (x + ½)² + 2.6). The elasticity is good to about 1e-3, and
+// the logarithm to about 0.01.
+template <bool kLog, bool kElasticity>
+HAPLOFIELD_INLINE Rising<Floats> rising(Floats a, Floats m) {
+  const Floats x = a + 0.5f, z = x + m, b = a + m, gap = log1p_ratio(m, x);
+  const Floats cx = 24 * x * x + 2.6f, cz = 24 * z * z + 2.6f, both = 1 / (cx * cz);
+  Rising<Floats> result{};
+  if constexpr (kElasticity) result.elasticity = a * (gap + (cx - cz) * both) + m / b;
+  if constexpr (kLog) {
+    result.log = x * gap + m * (vlog(z) - 1) - log_ratio(b, a) + (z * cx - x * cz) * -both;
+  }
+  return result;
 }
 
-// Rising::elasticity to about 1e-3, from ψ(x) ≈ log(x + ½) - 1/x + 1 / (24 (x + ½)² + 2.6).
-HAPLOFIELD_INLINE Floats rough_elasticity(Floats a, Floats m) {
-  const Floats x = a + 0.5f, z = x + m, b = a + m;
-  const Floats cx = 24 * x * x + 2.6f, cz = 24 * z * z + 2.6f;
-  return a * (log1p_ratio(m, x) + (cx - cz) / (cx * cz)) + m / b;
-}
+// log Γ(a + m) - log Γ(a).
+HAPLOFIELD_INLINE Doubles log_rising(Doubles a, Doubles m) { return rising<true, false>(a, m).log; }
 
 }  // namespace haplofield

@@ -1,14 +1,16 @@
 #include "haplofield/guided/chain.hpp"
 
-#include <Eigen/Cholesky>
+#include <Eigen/Core>
 #include <algorithm>
 #include <utility>
 
-#include "haplofield/require.hpp"
+#include "haplofield/guided/mean_draw.hpp"
 
 namespace haplofield::guided {
 
 namespace {
+
+constexpr int kCurvatureSamples = 12;  // in a trajectory, roughly
 
 using Vector = Eigen::Map<Eigen::VectorXd>;
 
@@ -21,150 +23,113 @@ auto mass_root(const Line& line, int size) {
 
 }  // namespace
 
-Proposal::Proposal(const Model& model, const Guide& guide, std::vector<Line> lines_,
-                   double temperature_, double step_, int steps_)
-    : plan(std::make_shared<BlockPlan>(model.graph)),
-      exact_guide(model, guide),
-      rough_guide(model, guide),
-      lines(std::move(lines_)),
-      temperature(temperature_),
-      step(step_),
-      steps(steps_) {
-  require(!lines.empty() && step > 0 && steps > 0, "a proposal needs a line and a step");
-  const int size = Layout(model).size();
-  for (Line& line : lines) {
-    require(line.mass.size() == square(std::size_t(size)) && line.spacing > 0 &&
-                line.squared_length() > 0,
-            "a line does not fit the model");
-    const Eigen::LLT<Eigen::MatrixXd> cholesky(mass_root(line, size));
-    require(cholesky.info() == Eigen::Success, "a mass matrix is not positive definite");
-    std::copy_n(cholesky.matrixLLT().data(), line.mass.size(), line.mass.begin());
-  }
-}
-
-Tally::Tally(const Model& model) : curvature(model.fields() * square(Layout(model).kinds()) + 1) {}
-
-Chain::Chain(const Model& model, const Proposal& proposal, const Interrupt& interrupt)
+Chain::Chain(const Model& model, Store& store, const Proposal& proposal, const Target& target,
+             const Interrupt& interrupt)
     : model_(model),
       proposal_(proposal),
+      target_(target),
       interrupt_(interrupt),
       layout_(model),
-      factorizer_(model.graph, proposal.plan),
-      coordinates_(model, proposal.exact_guide, factorizer_),
-      force_(model, proposal.rough_guide, proposal.temperature, proposal.plan),
-      prior_(model),
+      landscape_(model, store, proposal, target),
+      jumper_(model),
       current_(model),
       proposed_(model),
-      z_(std::size_t(model.pools()) * vectors_for<Floats>(model.fields())),
-      z_momentum_(z_.size()),
-      parameters_(layout_.size()),
-      momentum_(parameters_),
-      gradient_(parameters_),
-      curvature_(Tally(model).curvature) {}
+      position_(model),
+      momentum_(model),
+      change_(layout_.size()) {}
 
-void Chain::store(const Particle& particle, Random& random) const {
-  coordinates_.store(current_, particle);
+void Chain::store(const Particle& particle, Random& random) {
+  landscape_.coordinates().store(current_, particle);
   draw_phi(model_.priors, particle.eta, random, particle.phi);
 }
 
-double Chain::draw_momentum(Random& random) {
+void Chain::draw_momentum(Random& random) {
   const int width = vectors_for<Floats>(model_.fields());
-  Floats used{};
-  std::fill_n(scalars(&used), model_.fields() - (width - 1) * kLanesOf<Floats>, 1.0f);
-  for (Floats& p : z_momentum_) p = random.normals<Floats>();
-  for (std::size_t i = width - 1; i < z_momentum_.size(); i += width) z_momentum_[i] *= used;
-  for (double& p : momentum_) p = random.normal();
-  return kinetic_energy();
+  float* p = scalars(momentum_.z.data());
+  std::fill(momentum_.z.begin(), momentum_.z.end(), Floats{});
+  for (int d = 0; d < model_.pools(); ++d, p += width * kLanesOf<Floats>) {
+    for (int j = 0; j < model_.fields(); ++j) p[j] = static_cast<float>(random.normal());
+  }
+  for (double& x : momentum_.parameters) x = random.normal();
 }
 
 double Chain::kinetic_energy() const {
-  double total = 0;
-  for (const Floats& p : z_momentum_) total += sum(p * p);
-  for (const double p : momentum_) total += p * p;
-  return total / 2;
+  double total = momentum_.half_square_of_z();
+  for (const double p : momentum_.parameters) total += p * p / 2;
+  return total;
 }
 
 void Chain::kick(const Line& line, double step) {
-  force_.kick(parameters_.data(), z_.data(), static_cast<float>(step), z_momentum_.data(),
-              gradient_.data());
-  double* product = curvature_.data();
-  for (int j = 0; j < model_.fields(); ++j) {
-    for (int a = 0; a < layout_.kinds(); ++a) {
-      for (int b = 0; b < layout_.kinds(); ++b) {
-        *product++ += gradient_[layout_.at(a, j)] * gradient_[layout_.at(b, j)];
-      }
-    }
-  }
-  *product += square(gradient_[layout_.log_kappa()]);
-  prior_.energy(parameters_.data(), gradient_.data());
-  Vector gradient = mapped(gradient_);
+  Vector gradient = mapped(landscape_.kick(position_, step, momentum_.z.data()));
   mass_root(line, layout_.size()).triangularView<Eigen::Lower>().solveInPlace(gradient);
-  mapped(momentum_) -= step * gradient;
+  mapped(momentum_.parameters) -= step * gradient;
 }
 
 // Fails where a size or shape leaps or is NaN. That holds of a step in both directions or in
 // neither, so giving up there keeps the balance.
 bool Chain::drift(const Line& line, double step) {
-  Vector change = mapped(gradient_);
-  change = step * mapped(momentum_);
+  Vector change = mapped(change_);
+  change = step * mapped(momentum_.parameters);
   mass_root(line, layout_.size()).transpose().triangularView<Eigen::Upper>().solveInPlace(change);
-  if (!(change.head(layout_.at(Layout::kCoefficient, 0)).array().abs() < 2).all()) return false;
-  mapped(parameters_) += change;
-  for (std::size_t i = 0; i < z_.size(); ++i) z_[i] += static_cast<float>(step) * z_momentum_[i];
+  if (!(change.head(layout_.coefficient(0, 0)).array().abs() < 2).all()) return false;
+  mapped(position_.parameters) += change;
+  // The rotation as three shears, which keep volume exactly whatever the rounding of their slopes.
+  const auto sine = static_cast<float>(std::sin(step));
+  const auto half_tangent = static_cast<float>(std::tan(step / 2));
+  Floats *z = position_.z.data(), *p = momentum_.z.data();
+  for (std::size_t i = 0, n = position_.z.size(); i < n; ++i) {
+    const Floats between = p[i] - half_tangent * z[i], moved = z[i] + sine * between;
+    z[i] = moved, p[i] = between - half_tangent * moved;
+  }
   return true;
 }
 
 bool Chain::integrate(const Line& line, double step, int steps) {
-  force_.start(line, prior_.start_log_eta());
-  std::fill(curvature_.begin(), curvature_.end(), 0);
+  slopes_.clear();
   kick(line, step / 2);
   for (int i = 1; i <= steps; ++i) {
     interrupt_.check();
     if (!drift(line, step)) return false;
     kick(line, i < steps ? step : step / 2);
+    if (i % (1 + steps / kCurvatureSamples) > 0) continue;
+    const std::vector<double>& slope = landscape_.field_gradient();
+    slopes_.insert(slopes_.end(), slope.begin(), slope.end());
   }
   return true;
 }
 
-void Chain::set_proposed_parameters() {
-  const int columns = model_.coefficients();
-  for (int j = 0; j < model_.fields(); ++j) {
-    for (int i = 0; i < 4; ++i) {
-      proposed_.eta[4 * j + i] = std::exp(prior_.log_eta(parameters_.data(), j, i));
-    }
-    for (int c = 0; c < columns; ++c) {
-      proposed_.coefficients[j * columns + c] =
-          parameters_[layout_.at(Layout::kCoefficient + c, j)];
-    }
-  }
-  proposed_.kappa = std::exp(parameters_[layout_.log_kappa()]);
-  coordinates_.factorize(proposed_);
-}
-
-void Chain::move(const Line& line, Random& random, Tally& tally) {
-  const auto potential = [&](const Point& point, double field_energy) {
-    return field_energy - proposal_.temperature * point.log_likelihood +
-           prior_.energy(parameters_.data(), nullptr);
-  };
+void Chain::travel(const Line& line, Random& random, Tally& tally) {
   // Short steps now and then free a chain from a stiff corner; varied lengths break periodicity.
   const double step = proposal_.step * (1 - square(square(random.uniform())) * 0.7);
   const int steps = 1 + static_cast<int>(proposal_.steps * (0.5 + random.uniform()));
-  prior_.start(line, current_.eta.data(), current_.coefficients.data(), current_.kappa,
-               parameters_.data());
-  std::fill(z_.begin(), z_.end(), Floats{});
-  const double before =
-      potential(current_, coordinates_.to_z(current_, z_.data())) + draw_momentum(random);
+  const Energy before = landscape_.start(line, current_, position_);
+  gap_ = before.gap;
+  draw_momentum(random);
+  const double total = before.total + kinetic_energy();
 
   tally.trajectories += 1;
-  if (!std::isfinite(before) || !integrate(line, step, steps)) return;
-  set_proposed_parameters();
-  const double after =
-      potential(proposed_, coordinates_.from_z(z_.data(), proposed_)) + kinetic_energy();
-  const double acceptance = acceptance_probability(before - after);
+  if (!std::isfinite(total) || !integrate(line, step, steps)) return;
+  const Energy after = landscape_.arrive(position_, proposed_);
+  const double acceptance = acceptance_probability(total - after.total - kinetic_energy());
   if (acceptance == 0) return;
   tally.acceptance += acceptance;
-  mapped(tally.curvature) += acceptance / (steps + 1) * mapped(curvature_);
-  if (random.uniform() < acceptance) std::swap(current_, proposed_);
+  const Eigen::Index size = layout_.size(), samples = Eigen::Index(slopes_.size()) / size;
+  Eigen::Map<Eigen::MatrixXd>(tally.curvature.data(), size, size)
+      .selfadjointView<Eigen::Upper>()
+      .rankUpdate(Eigen::Map<Eigen::MatrixXd>(slopes_.data(), size, samples),
+                  acceptance / double(samples));
+  if (random.uniform() >= acceptance) return;
+  std::swap(current_, proposed_);
+  gap_ = after.gap;
+}
+
+void Chain::move(const Line& line, Random& random, Tally& tally) {
+  interrupt_.check();
+  if (proposal_.steps > 0) travel(line, random, tally);
+  if (target_.share < 1 || !std::isfinite(current_.log_likelihood)) return;
+  if (proposal_.draws_coefficients) draw_coefficients(model_, current_, random);
+  for (const Jump& jump : proposal_.jumps)
+    jumper_.move(jump, target_.temperature, current_, random);
 }
 
 }  // namespace haplofield::guided

@@ -5,11 +5,6 @@
 
 namespace haplofield::guided {
 
-namespace {
-// Of σ / s. Below it, single precision cannot tell two pools at one place from one.
-constexpr double kLeastNoise = 2e-3;
-}  // namespace
-
 int FactorTable::Lane::sheet(int node) const {
   const auto found = sheets.find(node);
   return found == sheets.end() ? kNone : found->second;
@@ -26,20 +21,27 @@ int FactorTable::Lane::next_unknown() const {
   return std::abs(node - place) < std::abs(behind - place) + 2 ? node : behind;
 }
 
-FactorTable::FactorTable(const Model& model, std::shared_ptr<const BlockPlan> plan)
+FactorTable::FactorTable(const Model& model, Store& store)
     : model_(model),
       width_(vectors_for<Floats>(model.fields())),
       stride_(model.graph.k() + 1),
-      factorizer_(model.graph, std::move(plan)),
+      factorizer_(model.graph, store.plan()),
       lanes_(model.fields()),
-      table_(std::size_t(model.pools()) * width_ * 2 * stride_) {}
+      table_(std::size_t(model.pools()) * width_ * 2 * stride_),
+      shares_(width_),
+      share_slopes_(width_),
+      rises_(std::size_t(model.pools()) * width_) {}
 
 void FactorTable::start(const Line& line, const double* log_eta) {
-  line_ = &line;
+  axis_ = &line.axes[0];
+  const auto along = shape_of(axis_->direction.data());
+  const auto dot = [&](std::array<double, 3> x) {
+    return x[0] * along[0] + x[1] * along[1] + x[2] * along[2];
+  };
   log_eta_ = log_eta;
   sheets_used_ = 0;
   for (int j = 0; j < model_.fields(); ++j) {
-    const double coordinate = line.coordinate(log_eta + 4 * j) / line.spacing;
+    const double coordinate = dot(shape_of(log_eta + 4 * j)) / dot(along) / axis_->spacing;
     const double start = coordinate - std::floor(coordinate);
     lanes_[j] = {start, start, true, 0, {kNone, kNone}, {}};
   }
@@ -56,7 +58,7 @@ void FactorTable::extend(int vector) {
     lane.sheets[node] = sheets_used_;
     const auto at = [&](int e) {
       return log_eta_[4 * (first + i) + e] +
-             (node - lane.start) * line_->spacing * line_->direction[e];
+             (node - lane.start) * axis_->spacing * axis_->direction[e];
     };
     log_s[i] = static_cast<float>(at(0));
     eta[4 * i] = 1;
@@ -84,13 +86,14 @@ void FactorTable::copy(int vector, int parity, int sheet, Words32 lanes) {
   }
 }
 
-void FactorTable::move_to(const double* shapes, Floats* shares) {
+void FactorTable::move_to(const double* shapes) {
+  std::fill(share_slopes_.begin(), share_slopes_.end(), Floats{});
   for (int j = 0; j < model_.fields(); ++j) {
     Lane& lane = lanes_[j];
-    const double place = lane.start + shapes[j] / line_->spacing;
+    const double place = lane.start + shapes[j] / axis_->spacing;
     lane.rising = place >= std::exchange(lane.place, place);
     lane.cell = static_cast<int>(std::floor(place));
-    scalars(shares)[j] = static_cast<float>(std::abs(place - lane.node(0)));
+    scalars(shares_.data())[j] = static_cast<float>(std::abs(place - lane.node(0)));
   }
   for (int j = 0; j < model_.fields(); ++j) {
     const int vector = j / kWide, end = std::min((vector + 1) * kWide, model_.fields());
@@ -107,6 +110,12 @@ void FactorTable::move_to(const double* shapes, Floats* shares) {
       }
       copy(vector, parity, sheet, chosen);
     }
+  }
+}
+
+void FactorTable::shape_slopes(double* slopes) const {
+  for (int j = 0; j < model_.fields(); ++j) {
+    slopes[j] = scalars(share_slopes_.data())[j] * (lanes_[j].cell& 1 ? -1 : 1) / axis_->spacing;
   }
 }
 

@@ -12,28 +12,63 @@
 #include <vector>
 
 #include "haplofield/guided/line.hpp"
-#include "haplofield/nngp.hpp"
+#include "haplofield/guided/store.hpp"
 
 namespace haplofield::guided {
 
 class FactorTable {
  public:
-  FactorTable(const Model& model, std::shared_ptr<const BlockPlan> plan);
+  FactorTable(const Model& model, Store& store);
 
   // Starts a trajectory at log η (field, 4).
   void start(const Line& line, const double* log_eta);
 
-  // Moves to the shapes x (field). Sets each field's share of its odd node (vector).
-  void move_to(const double* shapes, Floats* shares);
-  double share_slope(int field) const {  // in x
-    return (lanes_[field].cell & 1 ? -1 : 1) / line_->spacing;
+  // Moves to the shapes x (field).
+  void move_to(const double* shapes);
+
+  // The law of a pool's fields in one vector, given their values f (pool) at earlier pools.
+  HAPLOFIELD_INLINE Conditional condition(int pool, int vector, const Floats* f) {
+    const int k = stride_ - 1, *neighbors = model_.graph.neighbors(pool);
+    const Floats *even = row(pool, vector), *odd = even + stride_;
+    Floats at_even[2] = {}, at_odd[2] = {};
+    const auto add = [&](int i, int chain) {
+      prefetch(even, 2 * (i + kRowsAhead * stride_));
+      const Floats x = f[neighbors[i]];
+      at_even[chain] += even[i] * x;
+      at_odd[chain] += odd[i] * x;
+    };
+    int i = model_.graph.neighbor_count(pool) - 1;
+    for (; i >= 1; i -= 2) add(i, 0), add(i - 1, 1);
+    if (i == 0) add(0, 0);
+    const Floats even_mean = at_even[0] + at_even[1], share = shares_[vector];
+    const Floats rise = rises_[std::size_t(pool) * width_ + vector] =
+        (at_odd[0] + at_odd[1]) - even_mean;
+    return {even_mean + share * rise, even[k] + share * (odd[k] - even[k])};
   }
 
-  // (vector, even or odd, k + 1): the weights, then log √v at size 0.
-  const Floats* rows(int pool) const { return &table_[std::size_t(pool) * width_ * 2 * stride_]; }
+  // The adjoint of condition(), in two parts. First, the neighbours' share of a slope in the mean.
+  HAPLOFIELD_INLINE void pass_back(int pool, int vector, Floats mean_slope, Floats* f_slope) const {
+    const int n = model_.graph.neighbor_count(pool), *neighbors = model_.graph.neighbors(pool);
+    const Floats *even = row(pool, vector), *odd = even + stride_;
+    const Floats odd_slope = mean_slope * shares_[vector], even_slope = mean_slope - odd_slope;
+    for (int i = 0; i < n; ++i) {
+      prefetch(even, 2 * (i - kRowsAhead * stride_));
+      Floats& slope = f_slope[neighbors[i]];
+      slope = (slope + even[i] * even_slope) + odd[i] * odd_slope;
+    }
+  }
+
+  // Then the shapes' share, which shape_slopes() gives in sum.
+  HAPLOFIELD_INLINE void add_slopes(int pool, int vector, Conditional slope) {
+    const Floats* even = row(pool, vector) + stride_ - 1;
+    share_slopes_[vector] += slope.mean * rises_[std::size_t(pool) * width_ + vector] +
+                             slope.log_sd * (even[stride_] - even[0]);
+  }
+  void shape_slopes(double* slopes) const;
 
  private:
   static constexpr int kWide = kLanesOf<Floats>, kNone = -1;
+  static constexpr int kRowsAhead = 3;  // of the table, which outgrows the cache
 
   // Places are counted in nodes, from the one just below the field's start.
   struct Lane {
@@ -48,16 +83,22 @@ class FactorTable {
     std::map<int, int> sheets;  // by node
   };
 
+  // (even or odd, k + 1): the weights, then log √v at size 0.
+  const Floats* row(int pool, int vector) const {
+    return &table_[(std::size_t(pool) * width_ + vector) * 2 * stride_];
+  }
   void extend(int vector);
   void copy(int vector, int parity, int sheet, Words32 lanes);
 
   const Model& model_;
   int width_, stride_;
   BasicFactorizer<Floats> factorizer_;
-  const Line* line_ = nullptr;
+  const Axis* axis_ = nullptr;
   const double* log_eta_ = nullptr;
   std::vector<Lane> lanes_;  // (field)
   std::vector<Floats> table_;
+  std::vector<Floats> shares_, share_slopes_;  // (vector): of each field's odd node
+  std::vector<Floats> rises_;  // (pool, vector): the mean at the odd node, less that at the even
   // A sheet holds one node of each field of a vector, with log √v in place of v.
   std::vector<BasicFactor<Floats>> sheets_;
   int sheets_used_ = 0;

@@ -3,14 +3,15 @@
 // In the guide's coordinates the Jacobian is a constant times Π w. So, apart from the prior on the
 // parameters, the energy is
 //
-//   U = -temperature log p(y | g, κ) + Σ [(f - m)² / 2v + log(√v / w)].
+//   U = -temperature log p(y | g, κ, ε) + Σ [(f - m)² / 2v + log(√v / w)].
 #pragma once
 
+#include <variant>
 #include <vector>
 
 #include "haplofield/guided/factor_table.hpp"
 #include "haplofield/guided/guide.hpp"
-#include "haplofield/guided/line.hpp"
+#include "haplofield/guided/shared_table.hpp"
 #include "haplofield/likelihood.hpp"
 
 namespace haplofield::guided {
@@ -19,26 +20,26 @@ namespace haplofield::guided {
 // so.
 class Force {
  public:
-  Force(const Model& model, const PackedGuide<Floats>& guide, double temperature,
-        std::shared_ptr<const BlockPlan> plan);
+  Force(const Model& model, const PackedGuide<Floats>& guide, double temperature, Store& store);
 
   // Starts a trajectory at log η (field, 4).
   void start(const Line& line, const double* log_eta);
 
-  // momentum -= step ∂U/∂z, and gradient (parameter) ← ∂U/∂parameters. z, momentum: (pool, vector).
+  // momentum -= step (∂U/∂z - z), and gradient (parameter) ← ∂U/∂parameters. The pull z of a
+  // standard normal is left to the drift. z, momentum: (pool, vector).
   void kick(const double* parameters, const Floats* z, float step, Floats* momentum,
             double* gradient);
 
  private:
   struct Saved {  // what the backward pass needs of a pool
-    Floats stretch, precision, residual, mean_rise;
+    Floats stretch, pull, squared_residual;
   };
 
-  template <int kWidth>
-  void forward(const Floats* z);
-  double pull_of_counts(float kappa);
-  template <int kWidth>
-  void backward(const Floats* z, float step, Floats* momentum);
+  template <int kWidth, class Table>
+  void forward(Table& table, const Floats* z);
+  void pull_of_counts(const double* parameters, double* gradient);
+  template <int kWidth, class Table>
+  void backward(Table& table, const Floats* z, float step, Floats* momentum);
 
   const Model& model_;
   const PackedGuide<Floats>& guide_;
@@ -46,9 +47,9 @@ class Force {
   Layout layout_;
   int width_;
   Likelihood likelihood_;
-  FactorTable table_;
+  std::variant<FactorTable, SharedTable> table_;
   std::vector<float> design_;
-  std::vector<Floats> values_, slopes_;  // (kind, vector): size, share and coefficients
+  std::vector<Floats> values_, slopes_;  // (1 + coefficient, vector): sizes, then coefficients
   std::vector<Floats> f_, f_slope_;      // (vector, pool)
   std::vector<Floats> g_;                // (slot, vector): g, and then the counts' pull on it
   std::vector<Saved> saved_;             // (pool, vector)

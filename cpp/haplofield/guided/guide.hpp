@@ -14,6 +14,7 @@
 
 #include <vector>
 
+#include "haplofield/guided/store.hpp"
 #include "haplofield/model.hpp"
 
 namespace haplofield::guided {
@@ -26,7 +27,8 @@ struct Guide {
 };
 
 // A guide for the tempered posterior that these particles come from.
-Guide learn_guide(const Model& model, const std::vector<Particle>& particles, double temperature);
+Guide learn_guide(const Model& model, Store& store, const std::vector<Particle>& particles,
+                  double temperature);
 
 // A guide in vectors of either precision. Arrays (vector) hold one field in each lane.
 template <class V>

@@ -36,7 +36,7 @@ void average_over_particles(const Model& model, const std::vector<Particle>& par
     std::vector<Doubles> mean(fields);
     for (int i = 0; i < n; ++i) {
       const Doubles* values = &g[size * i + std::size_t(group) * fields];
-      likelihood.information_roots(group, values, *particles[i].kappa,
+      likelihood.information_roots(group, values, particles[i].scatter(),
                                    roots.data() + i * counts * fields);
       for (int j = 0; j < fields; ++j) mean[j] += values[j] / n;
     }
@@ -68,10 +68,10 @@ std::vector<double> typical_eta(const Model& model, const std::vector<Particle>&
 }
 
 // At η: each √v, and the neighbour weights averaged over fields.
-void typical_factor(const Model& model, const std::vector<double>& eta, std::vector<double>& scale,
-                    std::vector<double>& weights) {
+void typical_factor(const Model& model, Store& store, const std::vector<double>& eta,
+                    std::vector<double>& scale, std::vector<double>& weights) {
   const int fields = model.fields(), k = model.graph.k();
-  Factorizer factorize(model.graph);
+  Factorizer factorize(model.graph, store.plan());
   Factor factor(model.graph);
   for (int b = 0; b < model.bundles(); ++b) {
     factorize(Eta::of_bundle(eta.data(), fields, b), factor);
@@ -86,7 +86,8 @@ void typical_factor(const Model& model, const std::vector<double>& eta, std::vec
 
 }  // namespace
 
-Guide learn_guide(const Model& model, const std::vector<Particle>& particles, double temperature) {
+Guide learn_guide(const Model& model, Store& store, const std::vector<Particle>& particles,
+                  double temperature) {
   require(!particles.empty(), "a guide needs particles to learn from");
   const std::size_t pools = model.pools(), fields = model.fields(), k = model.graph.k();
   Guide guide;
@@ -96,7 +97,7 @@ Guide learn_guide(const Model& model, const std::vector<Particle>& particles, do
   std::vector<MatrixXd> information(pools);
   std::vector<double> weights(pools * k);
   average_over_particles(model, particles, information, guide.anchor);
-  typical_factor(model, typical_eta(model, particles, temperature), guide.scale, weights);
+  typical_factor(model, store, typical_eta(model, particles, temperature), guide.scale, weights);
   for (MatrixXd& matrix : information) matrix *= temperature;
 
   std::vector<MatrixXd> directions(pools);

@@ -1,5 +1,7 @@
 #include "haplofield/guided/line.hpp"
 
+#include <Eigen/Core>
+
 namespace haplofield::guided {
 
 ParameterPrior::ParameterPrior(const Model& model)
@@ -9,55 +11,117 @@ ParameterPrior::ParameterPrior(const Model& model)
       inverse_eta_(4 * model.fields()),
       shapes_(model.priors.phi_shape),
       rates_(model.hyperparameters()) {
+  const Priors& priors = model.priors;
   for (int i = 0; i < 4 * model.fields(); ++i) {
-    shapes_[model.priors.phi_index[i]] += model.priors.eta_shape[i % 4];
+    if (priors.governs(i / 4, i % 4)) shapes_[priors.phi_index[i]] += priors.eta_shape[i % 4];
   }
 }
 
 void ParameterPrior::start(const Line& line, const double* eta, const double* coefficients,
-                           double kappa, double* parameters) {
-  direction_ = line.direction;
+                           Scatter scatter, double* parameters) {
+  line_ = &line;
+  const int columns = model_.coefficients();
+  std::fill_n(parameters, layout_.coefficient(0, 0), 0.0);
+  for (int j = 0; j < model_.fields(); ++j) {
+    double* logs = &start_log_eta_[4 * j];
+    for (int i = 0; i < 4; ++i) logs[i] = std::log(eta[4 * j + i]);
+    if (model_.priors.shared) {  // so that rounding cannot part the fields, however long they run
+      const auto first = shape_of(start_log_eta_.data());
+      logs[1] = logs[0] + first[0], logs[2] = first[1], logs[3] = first[2];
+    }
+    for (int c = 0; c < columns; ++c)
+      parameters[layout_.coefficient(c, j)] = coefficients[j * columns + c];
+  }
+  parameters[layout_.log_kappa()] = std::log(scatter.kappa);
+  if (model_.counts.family().fallible) {
+    parameters[layout_.logit_wrong()] = std::log(scatter.wrong / (1 - scatter.wrong));
+  }
+}
+
+void ParameterPrior::to_theta(const double* parameters, double* eta, double* coefficients,
+                              Scatter& scatter) const {
   const int columns = model_.coefficients();
   for (int j = 0; j < model_.fields(); ++j) {
-    for (int i = 0; i < 4; ++i) start_log_eta_[4 * j + i] = std::log(eta[4 * j + i]);
-    parameters[layout_.at(Layout::kSize, j)] = parameters[layout_.at(Layout::kShape, j)] = 0;
-    for (int c = 0; c < columns; ++c) {
-      parameters[layout_.at(Layout::kCoefficient + c, j)] = coefficients[j * columns + c];
-    }
+    for (int i = 0; i < 4; ++i) *eta++ = std::exp(log_eta(parameters, j, i));
+    for (int c = 0; c < columns; ++c) *coefficients++ = parameters[layout_.coefficient(c, j)];
   }
-  parameters[layout_.log_kappa()] = std::log(kappa);
+  scatter = {std::exp(parameters[layout_.log_kappa()])};
+  if (model_.counts.family().fallible) {
+    scatter.wrong = 1 / (1 + std::exp(-parameters[layout_.logit_wrong()]));
+  }
+}
+
+double ParameterPrior::log_eta(const double* parameters, int field, int i) const {
+  double value = start_log_eta_[4 * field + i] + (i < 2 ? parameters[field] : 0);
+  for (int l = 0; l < layout_.axes(); ++l) {
+    value += line_->axes[l].direction[i] * parameters[layout_.shape(l, field)];
+  }
+  return value;
+}
+
+void ParameterPrior::add_log_eta_slope(int field, int i, double slope, double* gradient) const {
+  if (i < 2) gradient[field] += slope;
+  for (int l = 0; l < layout_.axes(); ++l) {
+    gradient[layout_.shape(l, field)] += line_->axes[l].direction[i] * slope;
+  }
 }
 
 double ParameterPrior::energy(const double* parameters, double* gradient) {
   const Priors& priors = model_.priors;
-  const int fields = model_.fields();
+  const int fields = model_.fields(), columns = model_.coefficients();
   double total = 0;
   const auto add_normal = [&](int at, double mean, double sd) {
     total += square((parameters[at] - mean) / sd) / 2;
     if (gradient) gradient[at] += (parameters[at] - mean) / square(sd);
   };
   add_normal(layout_.log_kappa(), priors.log_kappa_mean, priors.log_kappa_sd);
+  if (model_.counts.family().fallible) {
+    add_normal(layout_.logit_wrong(), priors.logit_wrong_mean, priors.logit_wrong_sd);
+  }
   for (int m = 0; m < model_.hyperparameters(); ++m) rates_[m] = 1 / priors.phi_scale[m];
   for (int j = 0; j < fields; ++j) {
-    for (int c = 0; c < model_.coefficients(); ++c) {
-      add_normal(layout_.at(Layout::kCoefficient + c, j), 0, priors.coefficient_sd[c]);
+    for (int c = 0; c < columns; ++c) {
+      add_normal(layout_.coefficient(c, j), 0, priors.coefficient_sd[j * columns + c]);
     }
-    for (int i = 0; i < 4; ++i) {
-      const double x = log_eta(parameters, j, i);
+    for (int i = 0; i < 4 && priors.governs(j, i); ++i) {
+      const double x =
+          log_eta(parameters, j, i) - (priors.is_ratio(i) ? log_eta(parameters, j, 0) : 0);
       total += priors.eta_shape[i] * x;
       rates_[priors.phi_index[4 * j + i]] += inverse_eta_[4 * j + i] = std::exp(-x);
     }
   }
   for (int m = 0; m < model_.hyperparameters(); ++m) total += shapes_[m] * std::log(rates_[m]);
   for (int j = 0; gradient && j < fields; ++j) {
-    for (int i = 0; i < 4; ++i) {
+    for (int i = 0; i < 4 && priors.governs(j, i); ++i) {
       const int m = priors.phi_index[4 * j + i];
       const double slope = priors.eta_shape[i] - shapes_[m] / rates_[m] * inverse_eta_[4 * j + i];
-      if (i < 2) gradient[layout_.at(Layout::kSize, j)] += slope;
-      gradient[layout_.at(Layout::kShape, j)] += direction_[i] * slope;
+      add_log_eta_slope(j, i, slope, gradient);
+      if (priors.is_ratio(i)) add_log_eta_slope(j, 0, -slope, gradient);
     }
   }
   return total;
+}
+
+double ParameterPrior::energy(const Reference& reference, const double* parameters,
+                              double* gradient) {
+  const int etas = 4 * model_.fields(), first = layout_.coefficient(0, 0);
+  const int size = static_cast<int>(reference.mean.size());
+  offsets_.resize(2 * size);
+  Eigen::Map<Eigen::VectorXd> offset(offsets_.data(), size), slope(offsets_.data() + size, size);
+  for (int i = 0; i < size; ++i) {
+    const double x = i < etas ? log_eta(parameters, i / 4, i % 4) : parameters[first + i - etas];
+    offset[i] = x - reference.mean[i];
+  }
+  slope.noalias() =
+      Eigen::Map<const Eigen::MatrixXd>(reference.precision.data(), size, size) * offset;
+  for (int i = 0; gradient && i < size; ++i) {
+    if (i < etas) {
+      add_log_eta_slope(i / 4, i % 4, slope[i], gradient);
+    } else {
+      gradient[first + i - etas] += slope[i];
+    }
+  }
+  return offset.dot(slope) / 2;
 }
 
 }  // namespace haplofield::guided

@@ -1,10 +1,14 @@
 // The parameters that one trajectory moves.
 //
-// A trajectory moves every coefficient and κ, and two coordinates of each field's η. One is its
-// `size` c, which scales s and σ together and so leaves the neighbour weights alone. The other is
-// its `shape` x, along a line that changes from one trajectory to the next:
+// A trajectory moves every coefficient, κ and ε, and some coordinates of each field's η. One is its
+// `size` c, which scales s and σ together and so leaves the neighbour weights alone. The others are
+// its `shapes` x, along some axes:
 //
-//   log η = log η_start + c (1, 1, 0, 0) + x direction.
+//   log η = log η_start + c (1, 1, 0, 0) + Σ x_l direction_l.
+//
+// Fields with factors of their own each have a shape on one axis, which changes from one trajectory
+// to the next. Fields with one factor share three shapes, which span all that the factor depends
+// on.
 #pragma once
 
 #include <array>
@@ -14,66 +18,80 @@
 
 namespace haplofield::guided {
 
-struct Line {
-  // In log (σ / s, τ, δ), which is all that the neighbour weights depend on.
-  double squared_length() const {
-    return square(direction[1] - direction[0]) + square(direction[2]) + square(direction[3]);
-  }
+// log (σ / s, τ, δ) of log η (4): all that the neighbour weights depend on.
+inline std::array<double, 3> shape_of(const double* log_eta) {
+  return {log_eta[1] - log_eta[0], log_eta[2], log_eta[3]};
+}
 
-  // Where on the line log η (4) lies, whatever its size.
-  double coordinate(const double* log_eta) const {
-    const double ratio = direction[1] - direction[0];
-    return (ratio * (log_eta[1] - log_eta[0]) + direction[2] * log_eta[2] +
-            direction[3] * log_eta[3]) /
-           squared_length();
-  }
-
+struct Axis {
   std::array<double, 4> direction;
   double spacing;  // of the points at which the force's table of factors is exact
+};
+
+struct Line {
+  std::vector<Axis> axes;
   // The mass matrix (parameter, parameter). A Proposal replaces it by its Cholesky factor.
   std::vector<double> mass;
 };
 
-// The parameters as one vector: every field's size, then shape, then each coefficient, then log κ.
+// The parameters as one vector: every field's size, the shapes, each coefficient of every field,
+// log κ, and logit ε if counts can be wrong.
 class Layout {
  public:
-  explicit Layout(const Model& model) : fields_(model.fields()), kinds_(2 + model.coefficients()) {}
+  explicit Layout(const Model& model)
+      : fields_(model.fields()),
+        columns_(model.coefficients()),
+        one_factor_(model.has_one_factor()),
+        fallible_(model.counts.family().fallible) {}
 
-  static constexpr int kSize = 0, kShape = 1, kCoefficient = 2;
-  int kinds() const { return kinds_; }
-  int at(int kind, int field) const { return kind * fields_ + field; }
-  int log_kappa() const { return kinds_ * fields_; }
-  int size() const { return log_kappa() + 1; }
+  int axes() const { return one_factor_ ? 3 : 1; }
+  int shapes() const { return one_factor_ ? 3 : fields_; }
+  int shape(int axis, int field) const { return fields_ + (one_factor_ ? axis : field); }
+  int coefficient(int column, int field) const { return (1 + column) * fields_ + shapes() + field; }
+  int log_kappa() const { return coefficient(columns_, 0); }
+  int logit_wrong() const { return log_kappa() + 1; }
+  int size() const { return logit_wrong() + fallible_; }
 
  private:
-  int fields_, kinds_;
+  int fields_, columns_;
+  bool one_factor_, fallible_;
 };
 
-// -log p(log η, coefficients, log κ) up to a constant, with φ integrated out. The η that φ_m
-// governs contribute α Σ log η + (shape + Σ α) log(1 / scale + Σ 1 / η).
+// A normal law on the vector of log η (field, 4) and then the parameters from the coefficients on.
+struct Reference {
+  std::vector<double> mean, precision;
+};
+
+// What a trajectory's parameters stand for, and their prior.
 class ParameterPrior {
  public:
   explicit ParameterPrior(const Model& model);
 
   // Starts a trajectory at θ. Fills parameters (parameter).
-  void start(const Line& line, const double* eta, const double* coefficients, double kappa,
+  void start(const Line& line, const double* eta, const double* coefficients, Scatter scatter,
              double* parameters);
+  // The way back.
+  void to_theta(const double* parameters, double* eta, double* coefficients,
+                Scatter& scatter) const;
 
   const double* start_log_eta() const { return start_log_eta_.data(); }  // (field, 4)
-  double log_eta(const double* parameters, int field, int i) const {
-    return start_log_eta_[4 * field + i] +
-           (i < 2 ? parameters[layout_.at(Layout::kSize, field)] : 0) +
-           direction_[i] * parameters[layout_.at(Layout::kShape, field)];
-  }
 
-  // The value. Adds its gradient to `gradient` (parameter) unless that is null.
+  // -log p(log η, coefficients, log κ, logit ε) up to a constant, with φ integrated out. The η that
+  // φ_m governs contribute α Σ log η + (shape + Σ α) log(1 / scale + Σ 1 / η). Adds its gradient to
+  // `gradient` (parameter) unless that is null.
   double energy(const double* parameters, double* gradient);
 
+  // The same for a reference law: half the squared Mahalanobis distance.
+  double energy(const Reference& reference, const double* parameters, double* gradient);
+
  private:
+  double log_eta(const double* parameters, int field, int i) const;
+  void add_log_eta_slope(int field, int i, double slope, double* gradient) const;
+
   const Model& model_;
   Layout layout_;
-  std::array<double, 4> direction_{};
-  std::vector<double> start_log_eta_, inverse_eta_, shapes_, rates_;
+  const Line* line_ = nullptr;
+  std::vector<double> start_log_eta_, inverse_eta_, shapes_, rates_, offsets_;
 };
 
 }  // namespace haplofield::guided

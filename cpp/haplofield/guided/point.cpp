@@ -10,7 +10,8 @@ Point::Point(const Model& model)
     : eta(4 * model.fields()),
       coefficients(model.fields() * model.coefficients()),
       f(std::size_t(model.bundles()) * model.pools()),
-      factors(model.bundles(), Factor(model.graph)) {}
+      factors(model.priors.shared ? 1 : model.bundles(), Factor(model.graph)),
+      sizes(model.bundles(), broadcast(1)) {}
 
 Coordinates::Coordinates(const Model& model, const PackedGuide<Doubles>& guide,
                          Factorizer& factorizer)
@@ -30,20 +31,21 @@ Coordinates::Coordinates(const Model& model, const PackedGuide<Doubles>& guide,
 void Coordinates::load(const Particle& particle, Point& point) {
   std::copy_n(particle.eta, point.eta.size(), point.eta.begin());
   std::copy_n(particle.coefficients, point.coefficients.size(), point.coefficients.begin());
-  point.kappa = *particle.kappa;
+  point.scatter = particle.scatter();
   for (int b = 0; b < model_.bundles(); ++b) {
     load_bundle(particle.f, model_.fields(), model_.pools(), b,
                 &point.f[std::size_t(b) * model_.pools()]);
   }
   factorize(point);
   grouped_values(model_, particle.coefficients, particle.f, g_.data());
-  point.log_likelihood = likelihood_(g_.data(), point.kappa);
+  point.log_likelihood = likelihood_(g_.data(), point.scatter);
 }
 
 void Coordinates::store(const Point& point, const Particle& particle) const {
   std::copy(point.eta.begin(), point.eta.end(), particle.eta);
   std::copy(point.coefficients.begin(), point.coefficients.end(), particle.coefficients);
-  *particle.kappa = point.kappa;
+  *particle.kappa = point.scatter.kappa;
+  *particle.wrong = point.scatter.wrong;
   for (int b = 0; b < model_.bundles(); ++b) {
     store_bundle(&point.f[std::size_t(b) * model_.pools()], model_.fields(), model_.pools(), b,
                  particle.f);
@@ -51,6 +53,13 @@ void Coordinates::store(const Point& point, const Particle& particle) const {
 }
 
 void Coordinates::factorize(Point& point) {
+  if (model_.priors.shared) {
+    const double* eta = point.eta.data();
+    factorizer_({broadcast(1), broadcast(eta[1] / eta[0]), broadcast(eta[2]), broadcast(eta[3])},
+                point.factors[0]);
+    for (int j = 0; j < model_.fields(); ++j) scalars(point.sizes.data())[j] = square(eta[4 * j]);
+    return;
+  }
   for (int b = 0; b < model_.bundles(); ++b) {
     factorizer_(Eta::of_bundle(point.eta.data(), model_.fields(), b), point.factors[b]);
   }
@@ -72,8 +81,8 @@ void Coordinates::condition(const Point& point, int pool) {
       mean_[b] += model_.design_row(pool)[c] * coefficients_[c * bundles + b];
     }
     const Doubles* f = &point.f[std::size_t(b) * model_.pools()];
-    m_[b] = conditional_mean(model_.graph, point.factors[b], f, pool);
-    const Doubles log_sd = vlog(point.factors[b].variance[pool]) / 2;
+    m_[b] = conditional_mean(model_.graph, point.factor(b), f, pool);
+    const Doubles log_sd = vlog(point.variance(b, pool)) / 2;
     const Doubles log_stretch = guide_.log_stretch(pool, b, log_sd);
     stretch_[b] = vexp(log_stretch);
     log_ratio_[b] = log_sd - log_stretch;
@@ -82,7 +91,7 @@ void Coordinates::condition(const Point& point, int pool) {
 
 Doubles Coordinates::energy(const Point& point, int pool, int bundle) const {
   const Doubles residual = point.f[std::size_t(bundle) * model_.pools() + pool] - m_[bundle];
-  return square(residual) / (2 * point.factors[bundle].variance[pool]) + log_ratio_[bundle];
+  return square(residual) / (2 * point.variance(bundle, pool)) + log_ratio_[bundle];
 }
 
 double Coordinates::to_z(const Point& point, Floats* z) {
@@ -120,7 +129,7 @@ double Coordinates::from_z(const Floats* z, Point& point) {
     double* g = scalars(g_.data()) + model_.grouped_index(0, d);
     for (int j = 0; j < fields; ++j) g[j * kLanes] = scalars(h_.data())[j];
   }
-  point.log_likelihood = likelihood_(g_.data(), point.kappa);
+  point.log_likelihood = likelihood_(g_.data(), point.scatter);
   return sum(total);
 }
 

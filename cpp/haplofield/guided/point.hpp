@@ -12,10 +12,16 @@ namespace haplofield::guided {
 struct Point {
   explicit Point(const Model& model);
 
+  const Factor& factor(int bundle) const { return factors[factors.size() > 1 ? bundle : 0]; }
+  Doubles variance(int bundle, int pool) const {
+    return factor(bundle).variance[pool] * sizes[bundle];
+  }
+
   std::vector<double> eta, coefficients;  // as in Particle
-  double kappa = 1;
+  Scatter scatter{1};
   std::vector<Doubles> f;       // (bundle, pool)
-  std::vector<Factor> factors;  // (bundle)
+  std::vector<Factor> factors;  // (bundle), or one for all
+  std::vector<Doubles> sizes;   // (bundle): what multiplies the factor's variances
   double log_likelihood = 0;
 };
 

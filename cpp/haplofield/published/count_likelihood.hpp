@@ -24,25 +24,12 @@ class CountLikelihood final : public PoolLikelihood {
                Doubles* slopes) override;
 
  private:
-  // A count, with the haplotypes of its label first in order_ from `start` on.
-  struct Row {
-    double present, absent, weight;
-    std::size_t start;
-    int inside;
-  };
-
-  void beta_binomial(int pool, int groups, Doubles* values);
-
   const Model& model_;
   Likelihood likelihood_;
   const double* coefficients_ = nullptr;
   double kappa_ = 0;
   std::vector<Doubles> grouped_, grouped_slopes_;  // (group of pools, field)
   std::vector<Doubles> mean_, g_;                  // (field)
-  std::vector<std::vector<Row>> rows_;             // (pool)
-  std::vector<int> order_;
-  std::vector<Doubles> odds_;                                  // (group, haplotype)
-  std::vector<Doubles> scales_, inside_, outside_, products_;  // (group)
 };
 
 }  // namespace haplofield::published

@@ -18,7 +18,7 @@ double MeanMala::target(const double* position, const double* f, double temperat
   const Priors& priors = model_.priors;
   const int last = size(model_) - 1, columns = model_.coefficients();
   grouped_values(model_, position, f, g_.data());
-  double value = temperature * likelihood_.with_gradient(g_.data(), std::exp(position[last]),
+  double value = temperature * likelihood_.with_gradient(g_.data(), {std::exp(position[last])},
                                                          slopes_.data(), gradient[last]);
   std::fill_n(gradient, last, 0.0);
   for (int d = 0; d < model_.pools(); ++d) {
@@ -32,7 +32,7 @@ double MeanMala::target(const double* position, const double* f, double temperat
     }
   }
   for (int i = 0; i <= last; ++i) {
-    const double sd = i < last ? priors.coefficient_sd[i % columns] : priors.log_kappa_sd;
+    const double sd = i < last ? priors.coefficient_sd[i] : priors.log_kappa_sd;
     const double z = (position[i] - (i < last ? 0 : priors.log_kappa_mean)) / sd;
     value -= z * z / 2;
     gradient[i] = temperature * gradient[i] - z / sd;

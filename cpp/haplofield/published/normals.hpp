@@ -20,13 +20,13 @@ class Normals {
 
   // Fills n vectors, n a multiple of 4.
   void fill(int n, Doubles* out) {
-    using Signed = std::int32_t __attribute__((vector_size(kVectorBytes)));
     for (int i = 0; i < n; i += 4) {
-      const Floats u = __builtin_convertvector((Signed)(next() >> 1), Floats) * 0x1p-31f + 0x1p-32f;
+      const Floats u =
+          __builtin_convertvector((Signed<Floats>)(next() >> 1), Floats) * 0x1p-31f + 0x1p-32f;
       const Floats radius = vsqrt(max(Floats{}, -2 * vlog(u)));
       // An angle on the right half of the circle, and the last bit to mirror it.
       const Words32 bits = next();
-      const Floats x = __builtin_convertvector((Signed)bits, Floats) * float(0x1p-32 * M_PI);
+      const Floats x = __builtin_convertvector((Signed<Floats>)bits, Floats) * float(0x1p-32 * kPi);
       const Floats sine = x * detail::polynomial(x * x, {1.0, -1.0 / 6, 1.0 / 120, -1.0 / 5040,
                                                          1.0 / 362880, -1.0 / 39916800});
       const Floats cosine = detail::polynomial(

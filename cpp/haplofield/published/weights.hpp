@@ -23,7 +23,7 @@ class Weights {
     Doubles top = broadcast(kNone), index = lane_numbers();
     for (Doubles& w : values_) {
       const Doubles x = *log_weights++, none = index == 0 ? kNone / 2 : broadcast(kNone);
-      w = (x < -kNone) & (x > kNone) & (index < particles_) ? x : none;
+      w = ((x < -kNone) & (x > kNone) & (index < particles_)) ? x : none;
       top = max(top, w);
       index += kLanes;
     }

@@ -36,6 +36,7 @@ def fit(
     exact_ancestors: bool = False,
     threads: int | None = None,
     seed: int | None = None,
+    evidence: bool = True,
     progress: bool = True,
     checkpoint: PathLike | None = None,
     resume: bool = False,

@@ -1,19 +1,25 @@
-"""The contrasts that turn J fields into the logits of H = 2^G haplotypes.
+"""The contrasts that turn J fields into the logits of H haplotypes.
 
 `helmert` is the paper's basis: J = H − 1 orthonormal contrasts. `interactions` of order m has one
 Walsh–Hadamard contrast for each set of 1 to m markers: +½ where a haplotype has an even number of
 mutations in the set, and −½ where odd.
+
+`linkage` of order m has one contrast for each set of 1 to m markers that can occur together: the
+product, over the set, of +½ for a carrier and −½ otherwise. So a marker's field is the log odds of
+its mutation, and a pair's field is the log odds ratio of the two.
 """
 
+import math
 from dataclasses import dataclass
-from itertools import combinations
+from functools import cached_property
+from itertools import combinations, product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from haplofield.checks import whole_number
 from haplofield.errors import InputError
-from haplofield.model.particles import ETA_NAMES
+from haplofield.genetics.haplotypes import HaplotypeList
 
 MOST_MARKERS_FOR_DEFAULT_HELMERT = 6
 DEFAULT_ORDER = 2
@@ -21,66 +27,79 @@ DEFAULT_ORDER = 2
 
 @dataclass(frozen=True)
 class Basis:
+    """The C++ core reads `name`, `radices` and `masks`."""
+
     name: str
-    markers: int
+    radices: tuple[int, ...]  # the number of alleles at each locus
     order: int | None = None  # None for helmert
 
     @property
     def haplotypes(self) -> int:
-        return 1 << self.markers
+        return math.prod(self.radices)
 
     @property
     def fields(self) -> int:
         return self.haplotypes - 1 if self.order is None else len(self.masks)
 
-    @property
+    @cached_property
     def masks(self) -> NDArray[np.int32]:
-        """Each interactions column's set of markers, by size and then mask. Empty for helmert."""
+        """For each field, the haplotype that has its mutations and no others. Those with fewer
+        come first. Empty for helmert."""
+        strides = np.cumprod([1, *self.radices[:-1]])
+        mutants = [
+            stride * np.arange(1, n) for stride, n in zip(strides, self.radices, strict=True)
+        ]
         masks: list[int] = []
-        bits = [1 << marker for marker in range(self.markers)]
         for size in range(1, (self.order or 0) + 1):
-            masks += sorted(map(sum, combinations(bits, size)))
+            sets = (one for loci in combinations(mutants, size) for one in product(*loci))
+            masks += sorted(map(sum, sets))
         return np.array(masks, dtype=np.int32)
+
+    @property
+    def sizes(self) -> NDArray[np.intp]:
+        """(field,): the number of markers in its set; 1 for helmert."""
+        if self.order is None:
+            return np.ones(self.fields, dtype=np.intp)
+        return np.count_nonzero(self._alleles(self.masks), axis=0)
 
     def matrix(self) -> NDArray[np.float64]:
         """B, of shape (haplotype, field). The C++ core applies it without forming it."""
         haplotype = np.arange(self.haplotypes)[:, None]
-        if self.order is not None:
+        if self.order is None:
+            j = np.arange(1, self.haplotypes)
+            return ((haplotype < j) - j * (haplotype == j)) / np.sqrt(j * (j + 1.0))
+        if self.name == "interactions":
             return 0.5 - (np.bitwise_count(haplotype & self.masks) % 2).astype(np.float64)
-        j = np.arange(1, self.haplotypes)
-        return ((haplotype < j) - j * (haplotype == j)) / np.sqrt(j * (j + 1.0))
+        contrasts = np.ones((self.haplotypes, self.fields))
+        for has, named in zip(self._alleles(haplotype), self._alleles(self.masks), strict=True):
+            contrasts *= np.where(named > 0, (has == named) - 0.5, 1)
+        return contrasts
 
-    @property
-    def phi_index(self) -> NDArray[np.int32]:
-        """(field, 4): the φ that governs each field's s, σ, τ and δ."""
-        if self.order is None:
-            return np.tile(np.arange(4, dtype=np.int32), (self.fields, 1))
-        index = np.tile(np.array([0, 1, 2, 2], dtype=np.int32) * self.order, (self.fields, 1))
-        index[:, :2] += np.bitwise_count(self.masks)[:, None] - 1
-        index[:, 3] += 1
-        return index
-
-    @property
-    def phi_names(self) -> tuple[str, ...]:
-        if self.order is None:
-            return ETA_NAMES
-        orders = range(1, self.order + 1)
-        return (*(f"{name}_order{m}" for name in ("s", "sigma") for m in orders), "tau", "delta")
+    def _alleles(self, haplotypes: NDArray[np.integer]) -> NDArray[np.intp]:
+        """The allele at each locus, along a new first axis."""
+        return np.array(np.unravel_index(haplotypes, self.radices, order="F"))
 
     def __str__(self) -> str:
         order = "" if self.order is None else f" of order {self.order}"
         return f"{self.name}{order}, {self.fields} field{'s' * (self.fields > 1)}"
 
 
-def choose_basis(markers: int, name: str | None = None, order: int | None = None) -> Basis:
-    """The basis asked for. The default is helmert up to 6 markers, and interactions above."""
+def choose_basis(haplotypes: HaplotypeList, name: str | None, order: int | None) -> Basis:
+    """The basis asked for. The paper's default is helmert up to 6 markers, and interactions above."""
+    loci = len(haplotypes.radices)
+    if name != "linkage" and max(haplotypes.radices) > 2:
+        raise InputError(
+            "these markers have several mutants at one locus, which the paper's model and its "
+            "bases cannot hold; use --model surveillance, or --basis linkage"
+        )
     if name is None:
-        small = markers <= MOST_MARKERS_FOR_DEFAULT_HELMERT
+        small = loci <= MOST_MARKERS_FOR_DEFAULT_HELMERT
         name = "helmert" if small and order is None else "interactions"
     if name == "helmert":
         if order is not None:
-            raise InputError("order belongs to the interactions basis; helmert has none")
-        return Basis(name, markers)
-    if order is None:
-        return Basis(name, markers, min(DEFAULT_ORDER, markers))
-    return Basis(name, markers, whole_number("order", order, least=1, most=markers))
+            raise InputError(
+                "order belongs to the interactions basis and to linkage; helmert has none"
+            )
+        return Basis(name, haplotypes.radices)
+    order = min(DEFAULT_ORDER, loci) if order is None else order
+    return Basis(name, haplotypes.radices, whole_number("order", order, least=1, most=loci))

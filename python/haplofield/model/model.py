@@ -1,18 +1,26 @@
 """The model for one set of pools: everything that the posterior density depends on."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from haplofield.data.pools import Pools
+from haplofield.genetics.haplotypes import haplotype_list
+from haplofield.genetics.labels import membership
 from haplofield.model.basis import Basis, choose_basis
+from haplofield.model.design import Scaling, design_matrix
 from haplofield.model.neighbors import Points, median_scales, ordered_neighbors
 from haplofield.model.options import ModelOptions
-from haplofield.model.particles import ETA_NAMES, Particles
+from haplofield.model.particles import Particles
+from haplofield.model.prior_arrays import prior_arrays
 from haplofield.model.priors import Priors
 from haplofield.model.weights import leverage_weights
+from haplofield.native import core
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int32]
@@ -20,11 +28,12 @@ Indices = NDArray[np.int32]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """D pools with R counts, and J fields. The C++ core reads the arrays and numbers by name."""
+    """D pools with R counts, and J fields. The C++ core reads the arrays and options by name."""
 
     pools: Pools
     options: ModelOptions  # with every choice made
     basis: Basis
+    scaling: Scaling
 
     lat: Array  # (D,)
     lon: Array  # (D,)
@@ -32,98 +41,111 @@ class Model:
     space_scale: float  # S
     time_scale: float  # T
     neighbors: Indices  # (D, min(k, D − 1)): nearest first, padded with −1
-    design: Array  # (D, 1 + covariate): ones, then the covariates
 
-    marker_count: int
-    masks: Indices  # (J,), or empty for the Helmert basis
-    phi_index: Indices  # (J, 4)
-
+    membership: NDArray[np.bool_]  # (label, haplotype)
     row_pool: Indices  # (R,), ascending
-    row_care: Indices  # (R,)
-    row_value: Indices  # (R,)
+    row_label: Indices  # (R,)
     present: Array  # (R,)
     tested: Array  # (R,)
     weights: Array  # (R,)
-    overdispersed: bool
 
-    coefficient_sd: Array  # (1 + covariate,)
-    log_kappa_mean: float
-    log_kappa_sd: float
-    eta_shape: Array  # (4,)
-    phi_shape: Array  # (hyperparameter,)
-    phi_scale: Array  # (hyperparameter,)
+    # As in PriorArrays.
+    coefficient_sd: Array
+    eta_shape: Array
+    phi_index: Indices
+    phi_names: tuple[str, ...]
+    phi_shape: Array
+    phi_scale: Array
 
     @property
     def covariates(self) -> tuple[str, ...]:
         return tuple(self.options.covariates)
 
+    @property
+    def priors(self) -> Priors:
+        assert self.options.priors is not None
+        return self.options.priors
+
+    @property
+    def overdispersed(self) -> bool:
+        return self.options.likelihood == "beta-binomial"
+
+    @property
+    def shares_ranges(self) -> bool:
+        """Whether all fields have the same σ / s, τ and δ."""
+        return self.options.ranges == "shared"
+
+    @cached_property
+    def design(self) -> Array:
+        """(D, coefficient): ones for μ, the scaled covariates, and perhaps the trend's column."""
+        return self._design(self.pools.covariates(self.covariates), self.year)
+
+    def design_at(self, places: pd.DataFrame) -> Array:
+        """The same at rows that have a year and the covariates as numbers."""
+        covariates = places[list(self.covariates)].to_numpy(np.float64)
+        return self._design(covariates, places["year"].to_numpy(np.float64))
+
+    def _design(self, covariates: Array, year: Array) -> Array:
+        elapsed = year - self.year.mean() if self.options.trend else None
+        return design_matrix(covariates, self.scaling, elapsed)
+
+    @cached_property
+    def native(self) -> core.Model:
+        """The model in the C++ core. A sampler makes its own, which it can interrupt."""
+        return core.Model(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "native"}
+
     def draw_parameters(self, rng: np.random.Generator, n: int) -> Particles:
         """n draws of the parameters from the prior, with the fields f left at zero."""
-        fields = self.basis.fields
+        fields, priors = self.basis.fields, self.priors
         phi = rng.gamma(self.phi_shape, self.phi_scale, size=(n, len(self.phi_shape)))
         eta = phi[:, self.phi_index] / rng.gamma(self.eta_shape, size=(n, fields, 4))
-        return Particles(
-            eta=np.ascontiguousarray(eta),
-            coefficients=rng.normal(0, self.coefficient_sd, (n, fields, self.design.shape[1])),
-            kappa=rng.lognormal(self.log_kappa_mean, self.log_kappa_sd, n),
-            phi=phi,
-            f=np.zeros((n, fields, len(self.year))),
-        )
+        if self.shares_ranges:
+            eta[:, :, 1:] = eta[:, :1, 1:]
+            eta[:, :, 1] *= eta[:, :, 0]
+        coefficients = rng.normal(0, self.coefficient_sd, (n, *self.coefficient_sd.shape))
+        kappa = rng.lognormal(priors.log_kappa_mean, priors.log_kappa_sd, n)
+        wrong = np.zeros(n)
+        if self.options.wrong_counts:
+            wrong = expit(rng.normal(priors.logit_wrong_mean, priors.logit_wrong_sd, n))
+        f = np.zeros((n, fields, len(self.year)))
+        return Particles(np.ascontiguousarray(eta), coefficients, kappa, phi, f, wrong)
 
 
 def build_model(pools: Pools, options: ModelOptions | None = None, /, **changes: Any) -> Model:
     """Settle the options, and work out the neighbours, weights and prior arrays."""
+    haplotypes = haplotype_list(pools.markers)
     options = replace(options or ModelOptions(), **changes)
-    names, priors = tuple(options.covariates), options.priors or Priors()
-    contrasts = choose_basis(len(pools.markers), options.basis, options.order)
+    options = options.named(options.model or ("paper" if haplotypes.binary else "surveillance"))
+    basis = choose_basis(haplotypes, options.basis, options.order)
     points = Points(*(pools.sites[name].to_numpy(np.float64, copy=True) for name in Points._fields))
     space_scale, time_scale = options.space_scale, options.time_scale
     if space_scale is None or time_scale is None:
         space_median, time_median = median_scales(points)
         space_scale, time_scale = space_scale or space_median, time_scale or time_median
     options = replace(
-        options,
-        basis=contrasts.name,
-        order=contrasts.order,
-        space_scale=space_scale,
-        time_scale=time_scale,
-        priors=priors,
+        options, basis=basis.name, order=basis.order, space_scale=space_scale, time_scale=time_scale
     )
-    k = options.neighbors
-    row_pool, row_care, row_value = (
-        np.array(x, dtype=np.int32) for x in (pools.row_pool, pools.row_care, pools.row_value)
-    )
-    governed = [name.split("_")[0] for name in contrasts.phi_names]
+    assert options.priors is not None
+    k = min(options.neighbors, len(pools) - 1)
+    members = membership(pools.labels, pools.markers)
+    row_pool, row_label = (np.array(x, dtype=np.int32) for x in (pools.row_pool, pools.row_label))
     return Model(
         pools=pools,
         options=options,
-        basis=contrasts,
-        lat=points.lat,
-        lon=points.lon,
-        year=points.year,
+        basis=basis,
+        scaling=Scaling.to_suit(pools.covariates(options.covariates)),
+        **points._asdict(),
         space_scale=space_scale,
         time_scale=time_scale,
-        neighbors=ordered_neighbors(points, min(k, len(pools) - 1), space_scale, time_scale),
-        design=design_matrix(pools.covariates(names)),
-        marker_count=contrasts.markers,
-        masks=contrasts.masks,
-        phi_index=contrasts.phi_index,
+        neighbors=ordered_neighbors(points, k, space_scale, time_scale),
+        membership=members,
         row_pool=row_pool,
-        row_care=row_care,
-        row_value=row_value,
+        row_label=row_label,
         present=pools.table["present"].to_numpy(np.float64, copy=True),
         tested=pools.table["tested"].to_numpy(np.float64, copy=True),
-        weights=leverage_weights(row_pool, row_care, row_value),
-        overdispersed=options.likelihood == "beta-binomial",
-        coefficient_sd=np.array([priors.mu_sd] + [priors.beta_sd] * len(names)),
-        log_kappa_mean=priors.log_kappa_mean,
-        log_kappa_sd=priors.log_kappa_sd,
-        eta_shape=np.array([getattr(priors, f"{name}_shape") for name in ETA_NAMES]),
-        phi_shape=np.array([getattr(priors, f"{name}_hyper_shape") for name in governed]),
-        phi_scale=np.array([getattr(priors, f"{name}_hyper_scale") for name in governed]),
+        weights=leverage_weights(row_pool, row_label, members),
+        **prior_arrays(options.priors, basis, options)._asdict(),
     )
-
-
-def design_matrix(covariates: Array) -> Array:
-    """A column of ones for μ, then the covariates: (place, 1 + covariate), C-contiguous."""
-    return np.ascontiguousarray(np.column_stack([np.ones(len(covariates)), covariates]))

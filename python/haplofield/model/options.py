@@ -6,19 +6,26 @@ settings in a checkpoint or a fit file all come from the fields of `ModelOptions
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import partial
 from typing import Any, TypeVar
 
 from haplofield.checks import number_between, one_of, whole_number
 from haplofield.errors import InputError
-from haplofield.model.priors import Priors
+from haplofield.model.priors import Priors, default_priors, given_priors
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-BASES = ("helmert", "interactions")
+BASES = ("helmert", "interactions", "linkage")
+RANGES = ("own", "shared")
 LIKELIHOODS = ("beta-binomial", "binomial")
 MOST_NEIGHBORS = 256
+
+# The named sets of options. The paper's basis depends on the number of markers.
+MODELS: dict[str, dict[str, Any]] = {
+    "paper": {"trend": False, "wrong_counts": False, "ranges": "own"},
+    "surveillance": {"basis": "linkage", "trend": True, "wrong_counts": True, "ranges": "shared"},
+}
 
 
 def covariate_names(covariates: str | Sequence[str]) -> tuple[str, ...]:
@@ -39,6 +46,12 @@ def _priors(name: str, value: object) -> Priors:
     return value
 
 
+def _switch(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def _option(
     default: Any, check: Callable[[str, Any], Any], metavar: str, text: str, **more: Any
 ) -> Any:
@@ -54,8 +67,16 @@ _scale = partial(number_between, low=1e-9, high=1e9)
 
 @dataclass(frozen=True, kw_only=True)
 class ModelOptions:
-    """None leaves a choice to the data. `Model.options` has every choice as it was made."""
+    """None leaves a choice to the model or the data. `Model.options` has every choice as it was made."""
 
+    model: str | None = _option(
+        None,
+        partial(one_of, choices=tuple(MODELS)),
+        "|".join(MODELS),
+        "A named set of the options below. `surveillance` allows for wrong counts, trends and rare "
+        "mutations. Default: paper, or surveillance for markers that the paper's model cannot hold.",
+        earlier="paper",
+    )
     covariates: str | Sequence[str] = _option(
         (),
         lambda _, names: covariate_names(names),
@@ -66,13 +87,36 @@ class ModelOptions:
         None,
         partial(one_of, choices=BASES),
         "|".join(BASES),
-        "The contrasts between haplotypes. Default: helmert up to 6 markers, interactions above.",
+        "The contrasts between haplotypes. Default: linkage in the surveillance model; else "
+        "helmert up to 6 markers, and interactions above.",
     )
     order: int | None = _option(
         None,
         lambda _, order: order,  # its limit depends on the markers
         "N",
-        "The most markers in one contrast of the interactions basis. Default: 2.",
+        "The most markers in one contrast of interactions or linkage. Default: 2.",
+    )
+    trend: bool | None = _option(
+        None,
+        _switch,
+        "",
+        "Give each marker a trend in time. Default: in the surveillance model.",
+        earlier=False,
+    )
+    wrong_counts: bool | None = _option(
+        None,
+        _switch,
+        "",
+        "Allow that a few counts are wrong. Default: in the surveillance model.",
+        earlier=False,
+    )
+    ranges: str | None = _option(
+        None,
+        partial(one_of, choices=RANGES),
+        "|".join(RANGES),
+        "Whether fields share their ranges in space and time, which is faster. "
+        "Default: shared in the surveillance model.",
+        earlier="own",
     )
     neighbors: int = _option(
         20,
@@ -104,7 +148,16 @@ class ModelOptions:
 
     def record(self) -> dict[str, Any]:
         """The options in the types of JSON."""
-        return asdict(self) | {"covariates": list(self.covariates)}
+        priors = None if self.priors is None else given_priors(self.priors)
+        return asdict(self) | {"covariates": list(self.covariates), "priors": priors}
+
+    def named(self, model: str) -> "ModelOptions":
+        """These options, with those left open and the priors not given taken from a model."""
+        usual = {
+            name: value for name, value in MODELS[model].items() if getattr(self, name) is None
+        }
+        given = {} if self.priors is None else given_priors(self.priors)
+        return replace(self, model=model, priors=replace(default_priors(model), **given), **usual)
 
     @staticmethod
     def from_record(record: Mapping[str, Any]) -> "ModelOptions":
@@ -114,7 +167,8 @@ class ModelOptions:
 
     def beyond_the_paper(self) -> list[str]:
         """The options that take this model beyond what release 0.2.0 could fit."""
-        return [name for name, value in completed({}).items() if getattr(self, name) != value]
+        later = [name for name, value in completed({}).items() if getattr(self, name) != value]
+        return later + ["basis"] * (self.basis == "linkage")
 
 
 def completed(record: Mapping[str, Any]) -> dict[str, Any]:

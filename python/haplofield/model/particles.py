@@ -14,10 +14,11 @@ class Particles:
     """N values of θ, as C-contiguous float64 arrays. The C++ core reads them by these names."""
 
     eta: NDArray[np.float64]  # (N, field, 4): s, σ, τ, δ
-    coefficients: NDArray[np.float64]  # (N, field, 1 + covariate): μ, then β
+    coefficients: NDArray[np.float64]  # (N, field, coefficient): μ, β, and perhaps the trend
     kappa: NDArray[np.float64]  # (N,)
     phi: NDArray[np.float64]  # (N, hyperparameter)
     f: NDArray[np.float64]  # (N, field, pool)
+    wrong: NDArray[np.float64]  # (N,): ε, the share of wrong counts; 0 if none can be
 
     def __len__(self) -> int:
         return len(self.kappa)
@@ -25,8 +26,8 @@ class Particles:
     def arrays(self) -> dict[str, NDArray[np.float64]]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    def take(self, indices: NDArray[np.integer]) -> "Particles":
-        """A copy of the particles at `indices`."""
+    def take(self, indices: NDArray[np.integer] | slice) -> "Particles":
+        """The particles at `indices`: a copy, or a view for a slice."""
         return Particles(**{name: x[indices] for name, x in self.arrays().items()})
 
     @staticmethod

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from numbers import Real
 from os import PathLike
 
@@ -17,6 +17,13 @@ class Priors:
     For each field, μ ~ Normal(0, mu_sd²) and each β ~ Normal(0, beta_sd²). Each x of s, sigma, tau
     and delta is InverseGamma(x_shape, φ_x), with φ_x ~ Gamma(x_hyper_shape, scale x_hyper_scale)
     shared between fields. log κ ~ Normal(log_kappa_mean, log_kappa_sd²).
+
+    With a trend, the yearly change of a field is Normal(0, trend_sd²). With wrong counts, the logit
+    of their share is Normal(logit_wrong_mean, logit_wrong_sd²). In the linkage basis, a field of
+    several markers has μ ~ Normal(0, linkage_sd²), and its s, β and trend are scaled by
+    linkage_variation.
+
+    The surveillance model has other defaults, which hold for every prior that is not given.
     """
 
     mu_sd: float = 2.0
@@ -35,11 +42,21 @@ class Priors:
     delta_shape: float = 50.0
     delta_hyper_shape: float = 2.0
     delta_hyper_scale: float = 20.0
+    trend_sd: float = 0.2
+    logit_wrong_mean: float = -5.5
+    logit_wrong_sd: float = 1.5
+    linkage_sd: float = 3.0
+    linkage_variation: float = 0.2
+
+    def __new__(cls, **given: float) -> "Priors":
+        priors = super().__new__(cls)
+        object.__setattr__(priors, "_given", frozenset(given))
+        return priors
 
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            low, high = (-30.0, 30.0) if field.name == "log_kappa_mean" else (1e-6, 1e6)
+            low, high = (-30.0, 30.0) if field.name.endswith("_mean") else (1e-6, 1e6)
             if isinstance(value, bool) or not isinstance(value, Real):
                 raise InputError(f"the prior {field.name} must be a number, not {value!r}")
             if value < low or not value <= high:
@@ -62,3 +79,24 @@ class Priors:
             return cls(**values)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+
+
+# Wide enough for logits near −12, and for one τ and one δ that all fields share.
+_SURVEILLANCE = {
+    "mu_sd": 6.0,
+    "s_hyper_scale": 4.0,
+    "tau_shape": 2.0,
+    "tau_hyper_scale": 2.0,
+    "delta_shape": 2.0,
+    "delta_hyper_scale": 1.0,
+}
+
+
+def default_priors(model: str) -> Priors:
+    return Priors(**_SURVEILLANCE) if model == "surveillance" else Priors()
+
+
+def given_priors(priors: Priors) -> dict[str, float]:
+    """The priors that were given, and not left to their defaults."""
+    given = vars(priors)["_given"]
+    return {name: value for name, value in asdict(priors).items() if name in given}

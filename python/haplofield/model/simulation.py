@@ -12,18 +12,18 @@ from haplofield.checks import choose_seed, whole_number
 from haplofield.data.places import read_places
 from haplofield.data.pools import Pools, ordered_pools, read_pools
 from haplofield.errors import InputError
-from haplofield.genetics.labels import Haplotype, format_label, parse_label
+from haplofield.genetics.labels import format_label, marker_label, parse_label
 from haplofield.genetics.markers import MarkerSpec, parse_markers
 from haplofield.limits import MAX_COUNT
-from haplofield.model.model import build_model
+from haplofield.model.model import Model, build_model
 from haplofield.model.options import ModelOptions, takes_model_options
 from haplofield.model.particles import ETA_NAMES, Particles
 from haplofield.model.prevalence import count_prevalences, draw_counts
-from haplofield.native import core
 from haplofield.tables.headers import Layout
 from haplofield.tables.reading import Source, read_table
 
 DEFAULT_TESTED = 100
+_LIMITS = {**dict.fromkeys(("mu", "beta", "trend"), (-1e12, 1e12)), "wrong": (0, 1)}
 PLACES = Layout(["lat", "lon", "year"], optional=["pool", "mutation", "present", "tested"])
 
 
@@ -44,8 +44,9 @@ def simulate(
     each row becomes a pool of 100 samples that reports each marker's mutant. `markers`,
     `haplotypes` and `tested` replace those of every pool.
 
-    `parameters` fixes any of s, sigma, tau, delta, mu, beta and kappa, each as one number or one
-    for each field; beta may also be (field, covariate). The rest are drawn from the priors. The
+    `parameters` fixes any of s, sigma, tau, delta, mu, beta, kappa, trend and wrong, each as one
+    number or one for each field; beta may also be (field, covariate).
+    The rest are drawn from the priors. The
     other options are those of `fit`.
     """
     rng = np.random.default_rng(choose_seed(seed))
@@ -53,8 +54,8 @@ def simulate(
     design = _design(like, markers, haplotypes, tested, chosen.covariates)
     model = build_model(design, chosen)
     truth = model.draw_parameters(rng, 1)
-    _fix_parameters(truth, parameters or {})
-    truth = replace(truth, f=core.Model(model).simulate_fields(truth, int(rng.integers(2**63))))
+    _fix_parameters(model, truth, parameters or {})
+    truth = replace(truth, f=model.native.simulate_fields(truth, int(rng.integers(2**63))))
     if not np.isfinite(truth.f).all():
         raise InputError("the fields cannot be drawn: sigma is too small beside s")
     table = design.table.assign(
@@ -100,21 +101,27 @@ def _design(
 def _labels(spec: MarkerSpec, haplotypes: str | Sequence[str] | None) -> list[str]:
     markers = parse_markers(spec)
     if haplotypes is None:
-        chosen = [Haplotype(1 << bit, 1 << bit) for bit in range(len(markers))]
+        chosen = [marker_label(g, markers) for g in range(len(markers))]
     else:
         texts = [haplotypes] if isinstance(haplotypes, str) else haplotypes
         chosen = [parse_label(text, markers) for text in texts]
     return [format_label(haplotype, markers) for haplotype in dict.fromkeys(chosen)]
 
 
-def _fix_parameters(particle: Particles, values: Mapping[str, ArrayLike]) -> None:
+def _fix_parameters(model: Model, particle: Particles, values: Mapping[str, ArrayLike]) -> None:
     """Overwrite parameters of one particle."""
+    covariates = len(model.covariates)
+    ratio = particle.eta[0, 0, 1] / particle.eta[0, 0, 0]
     slots: dict[str, NDArray[np.float64]] = {
         **{name: particle.eta[0, :, i] for i, name in enumerate(ETA_NAMES)},
         "mu": particle.coefficients[0, :, 0],
-        "beta": particle.coefficients[0, :, 1:],
+        "beta": particle.coefficients[0, :, 1 : 1 + covariates],
         "kappa": particle.kappa,
     }
+    if model.options.trend:
+        slots["trend"] = particle.coefficients[0, :, -1]
+    if model.options.wrong_counts:
+        slots["wrong"] = particle.wrong
     for name, value in values.items():
         if name not in slots:
             raise InputError(f"there is no parameter {name!r}; there are {', '.join(slots)}")
@@ -125,8 +132,12 @@ def _fix_parameters(particle: Particles, values: Mapping[str, ArrayLike]) -> Non
             given = np.asarray(value, dtype=np.float64)
             slot[...] = given[:, None] if given.ndim == 1 and name == "beta" else given
         except (TypeError, ValueError):
-            each = "" if name == "kappa" else f", or one for each of the {len(slot)} fields"
+            each = (
+                "" if name in ("kappa", "wrong") else f", or one for each of the {len(slot)} fields"
+            )
             raise InputError(f"the parameter {name} must be one number{each}") from None
-        low = -1e12 if name in ("mu", "beta") else 1e-12
-        if not ((low <= slot) & (slot <= 1e12)).all():
-            raise InputError(f"the parameter {name} must be between {low:g} and 1e+12")
+        low, high = _LIMITS.get(name, (1e-12, 1e12))
+        if not ((low <= slot) & (slot <= high)).all():
+            raise InputError(f"the parameter {name} must be between {low:g} and {high:g}")
+    if model.shares_ranges and "sigma" not in values:
+        slots["sigma"][...] = ratio * slots["s"]

@@ -1,7 +1,6 @@
 """The posterior as one plain value. Prediction, the fit file and every answer take this."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from haplofield.model.model import Array, Model
@@ -22,9 +21,11 @@ class Posterior:
     def chains(self) -> int:
         return len(self.log_evidence)
 
-    @cached_property
+    @property
     def native(self) -> core.Model:
-        return core.Model(self.model)
+        return self.model.native
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "native"}
+    @property
+    def statistics(self) -> dict[str, Array]:
+        """What the sampler recorded of each draw. Empty for a fit of release 0.2.0."""
+        return self.diagnostics.statistics

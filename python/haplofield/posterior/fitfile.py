@@ -23,12 +23,13 @@ from haplofield.digest import digest
 from haplofield.errors import InputError
 from haplofield.files import PathLike, replacing
 from haplofield.genetics.markers import parse_markers
+from haplofield.model.design import Scaling
 from haplofield.model.model import Model, build_model
 from haplofield.model.options import ModelOptions, completed
 from haplofield.model.particles import ETA_NAMES, Particles
 from haplofield.native import core
 from haplofield.posterior.draws import Posterior
-from haplofield.sampler.diagnostics import Diagnostics
+from haplofield.sampler.diagnostics import COLUMNS, Diagnostics
 from haplofield.tables.tidy import COUNT_COLUMNS, SITE_COLUMNS
 from haplofield.version import __version__
 
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = "haplofield fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 GROUPS = ("posterior", "observed_data", "constant_data", "diagnostics")
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # HDF5 can loop for ever on a damaged file, so a checksum of the bytes is compared before it looks.
@@ -59,17 +60,23 @@ def posterior_dataset(posterior: Posterior) -> xr.Dataset:
     variables = {
         **{name: by_chain(particles.eta[:, :, i], "field") for i, name in enumerate(ETA_NAMES)},
         "mu": by_chain(particles.coefficients[:, :, 0], "field"),
-        "beta": by_chain(particles.coefficients[:, :, 1:], "field", "covariate"),
+        "beta": by_chain(
+            particles.coefficients[:, :, 1 : 1 + len(model.covariates)], "field", "covariate"
+        ),
         "kappa": by_chain(particles.kappa),
         "phi": by_chain(particles.phi, "hyperparameter"),
         "f": by_chain(particles.f, "field", "pool"),
     }
+    if model.options.trend:
+        variables["trend"] = by_chain(particles.coefficients[:, :, -1], "field")
+    if model.options.wrong_counts:
+        variables["wrong"] = by_chain(particles.wrong)
     coordinates = {
         "chain": np.arange(chains),
         "draw": np.arange(len(particles) // chains),
         "field": np.arange(model.basis.fields),
         "covariate": _text(model.covariates),
-        "hyperparameter": _text(model.basis.phi_names),
+        "hyperparameter": _text(model.phi_names),
         "pool": _text(model.pools.sites["pool"]),
     }
     made_by = {"inference_library": "haplofield", "inference_library_version": __version__}
@@ -180,6 +187,8 @@ def _data_groups(model: Model) -> dict[str, xr.Dataset]:
     constant: dict[str, Any] = {f"column_{i}": column for i, column in enumerate(stored.values())}
     constant["column_names"] = ("column", _text(stored))
     constant["weight"] = ("row", model.weights)
+    constant["covariate_centre"] = ("covariate", model.scaling.centre)
+    constant["covariate_scale"] = ("covariate", model.scaling.scale)
     constant["neighbors"] = (("pool", "neighbor"), model.neighbors)
     return {"observed_data": xr.Dataset(observed), "constant_data": xr.Dataset(constant)}
 
@@ -189,8 +198,7 @@ def _diagnostics_group(diagnostics: Diagnostics, log_evidence: NDArray[np.float6
 
     table = diagnostics.table
     variables = {
-        "rhat": ("quantity", table["rhat"].to_numpy(np.float64)),
-        "ess": ("quantity", table["ess"].to_numpy(np.float64)),
+        **{str(name): ("quantity", table[name].to_numpy(np.float64)) for name in table},
         "chain_log_evidence": ("chain", log_evidence),
         "log_evidence": diagnostics.log_evidence,
         "log_evidence_se": diagnostics.log_evidence_se,
@@ -207,15 +215,19 @@ def _contents(source: str, settings: dict[str, Any], groups: Mapping[str, xr.Dat
         columns[name] = constant[f"column_{i}"].to_numpy()
     table = pd.DataFrame(columns)
     pools = Pools(parse_markers(settings["markers"]), table, source, np.arange(len(table)) + 1)
+    scaling = Scaling.none(len(settings["covariates"]))  # as in format 1
+    if "covariate_scale" in constant:
+        scaling = Scaling(*(constant[f"covariate_{x}"].to_numpy() for x in ("centre", "scale")))
     model = replace(
         build_model(pools, ModelOptions.from_record(settings)),
+        scaling=scaling,
         weights=constant["weight"].to_numpy(),
         neighbors=constant["neighbors"].to_numpy(),
     )
 
     stored = groups["diagnostics"]
     diagnostics = Diagnostics(
-        table=stored[["rhat", "ess"]].to_dataframe(),
+        table=stored[[name for name in COLUMNS if name in stored]].to_dataframe(),
         log_evidence=float(stored["log_evidence"]),
         log_evidence_se=float(stored["log_evidence_se"]),
         converged=bool(stored["converged"]),
@@ -231,10 +243,12 @@ def _particles(posterior: xr.Dataset) -> Particles:
         values = np.ascontiguousarray(posterior[name].to_numpy(), dtype=np.float64)
         return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
 
+    trend = [flat("trend")[:, :, None]] if "trend" in posterior else []
     return Particles(
         eta=np.stack([flat(name) for name in ETA_NAMES], axis=-1),
-        coefficients=np.concatenate([flat("mu")[:, :, None], flat("beta")], axis=-1),
+        coefficients=np.concatenate([flat("mu")[:, :, None], flat("beta"), *trend], axis=-1),
         kappa=flat("kappa"),
         phi=flat("phi"),
         f=flat("f"),
+        wrong=flat("wrong") if "wrong" in posterior else np.zeros_like(flat("kappa")),
     )

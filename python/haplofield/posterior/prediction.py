@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 from haplofield import defaults
 from haplofield.checks import choose_seed, choose_threads, number_between, whole_number
 from haplofield.errors import InputError
-from haplofield.genetics.labels import Haplotype, format_label, parse_label
-from haplofield.model.model import design_matrix
+from haplofield.genetics.labels import Label, format_label, membership, parse_label
 from haplofield.model.neighbors import Points, nearest_pools
 from haplofield.model.prevalence import count_prevalences
 from haplofield.native import core
@@ -37,17 +36,13 @@ class Draws(NamedTuple):
     prevalence: Array  # (place, haplotype, draw)
     complement: Array  # the same shape: 1 − prevalence, summed over the other haplotypes
     kappa: Array  # (draw,); it means nothing under the binomial likelihood
+    wrong: Array  # (draw,): the share of wrong counts
 
 
-def choose_haplotypes(posterior: Posterior, labels: str | Sequence[str] | None) -> list[Haplotype]:
+def choose_haplotypes(posterior: Posterior, labels: str | Sequence[str] | None) -> list[Label]:
     """The haplotypes that labels name. None means those in the data, the simplest first."""
     if labels is None:
-        pairs = np.unique(
-            np.column_stack([posterior.model.pools.row_care, posterior.model.pools.row_value]),
-            axis=0,
-        )
-        found = [Haplotype(*pair) for pair in pairs.tolist()]
-        return sorted(found, key=lambda haplotype: haplotype.care.bit_count())
+        return list(posterior.model.pools.labels)
     labels = [labels] if isinstance(labels, str) else list(labels)
     if not labels:
         raise InputError("no haplotype is given")
@@ -59,16 +54,18 @@ def choose_haplotypes(posterior: Posterior, labels: str | Sequence[str] | None) 
 def prevalence_draws(
     posterior: Posterior,
     places: pd.DataFrame,
-    haplotypes: Sequence[Haplotype],
+    haplotypes: Sequence[Label],
     *,
     draws: int = defaults.DRAWS,
     smooth: bool = False,
     seed: int | None = None,
     threads: int | None = None,
+    without: NDArray[np.integer] | None = None,
 ) -> Iterator[tuple[NDArray[np.intp], Draws]]:
     """Yield row positions in `places` and their draws, in chunks of bounded size and in no order.
 
     `places` has checked columns lat, lon, year and the covariates. The seed defaults to the fit's.
+    `without` gives, for each place, one pool that it must not be conditioned on.
     """
     model, particles = posterior.model, posterior.particles
     draws = whole_number("draws", draws, least=1, most=MOST_DRAWS)
@@ -76,20 +73,24 @@ def prevalence_draws(
     rng = np.random.default_rng(posterior.settings["seed"] if seed is None else choose_seed(seed))
     chosen = _choose_particles(len(particles), draws, rng)
     noise = _stratified_normals(draws, model.basis.fields, rng)
-    kappa = np.resize(particles.kappa[chosen], draws)
-    labels = np.array(haplotypes, dtype=np.int32).reshape(-1, 2)
+    kappa, wrong = (np.resize(x[chosen], draws) for x in (particles.kappa, particles.wrong))
+    labels = membership(haplotypes, model.pools.markers)
 
     cost = 300 * model.basis.fields + model.basis.haplotypes * (10 + len(labels))
     size = min(VALUES_IN_A_CHUNK / max(len(labels), 1), NANOSECONDS_IN_A_CHUNK * threads / cost)
     chunk = max(1, int(size / draws))
 
     pools = Points(model.lat, model.lon, model.year)
-    k = min(model.options.neighbors, len(model.pools))
+    k = min(model.options.neighbors, len(model.pools) - (without is not None))
     for start in range(0, len(places), PLACES_IN_A_BATCH):
         batch = places.iloc[start : start + PLACES_IN_A_BATCH]
         points = batch[list(Points._fields)].to_numpy(np.float64)
-        design = design_matrix(batch[list(model.covariates)].to_numpy(np.float64))
-        neighbors = nearest_pools(pools, points, k, model.space_scale, model.time_scale, threads)
+        design = model.design_at(batch)
+        scales = model.space_scale, model.time_scale
+        neighbors = nearest_pools(pools, points, k + (without is not None), *scales, threads)
+        if without is not None:
+            banned = neighbors == without[start : start + len(batch), None]
+            neighbors = np.where(banned, neighbors[:, k:], neighbors)[:, :k]
         neighbors.sort(axis=1)
         order = np.lexsort(neighbors.T) if k else np.arange(len(batch))
         for rows in np.split(order, range(chunk, len(order), chunk)):
@@ -97,7 +98,7 @@ def prevalence_draws(
             found = core.predict(
                 posterior.native, particles, chosen, noise, *at, labels, bool(smooth), threads
             )
-            yield start + rows, Draws(found[0], found[1], kappa)
+            yield start + rows, Draws(found[0], found[1], kappa, wrong)
 
 
 def fitted_draws(posterior: Posterior, *, draws: int = 1000) -> Array:
@@ -127,7 +128,7 @@ def summarize(draws: Array, level: float = defaults.LEVEL) -> dict[str, Array]:
 def prediction_table(
     posterior: Posterior,
     places: pd.DataFrame,
-    haplotypes: Sequence[Haplotype],
+    haplotypes: Sequence[Label],
     chunks: Iterator[tuple[NDArray[np.intp], Draws]],
     level: float,
 ) -> pd.DataFrame:

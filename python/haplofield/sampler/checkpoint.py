@@ -32,7 +32,7 @@ SECONDS_AFTER_INTERRUPT = 1.0  # a last save is made only if it is expected to b
 BYTES_PER_SECOND = 2e8  # the guess for a disk that has not been timed
 DATA = (
     *("lat", "lon", "year", "design"),
-    *("row_pool", "row_care", "row_value", "present", "tested"),
+    *("row_pool", "row_label", "membership", "present", "tested"),
 )
 
 Arrays = dict[str, NDArray[Any]]

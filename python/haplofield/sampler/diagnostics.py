@@ -1,48 +1,74 @@
-"""Whether the draws can be trusted, in numbers and in plain words."""
+"""Whether the draws can be trusted, in numbers. verdict.py puts them into words."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import logsumexp
 
-from haplofield.model.model import Array, Model
+from haplofield.model.model import Model
 from haplofield.model.particles import ETA_NAMES, Particles
 from haplofield.model.prevalence import count_prevalences
 from haplofield.sampler import mixing
+from haplofield.sampler.mixing import Array
 
 MOST_RHAT = 1.05
-LEAST_ESS = 100
-SERIES_AT_ONCE = 256
-NAMED_POOLS = 3
+LEAST_ESS = 100  # for the middle of a prevalence, and for the tails of everything
+LEAST_PARAMETER_ESS = 200
+NEGLIGIBLE = 0.001  # draws of a prevalence that differ by less than this agree
 
-# From series (particle, series) to each one's R-hat and effective size.
-Measure = Callable[[Array], tuple[Array, Array]]
+PREVALENCE = "prevalence"
+ERRORS = ("median_error", "end_error")  # Monte Carlo errors of prevalences, in percentage points
+COLUMNS = ("rhat", "ess", "tail_ess", *ERRORS)
+TAILS = np.array([0.05, 0.95])
+SUMMARY_LEVELS = np.array([0.025, 0.5, 0.975])
+VALUES_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """How well a fit's sampler did."""
+    """How well a fit's sampler did.
 
-    table: pd.DataFrame  # by quantity: the worst `rhat`, and the least effective size `ess`
+    `table` has, by quantity, the worst `rhat` and the least effective sizes: `ess` for the middle
+    and `tail_ess` for the tails. For prevalences, `median_error` and `end_error` are the largest
+    Monte Carlo errors of a median and of an end of a 95% interval, in percentage points.
+    """
+
+    table: pd.DataFrame
     log_evidence: float
     log_evidence_se: float  # NaN from a single replicate
-    converged: bool
+    converged: bool  # both prevalences and parameters
     verdict: str
+    statistics: dict[str, NDArray[np.float64]] = field(default_factory=dict, repr=False)  # by draw
+
+    @property
+    def prevalences_converged(self) -> bool:
+        """Whether the fitted prevalences and their intervals can be used."""
+        return self._passes(self.table.index == PREVALENCE)
+
+    @property
+    def parameters_converged(self) -> bool:
+        return self._passes(self.table.index != PREVALENCE)
+
+    def _passes(self, rows: NDArray[np.bool_]) -> bool:
+        if self.converged or "tail_ess" not in self.table:  # release 0.2.0 had one verdict
+            return self.converged
+        poor = shortfalls(self.table) > 1
+        return bool(poor.any() and not poor[rows].any())  # with none poor, there was one replicate
+
+
+class Measure(NamedTuple):
+    """How a sampler's draws depend on each other."""
+
+    arrange: Callable[[Array], Array]  # from (series, particle) to (series, chain, draw)
+    effective_size: Callable[[Array], Array]
 
 
 def of_chains(chains: int) -> Measure:
-    """For Markov chains laid end to end. Chains with a common ancestor count only so far as they
-    have parted, because the gaps between all the chains enter the effective size."""
-
-    def measure(series: Array) -> tuple[Array, Array]:
-        draws = mixing.normal_scores(series).reshape(chains, -1, series.shape[1])
-        return mixing.rhat(draws), mixing.effective_size(mixing.split(draws))
-
-    return measure
+    """For Markov chains laid end to end."""
+    return Measure(lambda x: mixing.split(x.reshape(len(x), chains, -1)), mixing.effective_size)
 
 
 def of_families(ancestors: NDArray[np.intp]) -> Measure:
@@ -50,95 +76,100 @@ def of_families(ancestors: NDArray[np.intp]) -> Measure:
     replicates, size = ancestors.shape
     families = (ancestors + size * np.arange(replicates)[:, None]).ravel()
 
-    def measure(series: Array) -> tuple[Array, Array]:
-        scores = mixing.normal_scores(series)
-        ess = mixing.clustered_size(scores, families)
+    def effective_size(draws: Array) -> Array:
+        ess = mixing.clustered_size(draws, families)
         if replicates == 1:
-            return np.full_like(ess, np.nan), ess
-        between = mixing.clustered_size(scores, families // size)
-        return mixing.rhat(scores.reshape(replicates, size, -1)), np.minimum(ess, between)
+            return ess
+        return np.minimum(ess, mixing.clustered_size(draws, families // size))
 
-    return measure
+    return Measure(lambda x: x.reshape(len(x), replicates, size), effective_size)
 
 
-def mixing_table(model: Model, particles: Particles, measure: Measure) -> pd.DataFrame:
+def measure_series(series: Array, measure: Measure) -> pd.DataFrame:
+    """COLUMNS for each row of (series, particle). Errors are in hundredths of the series' unit."""
+    size = max(1, VALUES_AT_ONCE // series.shape[1])
+    parts = [_measured(series[i : i + size], measure) for i in range(0, len(series), size)]
+    return pd.DataFrame(np.concatenate([np.empty((0, len(COLUMNS))), *parts]), columns=COLUMNS)
+
+
+def _measured(series: Array, measure: Measure) -> Array:
+    draws = measure.arrange(series)
+    scores = mixing.normal_scores(draws)
+    rhat = np.full(len(draws), np.nan)
+    if draws.shape[1] > 1:
+        widths = mixing.normal_scores(mixing.folded(draws))
+        rhat = np.maximum(mixing.rhat(scores), mixing.rhat(widths))
+    ess = measure.effective_size(scores)
+    low, high = mixing.quantiles(draws, TAILS).T[:, :, None, None]
+    # Draws that tie at the largest value, as prevalences of 1 do, make a tail of their own.
+    tails = (draws <= low, draws >= high)
+    lower, upper = (measure.effective_size(tail.astype(np.float32)) for tail in tails)
+    # A quantile's error is that of the share of draws below it, carried over to their values.
+    errors = np.sqrt(SUMMARY_LEVELS * (1 - SUMMARY_LEVELS) / np.column_stack([lower, ess, upper]))
+    ends = mixing.quantiles(draws, np.hstack([SUMMARY_LEVELS - errors, SUMMARY_LEVELS + errors]))
+    points = 100 * (ends[:, 3:] - ends[:, :3]) / 2
+    return np.column_stack(
+        [rhat, ess, np.minimum(lower, upper), points[:, 1], points[:, ::2].max(1)]
+    )
+
+
+def parameter_table(model: Model, particles: Particles, measure: Measure) -> pd.DataFrame:
     rows = {}
-    for name, values in _quantities(model, particles):
-        rhat, ess = _each(measure, values.reshape(len(particles), -1))
-        rows[name] = {"rhat": rhat.max(), "ess": ess.min()}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
+    for name, values in _parameters(model, particles):
+        each = measure_series(values.reshape(len(particles), -1).T, measure)
+        rows[name] = _worst(each)
+    return pd.DataFrame(rows, index=COLUMNS).T.rename_axis("quantity")
 
 
-def unsettled_pools(model: Model, particles: Particles, measure: Measure) -> list[str]:
-    """The pools whose prevalences the chains disagree on, worst first. None where they are over a
-    fifth of all, since the fault is then the run's and not theirs."""
-    rhat, _ = _each(measure, count_prevalences(model, particles).T)
-    worst = pd.Series(rhat).groupby(model.pools.table["pool"].to_numpy()).max()
-    poor = worst[worst > MOST_RHAT].sort_values(ascending=False)
-    return list(poor.index) if len(poor) <= len(worst) / 5 else []
+def prevalence_table(prevalences: Array, measure: Measure) -> pd.DataFrame:
+    """One row, for prevalences (count, particle). R-hat and the effective sizes leave out those
+    that are as good as known: "far below 0.1%" is one answer, however the chains differ on it."""
+    unsure = np.zeros(len(prevalences), dtype=bool)
+    size = max(1, VALUES_AT_ONCE // prevalences.shape[1])
+    for i in range(0, len(prevalences), size):
+        low, high = mixing.quantiles(prevalences[i : i + size], SUMMARY_LEVELS[::2]).T
+        unsure[i : i + size] = (high > NEGLIGIBLE) & (low < 1 - NEGLIGIBLE)
+    each = measure_series(prevalences if unsure.all() else prevalences[unsure], measure)
+    errors = each[list(ERRORS)]
+    matters = each[errors.max(axis=1) > 100 * NEGLIGIBLE]
+    if matters.empty:
+        n = prevalences.shape[1]
+        matters = pd.DataFrame({"rhat": [1.0], "ess": n, "tail_ess": n})
+    row = _worst(matters) | errors.max().fillna(0).to_dict()
+    return pd.DataFrame([row], index=pd.Index([PREVALENCE], name="quantity"))
 
 
-def _each(measure: Measure, series: Array) -> Array:
-    starts = range(0, series.shape[1], SERIES_AT_ONCE)
-    return np.hstack([measure(series[:, i : i + SERIES_AT_ONCE]) for i in starts])
+def with_prevalences(
+    parameters: pd.DataFrame, model: Model, particles: Particles, measure: Measure
+) -> pd.DataFrame:
+    prevalences = count_prevalences(model, particles, np.float32)
+    return pd.concat([prevalence_table(prevalences, measure), parameters])
 
 
-def _quantities(model: Model, particles: Particles) -> Iterator[tuple[str, Array]]:
-    yield "prevalence", count_prevalences(model, particles).T
+def _worst(each: pd.DataFrame) -> dict[str, float]:
+    return {
+        "rhat": each["rhat"].max(),
+        "ess": each["ess"].min(),
+        "tail_ess": each["tail_ess"].min(),
+    }
+
+
+def _parameters(model: Model, particles: Particles) -> Iterator[tuple[str, Array]]:
     for i, name in enumerate(ETA_NAMES):
-        yield name, particles.eta[:, :, i]
+        yield name, particles.eta[:, : 1 if model.shares_ranges and i > 1 else None, i]
     yield "mu", particles.coefficients[:, :, 0]
     if model.covariates:
-        yield "beta", particles.coefficients[:, :, 1:]
+        yield "beta", particles.coefficients[:, :, 1 : 1 + len(model.covariates)]
+    if model.options.trend:
+        yield "trend", particles.coefficients[:, :, -1]
     if model.overdispersed:
         yield "kappa", particles.kappa
+    if model.options.wrong_counts:
+        yield "wrong", particles.wrong
 
 
-def poorly_mixed(table: pd.DataFrame) -> pd.DataFrame:
-    return table[(table["rhat"] > MOST_RHAT) | ~(table["ess"] >= LEAST_ESS)]
-
-
-def diagnose(
-    table: pd.DataFrame, log_evidence: Array, particles: int, unsettled: Sequence[str] = ()
-) -> Diagnostics:
-    """The verdict on replicates with this mixing table and these estimates of the log evidence."""
-    n = len(log_evidence)
-    poor = poorly_mixed(table)
-    if len(poor):
-        worst = poor["ess"].idxmin()
-        harm = (
-            "Prevalences and their intervals may be wrong."
-            if "prevalence" in poor.index
-            else "The fitted prevalences did settle, but do not rely on the parameters."
-        )
-        rhat = poor["rhat"].max()
-        verdict = (
-            f"The sampler has not converged for {', '.join(poor.index)}: {worst} rests on about "
-            f"{poor['ess'].min():.0f} independent draws ({LEAST_ESS} are needed)"
-            + ("" if math.isnan(rhat) else f", and R-hat reaches {rhat:.2f} (limit {MOST_RHAT})")
-            + f". {harm} Fit again with more particles, such as --particles {4 * particles}."
-        )
-        if unsettled:
-            verdict += (
-                f" The runs disagree on the prevalences of {len(unsettled):,} of the pools, "
-                f"most on {', '.join(unsettled[:NAMED_POOLS])}. Check those counts: ones that "
-                "clash with each other or with nearby surveys can keep even long runs apart."
-            )
-    elif n == 1:
-        verdict = (
-            "Convergence cannot be checked from a single run of the sampler. "
-            "Fit again with --replicates 4 to compare independent runs."
-        )
-    else:
-        verdict = (
-            f"The sampler converged: {n} independent runs agree (R-hat at most "
-            f"{table['rhat'].max():.2f}), and every prevalence and parameter rests on at least "
-            f"{table['ess'].min():.0f} independent draws."
-        )
-    return Diagnostics(
-        table=table,
-        log_evidence=float(logsumexp(log_evidence) - math.log(n)),
-        log_evidence_se=float(log_evidence.std(ddof=1) / math.sqrt(n)) if n > 1 else math.nan,
-        converged=n > 1 and not len(poor),
-        verdict=verdict,
-    )
+def shortfalls(table: pd.DataFrame) -> pd.Series:
+    """For each quantity, about how many times as many draws it needs. It passes at 1 or less."""
+    needed = np.where(table.index == PREVALENCE, LEAST_ESS, LEAST_PARAMETER_ESS)
+    sizes = np.maximum(needed / table["ess"], LEAST_ESS / table["tail_ess"])
+    return pd.Series(np.fmax(sizes.fillna(np.inf), (table["rhat"] - 1) / (MOST_RHAT - 1)))

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from haplofield.model.particles import Particles
-from haplofield.sampler.diagnostics import LEAST_ESS, poorly_mixed
+from haplofield.sampler.diagnostics import shortfalls
 from haplofield.sampler.guided import DefaultKernel
 from haplofield.sampler.replicate import Replicate
 
@@ -89,9 +89,9 @@ def next_goal(
     restart = blocks + kept // 2  # the dropped draws teach the kernel, so less warm-up will do
     if table["rhat"].max() > ADRIFT_RHAT and restart + 2 * kept <= most:
         return Goal(restart + 2 * kept, restart)
-    ess = table["ess"].min()
+    ess, shortfall = table["ess"].min(), shortfalls(table).max()
     wanted = min(kept * min(AMPLE_ESS / ess, 3), SPARE_WORK / work)
-    if len(poorly_mixed(table)):
-        wanted = max(wanted, kept * float(np.clip(1.2 * LEAST_ESS / ess, 1.25, 1.5)))
+    if shortfall > 1:
+        wanted = max(wanted, kept * float(np.clip(1.2 * shortfall, 1.25, 1.5)))
     goal = min(most, keep_from + math.ceil(wanted))
     return Goal(goal, keep_from) if goal - blocks > kept / 10 else None

@@ -1,8 +1,8 @@
 """The default mutation kernel: guided Hamiltonian Monte Carlo, run as a few long chains.
 
 The moves are in cpp/haplofield/guided, and docs/sampler.md explains them. This module learns their
-settings from one stage and holds them fixed through the next: the guide, the parameters' mass
-matrices and the step size.
+settings from one stage and holds them fixed through the next: the guide, the jumps, the parameters'
+mass matrices and the step size.
 """
 
 import math
@@ -15,39 +15,42 @@ from numpy.typing import NDArray
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
 from haplofield.native import core
+from haplofield.sampler.jumps import learn_jumps
 from haplofield.sampler.keys import draw_key
-from haplofield.sampler.mass import mass_matrix
+from haplofield.sampler.mass import has_one_factor, mass_matrix, parameter_count
 from haplofield.sampler.prior import draw_prior
 from haplofield.sampler.smc import Population, Tuning
 
 
-class Direction(NamedTuple):
+class Axis(NamedTuple):
     """A line in log (s, σ, τ, δ). Factors that bend less along it are tabulated further apart."""
 
-    slopes: tuple[float, float, float, float]
+    direction: tuple[float, float, float, float]
     spacing: float
 
 
-NOISE = Direction((0, 1, 0, 0), 1.35)
-TIME = Direction((0, 0, 1, 0), 2.0)
-SPACE = Direction((0.5, 0, 0, 1), 3.0)  # along the ridge where s² / δ is fixed
-CYCLE = (NOISE, TIME, NOISE, SPACE)  # σ mixes slowest
+NOISE = Axis((0, 1, 0, 0), 1.35)
+TIME = Axis((0, 0, 1, 0), 2.0)
+SPACE = Axis((0.5, 0, 0, 1), 3.0)  # along the ridge where s² / δ is fixed
+CYCLE = ((NOISE,), (TIME,), (NOISE,), (SPACE,))  # for fields with their own factors; σ is slowest
+TOGETHER = ((NOISE, TIME, SPACE),)
 
 TARGET_ACCEPTANCE = 0.75
 DURATION = 9.0  # of a trajectory, in units in which the prior of z has a period of 2π
-TEMPERING_DURATION = 3.0
-FIRST_RISE = 10.0  # the most that the second temperature can be, over the first
+TEMPERING_DURATION = 1.5
+FIRST_TEMPERATURE = 1e-3
+RISE = 2.5  # of the temperature in a stage
 STALLED_ACCEPTANCE = 0.1
-STALLED_RISE = 1.5
+STALLED_RISE = 1.2
 MOST_STEPS = 250
-STEPS_OF_OVERHEAD = 50  # what a trajectory's factors and accept step cost
+STEPS_OF_OVERHEAD = 20  # what a trajectory's factors and accept step cost
 LONGEST_CHAIN = 64
 REMEMBERED_PARTICLES = 64  # that the guide is learned from
 REMEMBERED_TRAJECTORIES = 4  # the weight of a line's earlier curvature
 
 
 class Guide(NamedTuple):
-    """The C++ core reads this, `Line` and `Proposal` by these names."""
+    """The C++ core reads this and the classes below by these names."""
 
     anchor: Array
     scale: Array
@@ -58,8 +61,7 @@ class Guide(NamedTuple):
 
 
 class Line(NamedTuple):
-    direction: Sequence[float]
-    spacing: float
+    axes: Sequence[Axis]
     mass: Array
 
 
@@ -68,27 +70,44 @@ class Proposal(NamedTuple):
     lines: list[Line]
     step: float
     steps: int
+    jump_pools: NDArray[np.int32]
+    jump_directions: Array
+    draws_coefficients: bool = True
+
+
+class Target(NamedTuple):
+    """(prior × likelihood^temperature)^share × a normal law^(1 − share)."""
+
+    temperature: float
+    share: float = 1.0
+    mean: Array = np.zeros(0)
+    precision: Array = np.zeros((0, 0))
 
 
 class DefaultKernel:
-    """Waste-free: the particles of a stage are all the states of a few chains."""
+    """Waste-free: the particles of a stage are all the states of a few chains.
 
-    ess_fraction = 0.5
-    cycle: Sequence[Direction] = CYCLE
+    Tempering only has to bring the chains to the posterior, since evidence.py estimates the
+    evidence. So the temperature rises by a fixed ratio, whatever the weights are.
+    """
+
+    ess_fraction = 0.0
 
     def __init__(self, model: Model, native: Any, *, particles: int, threads: int) -> None:
         self.model, self.native, self.threads = model, native, threads
         self.survivors = max(2, particles // LONGEST_CHAIN)
         self.length = math.ceil(particles / self.survivors)
         self.size = self.survivors * self.length
+        self.cycle: Sequence[Sequence[Axis]] = TOGETHER if has_one_factor(model) else CYCLE
 
     def from_prior(self, rng: np.random.Generator) -> Population:
         particles = draw_prior(self.model, self.native, self.size, rng, self.threads)
-        kinds = 2 + self.model.design.shape[1]
+        size = parameter_count(self.model)
         tuning = {
             "step": np.array(particles.f[0].size ** -0.25),
-            "curvature": np.zeros((len(self.cycle), self.model.basis.fields * kinds**2 + 1)),
+            "curvature": np.zeros((len(self.cycle), size, size)),
             "temperature": np.array(0.0),
+            "ceiling": np.array(FIRST_TEMPERATURE),
         }
         return Population(particles, self.native.log_likelihood(particles, self.threads), tuning, 1)
 
@@ -100,14 +119,12 @@ class DefaultKernel:
         rng: np.random.Generator,
     ) -> Population:
         tuning = self.with_guide(previous.tuning, previous.particles, temperature)
-        before = float(tuning["temperature"])
         tuning["temperature"] = np.array(temperature)
         starts = previous.particles.take(ancestors)
-        moved = self.run(starts, tuning, rng, duration=TEMPERING_DURATION, draws=self.length)
-        # Chains that stall look alike, and the weights would then allow any leap in temperature.
-        rise = (temperature / before) ** 1.5 if before else FIRST_RISE
-        if moved.acceptance < STALLED_ACCEPTANCE:
-            rise = STALLED_RISE
+        moved = self.run(
+            starts, tuning, rng, duration=TEMPERING_DURATION, draws=max(2, self.length // 2)
+        )
+        rise = STALLED_RISE if moved.acceptance < STALLED_ACCEPTANCE else RISE
         return moved._replace(tuning=moved.tuning | {"ceiling": np.array(temperature * rise)})
 
     def extend(
@@ -121,17 +138,23 @@ class DefaultKernel:
         tuning = previous.tuning
         if learn_from is not None:
             tuning = self.with_guide(tuning, learn_from, 1.0)
-        ends = np.arange(len(previous.particles)).reshape(self.survivors, -1)[:, -1]
-        starts, thinning = previous.particles.take(ends), math.ceil(self.length / draws)
-        result = self.run(starts, tuning, rng, duration=DURATION, draws=draws, thinning=thinning)
+        thinning = math.ceil(self.length / draws)
+        result = self.run(
+            self.ends(previous), tuning, rng, duration=DURATION, draws=draws, thinning=thinning
+        )
         return result._replace(tuning=tuning) if learn_from is None else result
+
+    def ends(self, population: Population) -> Particles:
+        """The last state of each chain."""
+        states = np.arange(len(population.particles)).reshape(self.survivors, -1)
+        return population.particles.take(states[:, -1])
 
     def work(self, tuning: Tuning) -> int:
         """The cost of a trajectory at the posterior: its leapfrog steps, times fields and pools.
 
         Few fields still fill a vector, and every step has a fixed cost too.
         """
-        steps = _leapfrog_steps(float(tuning["step"]), DURATION) + STEPS_OF_OVERHEAD
+        steps = leapfrog_steps(float(tuning["step"]), DURATION) + STEPS_OF_OVERHEAD
         return steps * max(self.model.basis.fields, 7) * (len(self.model.year) + 20)
 
     def with_guide(self, tuning: Tuning, particles: Particles, temperature: float) -> Tuning:
@@ -140,22 +163,30 @@ class DefaultKernel:
         seen = _spread(particles, int(np.clip(len(particles) // 2, 8, REMEMBERED_PARTICLES * 0.75)))
         if "seen_f" in tuning:
             earlier = Particles(**{name: tuning[f"seen_{name}"] for name in seen.arrays()})
-            seen = Particles.concatenate([_spread(earlier, REMEMBERED_PARTICLES - len(seen)), seen])
+            # While the temperature climbs, old particles are of another target.
+            kept = REMEMBERED_PARTICLES - len(seen) if tuning["temperature"] == 1 else len(seen)
+            seen = Particles.concatenate([earlier.take(slice(-kept, None)), seen])
         remembered = {f"seen_{name}": values for name, values in seen.arrays().items()}
-        return tuning | remembered | core.learn_guide(self.native, seen, temperature)
+        guide = core.learn_guide(self.native, seen, temperature)
+        return tuning | remembered | guide | learn_jumps(self.model, seen, guide)
 
     def proposal(self, tuning: Tuning, duration: float) -> Proposal:
         # Interpolation errs by spacing² in each direction that the data pin down, so the variance
-        # of the energy error goes as their number times spacing⁴.
+        # of the energy error goes as their number times spacing⁴. Powers of √2 let the stages share
+        # their tables of factors.
         pinned = np.sum(1 - tuning["gains"] ** 2) + 0.05 * tuning["anchor"].size
-        closeness = max(float(pinned), 50) ** 0.25
+        closeness = 2 ** (round(math.log2(max(float(pinned), 50)) / 2) / 2) * CLOSE
         lines = [
-            Line(slopes, spacing / closeness, mass_matrix(self.model, slopes, curvature))
-            for (slopes, spacing), curvature in zip(self.cycle, tuning["curvature"], strict=True)
+            Line(
+                [axis._replace(spacing=axis.spacing / closeness) for axis in axes],
+                mass_matrix(self.model, [axis.direction for axis in axes], curvature),
+            )
+            for axes, curvature in zip(self.cycle, tuning["curvature"], strict=True)
         ]
         step = float(tuning["step"])
         guide = Guide(*(tuning[name] for name in Guide._fields))
-        return Proposal(guide, lines, step, _leapfrog_steps(step, duration))
+        jumps = tuning["jump_pools"], tuning["jump_directions"]
+        return Proposal(guide, lines, step, leapfrog_steps(step, duration), *jumps)
 
     def run(
         self,
@@ -168,12 +199,14 @@ class DefaultKernel:
         thinning: int = 1,
     ) -> Population:
         """A chain from each start, and the tuning adapted to how they went."""
-        proposal, temperature = self.proposal(tuning, duration), float(tuning["temperature"])
+        proposal, target = self.proposal(tuning, duration), Target(float(tuning["temperature"]))
         result = core.run_chains(
-            self.native, starts, proposal, temperature, draws, thinning, draw_key(rng), self.threads
+            self.native, starts, proposal, target, draws, thinning, draw_key(rng), self.threads
         )
         tallies = result["tallies"].sum(axis=0)
-        trajectories, accepted, curvature = tallies[:, :1], tallies[:, 1:2], tallies[:, 2:]
+        trajectories, accepted = tallies[:, 0], tallies[:, 1, None, None]
+        lower = tallies[:, 2:].reshape(tuning["curvature"].shape)
+        curvature = lower + np.triu(lower.swapaxes(1, 2), 1)
         acceptance = float(accepted.sum() / trajectories.sum())
         weight = REMEMBERED_TRAJECTORIES
         adapted = {
@@ -184,7 +217,10 @@ class DefaultKernel:
         return Population(particles, result["log_likelihood"], tuning | adapted, acceptance)
 
 
-def _leapfrog_steps(step: float, duration: float) -> int:
+CLOSE = 1.0
+
+
+def leapfrog_steps(step: float, duration: float) -> int:
     return min(MOST_STEPS, math.ceil(duration / step))
 
 

@@ -15,6 +15,7 @@ from haplofield.sampler.keys import stage_rng
 from haplofield.sampler.plans import PLANS, Plan
 from haplofield.sampler.replicate import Replicate
 from haplofield.sampler.settings import Settings
+from haplofield.sampler.verdict import diagnose
 
 
 @dataclass(frozen=True)
@@ -57,12 +58,12 @@ class Job:
     def review(self, replicates: list[Replicate]) -> Goal | Sample:
         """Once all replicates have reached their goal: a further one, or the result."""
         particles, measure = self.plan.draws(replicates)
-        table = diagnostics.mixing_table(self.model, particles, measure)
+        table = diagnostics.parameter_table(self.model, particles, measure)
+        if goal := self.plan.next_goal(replicates, table):  # prevalences cost more to check
+            return goal
+        table = diagnostics.with_prevalences(table, self.model, particles, measure)
         if goal := self.plan.next_goal(replicates, table):
             return goal
         log_evidence = np.array([replicate.smc.log_evidence for replicate in replicates])
-        unsettled = []
-        if table["rhat"]["prevalence"] > diagnostics.MOST_RHAT:
-            unsettled = diagnostics.unsettled_pools(self.model, particles, measure)
-        verdict = diagnostics.diagnose(table, log_evidence, self.settings.particles, unsettled)
+        verdict = diagnose(self.model, table, log_evidence, self.settings.particles)
         return Sample(particles, len(replicates), log_evidence, verdict, self.settings)

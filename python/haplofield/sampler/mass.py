@@ -1,49 +1,93 @@
 """The mass matrix of the parameters in a trajectory: the prior's curvature plus the data's.
 
-Parameters are ordered as in cpp/haplofield/guided/line.hpp: every field's size, then its shape,
-then each coefficient, then log κ.
+Parameters are ordered as in cpp/haplofield/guided/line.hpp: every field's size, the shapes, each
+coefficient of every field, log κ, and logit ε if counts can be wrong.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
 from haplofield.model.model import Model
 
 Array = NDArray[np.float64]
+Slopes = Sequence[float]  # of log (s, σ, τ, δ)
 
 SIZE = (1.0, 1.0, 0.0, 0.0)
 SHARED_NOISE_WEIGHT = 0.1
 
 
-def prior_curvature(model: Model, direction: Sequence[float]) -> Array:
+def has_one_factor(model: Model) -> bool:
+    return model.shares_ranges or model.basis.fields == 1
+
+
+def parameter_count(model: Model) -> int:
+    shapes = 3 if has_one_factor(model) else model.basis.fields
+    return model.basis.fields + shapes + len(other_sds(model))
+
+
+def other_sds(model: Model) -> Array:
+    """The prior standard deviations of the parameters from the coefficients on."""
+    scatter = [model.priors.log_kappa_sd] + [model.priors.logit_wrong_sd] * bool(
+        model.options.wrong_counts
+    )
+    return np.append(model.coefficient_sd.T, scatter)
+
+
+def governed(model: Model) -> NDArray[np.bool_]:
+    """(field, 4): the η that have a prior of their own."""
+    mask = np.ones((model.basis.fields, 4), dtype=bool)
+    mask[1:, 1:] = not model.shares_ranges
+    return mask
+
+
+def prior_curvature(model: Model, directions: Sequence[Slopes]) -> Array:
     """The prior's Hessian where fields are alike. With φ integrated out, it is soft where the η
     that one φ governs all move together."""
     fields = model.basis.fields
-    slopes = np.array([SIZE, direction])  # of log η in size and shape
-    own = np.kron((slopes * model.eta_shape) @ slopes.T, np.eye(fields))
-    governed = model.phi_index[:, :, None] == np.arange(len(model.phi_shape))
-    shared = np.einsum("ki,i,jim->kjm", slopes, model.eta_shape, governed).reshape(2 * fields, -1)
-    shapes = model.phi_shape + np.einsum("i,jim->m", model.eta_shape, governed)
-    sds = np.concatenate([np.ones(2 * fields), np.repeat(model.coefficient_sd, fields)])
-    hessian = np.diag(np.append(sds, model.log_kappa_sd) ** -2.0)
-    hessian[: 2 * fields, : 2 * fields] = own - np.einsum("am,bm->ab", shared / shapes, shared)
-    return hessian
+    moved = np.ones((1, fields)) if has_one_factor(model) else np.eye(fields)
+    # (parameter, field, 4): the slopes of log η in the sizes and shapes.
+    slopes = np.concatenate(
+        [
+            np.multiply.outer(np.eye(fields), SIZE),
+            *(np.multiply.outer(moved, d) for d in directions),
+        ]
+    )
+    if model.shares_ranges:
+        slopes[:, :, 1] -= slopes[:, :, 0]
+    has_prior = governed(model)
+    slopes, alpha = slopes[:, has_prior], (model.eta_shape * has_prior)[has_prior]
+    by_phi = alpha[:, None] * (
+        model.phi_index[has_prior][:, None] == np.arange(len(model.phi_shape))
+    )
+    together = slopes @ by_phi
+    hessian = (slopes * alpha) @ slopes.T - together / (
+        model.phi_shape + by_phi.sum(axis=0)
+    ) @ together.T
+    return block_diag(hessian, np.diag(other_sds(model) ** -2.0))
 
 
-def mass_matrix(model: Model, direction: Sequence[float], curvature: Array) -> Array:
-    """`curvature` holds the data's share: (field, kind, kind), then log κ."""
-    fields, kinds = model.basis.fields, 2 + model.design.shape[1]
-    prior = prior_curvature(model, direction)
-    mass = np.zeros_like(prior)
-    index = np.arange(fields)[:, None] + fields * np.arange(kinds)
-    mass[index[:, :, None], index[:, None, :]] = curvature[:-1].reshape(fields, kinds, kinds)
-    mass[-1, -1] = curvature[-1]
-    if direction[1]:
+def mass_matrix(model: Model, directions: Sequence[Slopes], curvature: Array) -> Array:
+    """`curvature` (parameter, parameter) is the data's share. Between fields it is mostly noise,
+    so only the shapes that all fields share keep those entries."""
+    fields, size = model.basis.fields, len(curvature)
+    sizes = np.arange(fields)
+    shapes = np.full(3, -1) if has_one_factor(model) else sizes
+    owner = np.concatenate([sizes, shapes, np.tile(sizes, model.design.shape[1])])
+    owner = np.append(owner, fields + np.arange(size - len(owner)))
+    mass = curvature * (owner[:, None] == owner)
+    if has_one_factor(model):
+        shared = owner == -1
+        explained = (
+            curvature[:, shared] @ np.linalg.pinv(curvature[shared][:, shared]) @ curvature[shared]
+        )
+        mass = explained + (curvature - explained) * (owner[:, None] == owner)
+    elif directions[0][1]:
         for phi in np.unique(model.phi_index[:, 1]):
             _lighten(mass, fields + np.flatnonzero(model.phi_index[:, 1] == phi))
-    return prior + mass
+    return prior_curvature(model, directions) + mass
 
 
 def _lighten(mass: Array, together: NDArray[np.intp]) -> None:

@@ -1,0 +1,91 @@
+// The law of one count given its prevalence p: the one home of the count likelihood.
+//
+//   P(present) = (1 - ε) BetaBinomial(present | tested, κ p, κ (1 - p)) + ε / (tested + 1)
+//
+// The beta-binomial may be its binomial limit, and ε, the share of wrong counts, may be 0. With
+// e(a, m) = a (ψ(a + m) - ψ(a)), which tends to m in that limit, a right count's slope in logit p
+// is (1 - p) e(κ p, present) - p e(κ (1 - p), absent).
+#pragma once
+
+#include <cmath>
+
+#include "haplofield/counts.hpp"
+#include "haplofield/special.hpp"
+
+namespace haplofield {
+
+struct Scatter {
+  double kappa;
+  double wrong = 0;  // ε
+};
+
+// Without the count's weight.
+template <class V>
+struct CountTerm {
+  V log_mass;                                   // log P, less the log binomial coefficient
+  V doubt;                                      // the probability that the count is wrong
+  V slope, log_kappa_slope, logit_wrong_slope;  // of log P; the first is in logit p
+};
+
+// Takes the rows of one entry in their order, since equal sizes share a term.
+template <class V>
+class CountLaw {
+ public:
+  CountLaw(Family family, Scatter scatter)
+      : family_(family),
+        kappa_(broadcast<V>(scatter.kappa)),
+        wrong_(static_cast<Scalar<V>>(scatter.wrong)),
+        log_right_(static_cast<Scalar<V>>(std::log1p(-scatter.wrong))),
+        logit_wrong_(family.fallible ? static_cast<Scalar<V>>(std::log(scatter.wrong)) - log_right_
+                                     : 0) {}
+
+  // q is 1 - p, summed over the other haplotypes.
+  template <bool kMass, bool kSlopes>
+  HAPLOFIELD_INLINE CountTerm<V> term(const CountLanes<V>& count, V p, V q) {
+    if (!family_.fallible) return if_right<kMass, kSlopes>(count, p, q);
+    CountTerm<V> term = if_right<true, kSlopes>(count, p, q);
+    const V evidence = count.log_uniform + logit_wrong_ - term.log_mass;
+    const V ratio = vexp(min(-evidence, evidence)), likelier = 1 / (1 + ratio);
+    term.doubt = evidence > 0 ? likelier : ratio * likelier;
+    if constexpr (kMass) {
+      term.log_mass += log_right_ + max(V{}, evidence) + log1p_ratio(ratio, broadcast<V>(1));
+    }
+    term.slope *= 1 - term.doubt;
+    term.log_kappa_slope *= 1 - term.doubt;
+    term.logit_wrong_slope = term.doubt - wrong_;
+    return term;
+  }
+
+  // A right count's Fisher information on logit p is p (1 - p) times this.
+  V effective_size(const CountLanes<V>& count) const {
+    const V n = count.present + count.absent;
+    return family_.overdispersed ? n * (kappa_ + 1) / (kappa_ + n) : n;
+  }
+
+ private:
+  template <bool kMass, bool kSlopes>
+  HAPLOFIELD_INLINE CountTerm<V> if_right(const CountLanes<V>& count, V p, V q) {
+    CountTerm<V> term{};
+    if (!family_.overdispersed) {
+      if constexpr (kMass) term.log_mass = count.present * vlog(p) + count.absent * vlog(q);
+      term.slope = q * count.present - p * count.absent;
+      return term;
+    }
+    if (!count.tested_as_before)
+      all_ = rising<kMass, kSlopes>(kappa_, count.present + count.absent);
+    const Rising<V> b = rising<kMass, kSlopes>(kappa_ * q, count.absent);
+    const Rising<V> a =
+        count.none_present ? Rising<V>{} : rising<kMass, kSlopes>(kappa_ * p, count.present);
+    term.log_mass = a.log + (b.log - all_.log);
+    term.slope = q * a.elasticity - p * b.elasticity;
+    term.log_kappa_slope = a.elasticity + (b.elasticity - all_.elasticity);
+    return term;
+  }
+
+  Family family_;
+  V kappa_;
+  Scalar<V> wrong_, log_right_, logit_wrong_;
+  Rising<V> all_{};
+};
+
+}  // namespace haplofield

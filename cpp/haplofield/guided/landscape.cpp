@@ -1,0 +1,69 @@
+#include "haplofield/guided/landscape.hpp"
+
+#include <algorithm>
+
+namespace haplofield::guided {
+
+double Phase::half_square_of_z() const {
+  double total = 0;
+  for (const Floats& x : z) total += sum(x * x);
+  return total / 2;
+}
+
+Landscape::Landscape(const Model& model, Store& store, const Proposal& proposal,
+                     const Target& target)
+    : target_(target),
+      factorizer_(model.graph, store.plan()),
+      coordinates_(model, proposal.exact_guide, factorizer_),
+      force_(model, proposal.rough_guide, target.temperature, store),
+      prior_(model),
+      field_gradient_(Layout(model).size()) {
+  const Layout layout(model);
+  const std::size_t size = 4 * model.fields() + layout.size() - layout.coefficient(0, 0);
+  const auto& [mean, precision] = target.reference;
+  require(mean.empty() ? target.share == 1 : mean.size() == size && precision.size() == size * size,
+          "the reference does not fit the model");
+}
+
+Energy Landscape::energy(const Phase& position, const Point& point, double field_energy) {
+  const double* parameters = position.parameters.data();
+  const double posterior = field_energy - target_.temperature * point.log_likelihood +
+                           prior_.energy(parameters, nullptr);
+  if (target_.reference.mean.empty()) return {posterior, 0};
+  const double reference =
+      position.half_square_of_z() + prior_.energy(target_.reference, parameters, nullptr);
+  return {reference + target_.share * (posterior - reference), posterior - reference};
+}
+
+Energy Landscape::start(const Line& line, const Point& point, Phase& position) {
+  prior_.start(line, point.eta.data(), point.coefficients.data(), point.scatter,
+               position.parameters.data());
+  std::fill(position.z.begin(), position.z.end(), Floats{});
+  const Energy found = energy(position, point, coordinates_.to_z(point, position.z.data()));
+  if (std::isfinite(found.total)) force_.start(line, prior_.start_log_eta());
+  return found;
+}
+
+Energy Landscape::arrive(const Phase& position, Point& point) {
+  prior_.to_theta(position.parameters.data(), point.eta.data(), point.coefficients.data(),
+                  point.scatter);
+  coordinates_.factorize(point);
+  return energy(position, point, coordinates_.from_z(position.z.data(), point));
+}
+
+std::vector<double>& Landscape::kick(const Phase& position, double step, Floats* momentum) {
+  const double *parameters = position.parameters.data(), share = target_.share;
+  force_.kick(parameters, position.z.data(), static_cast<float>(step * share), momentum,
+              field_gradient_.data());
+  gradient_ = field_gradient_;
+  prior_.energy(parameters, gradient_.data());
+  if (share == 1) return gradient_;
+  reference_gradient_.assign(gradient_.size(), 0);
+  prior_.energy(target_.reference, parameters, reference_gradient_.data());
+  for (std::size_t i = 0; i < gradient_.size(); ++i) {
+    gradient_[i] = share * gradient_[i] + (1 - share) * reference_gradient_[i];
+  }
+  return gradient_;
+}
+
+}  // namespace haplofield::guided

@@ -1,0 +1,57 @@
+// The energy of a trajectory's target in the guide's coordinates, and the force that approximates
+// its gradient.
+#pragma once
+
+#include <vector>
+
+#include "haplofield/guided/force.hpp"
+#include "haplofield/guided/point.hpp"
+#include "haplofield/guided/proposal.hpp"
+
+namespace haplofield::guided {
+
+// A position, a momentum or a gradient.
+struct Phase {
+  explicit Phase(const Model& model)
+      : z(std::size_t(model.pools()) * vectors_for<Floats>(model.fields())),
+        parameters(Layout(model).size()) {}
+
+  double half_square_of_z() const;
+
+  std::vector<Floats> z;  // (pool, vector)
+  std::vector<double> parameters;
+};
+
+struct Energy {
+  double total;  // of the target
+  double gap;    // the posterior's less the reference's, or 0 if there is no reference
+};
+
+class Landscape {
+ public:
+  Landscape(const Model& model, Store& store, const Proposal& proposal, const Target& target);
+
+  Coordinates& coordinates() { return coordinates_; }
+
+  // Starts a trajectory along a line: position ← the point's.
+  Energy start(const Line& line, const Point& point, Phase& position);
+  // point ← the position's, exactly.
+  Energy arrive(const Phase& position, Point& point);
+
+  // momentum (pool, vector) -= step (∂energy/∂z - z). Returns ∂energy/∂parameters.
+  std::vector<double>& kick(const Phase& position, double step, Floats* momentum);
+  // The share of that gradient that is neither the prior's nor the reference's, before any scaling.
+  const std::vector<double>& field_gradient() const { return field_gradient_; }
+
+ private:
+  Energy energy(const Phase& position, const Point& point, double field_energy);
+
+  const Target& target_;
+  Factorizer factorizer_;
+  Coordinates coordinates_;
+  Force force_;
+  ParameterPrior prior_;
+  std::vector<double> field_gradient_, gradient_, reference_gradient_;
+};
+
+}  // namespace haplofield::guided

@@ -1,0 +1,95 @@
+// The one NNGP factor of fields that share their shape, anywhere in the space of shapes.
+//
+// It is exact at the nodes of a fixed lattice. Each cell of the lattice is cut into six tetrahedra,
+// and within one the factor is linear between its four corners. So the force is a continuous
+// function of position alone. A weight is one number for all fields, which keeps the table small.
+//
+// The methods are those of FactorTable.
+#pragma once
+
+#include "haplofield/guided/line.hpp"
+#include "haplofield/guided/store.hpp"
+
+namespace haplofield::guided {
+
+class SharedTable {
+ public:
+  SharedTable(const Model& model, Store& store);
+
+  void start(const Line& line, const double* log_eta);
+  void move_to(const double* shapes);  // (axis)
+
+  HAPLOFIELD_INLINE Conditional condition(int pool, int vector, const Floats* f) {
+    const int k = model_.graph.k(), *neighbors = model_.graph.neighbors(pool);
+    const std::size_t at = std::size_t(pool) * stride_;
+    const float* a[kCorners];
+    for (int c = 0; c < kCorners; ++c) a[c] = scalars(corners_[c] + at);
+    Floats* blend = &blend_[(stride_ + 1) * std::size_t(pool)];
+    if (vector == 0) {
+      for (int i = 0; i < stride_; ++i) {
+        blend[i] = (shares_[0] * corners_[0][at + i] + shares_[1] * corners_[1][at + i]) +
+                   (shares_[2] * corners_[2][at + i] + shares_[3] * corners_[3][at + i]);
+      }
+      for (int l = 0; l < 3; ++l) scalars(blend + stride_)[l] = a[l + 1][k] - a[l][k];
+    }
+    Floats sums[2][kCorners] = {};
+    const auto add = [&](int i, int chain) {
+      const Floats x = f[neighbors[i]];
+      for (int c = 0; c < kCorners; ++c) sums[chain][c] += a[c][i] * x;
+    };
+    int i = model_.graph.neighbor_count(pool) - 1;
+    for (; i >= 1; i -= 2) add(i, 0), add(i - 1, 1);
+    if (i == 0) add(0, 0);
+    Floats m[kCorners], *rises = &rises_[3 * (std::size_t(pool) * width_ + vector)];
+    for (int c = 0; c < kCorners; ++c) m[c] = sums[0][c] + sums[1][c];
+    for (int l = 0; l < 3; ++l) rises[l] = m[l + 1] - m[l];
+    return {(shares_[0] * m[0] + shares_[1] * m[1]) + (shares_[2] * m[2] + shares_[3] * m[3]),
+            start_log_s_[vector] + scalars(blend)[k] * used_[vector]};
+  }
+
+  HAPLOFIELD_INLINE void pass_back(int pool, int, Floats mean_slope, Floats* f_slope) const {
+    const int n = model_.graph.neighbor_count(pool), *neighbors = model_.graph.neighbors(pool);
+    const float* a = scalars(&blend_[(stride_ + 1) * std::size_t(pool)]);
+#pragma GCC unroll 4
+    for (int i = 0; i < n; ++i) f_slope[neighbors[i]] += a[i] * mean_slope;
+  }
+
+  HAPLOFIELD_INLINE void add_slopes(int pool, int vector, Conditional slope) {
+    const Floats* rises = &rises_[3 * (std::size_t(pool) * width_ + vector)];
+    const float* sd_rises = scalars(&blend_[(stride_ + 1) * std::size_t(pool) + stride_]);
+    for (int l = 0; l < 3; ++l)
+      edge_slopes_[l] += slope.mean * rises[l] + slope.log_sd * sd_rises[l];
+    size_slope_ += slope.log_sd;
+  }
+  void shape_slopes(double* slopes) const;
+
+ private:
+  static constexpr int kCorners = 4;
+  using Node = std::array<int, 3>;
+
+  Store::Shape shape_at(Node node) const;
+  Store::Sheet sheet_at(Node node, Node cell);
+  Store::Sheet compute(const std::vector<Store::Shape>& shapes);
+
+  const Model& model_;
+  Store& store_;
+  int width_, stride_;
+  BasicFactorizer<Floats> factorizer_;
+  BasicFactor<Floats> factor_;
+  const Line* line_ = nullptr;
+  std::array<double, 3> start_{};  // in nodes
+  const double* log_eta_ = nullptr;
+
+  // The tetrahedron: a path from the cell's lowest corner to its highest, one axis at a time.
+  std::array<int, 3> path_{};
+  std::array<Node, kCorners> nodes_{};
+  std::array<Store::Sheet, kCorners> sheets_;
+  const Floats* corners_[kCorners] = {};
+  Floats shares_[kCorners] = {}, edge_slopes_[3] = {}, size_slope_{};
+
+  std::vector<Floats> start_log_s_, used_;  // (vector): log s at size 0, and 1 where a field is
+  std::vector<Floats> blend_;  // (pool, stride + 1): the factor here; log √v's rise along each edge
+  std::vector<Floats> rises_;  // (pool, vector, edge): the mean's
+};
+
+}  // namespace haplofield::guided
