@@ -25,7 +25,6 @@ from haplofield.fitting.result import Fit, posterior_of
 from haplofield.genetics.labels import membership
 from haplofield.maps.extent import Region
 from haplofield.memory import require_memory
-from haplofield.model.model import design_matrix
 from haplofield.posterior.cautions import CAUTIONS, Cautions
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.joint import Plan, joint_sums, plan_draws
@@ -191,10 +190,7 @@ class _Drawer:
     def __call__(self, years: list[float], draws: int) -> Floats:
         """(year, unit, label, draw): prevalences that are joint across all four."""
         posterior, layout = self._posterior, self._layout
-        names = list(posterior.model.covariates)
-        design = np.stack(
-            [design_matrix(layout.places(y)[names].to_numpy()) for y in years], axis=1
-        )
+        design = np.stack([posterior.model.design_at(layout.places(y)) for y in years], axis=1)
         plan = plan_draws(
             posterior, layout.sites, years, design, self._members, draws=draws, seed=self._seed
         )
