@@ -5,15 +5,13 @@ for such counts gives each one's posterior probability. Any other model bends to
 the same question is put to a prediction of the pool from the other pools.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
 from haplofield import defaults
-from haplofield.model.model import Array, build_model
+from haplofield.model.model import Array
+from haplofield.model.prevalence import wrong_probabilities
 from haplofield.posterior.count_scores import log_scores
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.pool_tables import pool_places, with_columns
@@ -43,37 +41,18 @@ def count_table(
 def doubts(posterior: Posterior, threads: int | None = None) -> Array:
     """(count,): the probability that each count is wrong."""
     model = posterior.model
-    if getattr(model.options, "wrong_counts", False):
-        from haplofield.model.prevalence import wrong_probabilities
-
+    if model.options.wrong_counts:
         return wrong_probabilities(model, posterior.particles)
     pools = model.pools
+    places, own = pool_places(pools, model.covariates), np.arange(len(pools))
     bounds = np.searchsorted(pools.row_pool, np.arange(len(pools) + 1))
     log_score = np.empty(len(model.present))
-    for chunk, draws in _from_other_pools(posterior, threads):
+    for chunk, draws in prevalence_draws(
+        posterior, places, pools.labels, draws=_DRAWS, threads=threads, without=own
+    ):
         kappa = draws.kappa if model.overdispersed else None
         for position, pool in enumerate(chunk):
             rows = slice(bounds[pool], bounds[pool + 1])
             p, q = (x[position, pools.row_label[rows]] for x in draws[:2])
             log_score[rows] = log_scores(model.present[rows], model.tested[rows], p, q, kappa)
     return expit(logit(ASSUMED_SHARE) - np.log1p(model.tested) - log_score)
-
-
-def _from_other_pools(posterior: Posterior, threads: int | None) -> Iterator:
-    model, pools = posterior.model, posterior.model.pools
-    places = pool_places(pools, model.covariates)
-    part = np.arange(len(pools)) % 10
-    for out in np.unique(part):
-        kept = (part != out) | (len(pools) == 1)
-        others = replace(
-            posterior,
-            model=build_model(pools.subset(pools.sites["pool"][kept]), model.options),
-            particles=replace(
-                posterior.particles, f=np.ascontiguousarray(posterior.particles.f[:, :, kept])
-            ),
-        )
-        at = np.flatnonzero(part == out)
-        for chunk, draws in prevalence_draws(
-            others, places.iloc[at], pools.labels, draws=_DRAWS, threads=threads
-        ):
-            yield at[chunk], draws

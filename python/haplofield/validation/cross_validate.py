@@ -83,7 +83,7 @@ def cross_validate(
     pools.covariates(model.covariates)  # so that a bad value is found now, and not in its fold
     job = Job(
         pools,
-        fit_options | {"covariates": model.covariates, "seed": seed},
+        fit_options | {"covariates": model.covariates, "seed": seed, "evidence": False},
         number_between("level", level, 0, 1),
         whole_number("draws", draws, least=1, most=MOST_DRAWS),
     )

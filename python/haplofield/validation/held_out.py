@@ -8,7 +8,7 @@ import inspect
 import json
 import time
 import warnings
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from haplofield.digest import digest
 from haplofield.errors import ConvergenceWarning, DataWarning
 from haplofield.fitting.fit import fit
 from haplofield.fitting.result import posterior_of
+from haplofield.model.priors import Priors, given_priors
 from haplofield.posterior.cautions import Cautions
 from haplofield.posterior.count_scores import score_counts
 from haplofield.posterior.draws import Posterior
@@ -91,12 +92,11 @@ def _score(
         posterior, places, labels, draws=job.draws, threads=threads
     ):
         kappa = draws.kappa if posterior.model.overdispersed else None
-        wrong = getattr(draws, "wrong", None)
         for position, pool in enumerate(pools):
             rows = slice(bounds[pool], bounds[pool + 1])
             p, q = (x[position, row_label[rows]] for x in (draws.prevalence, draws.complement))
             rng = np.random.default_rng([job.options["seed"], pool])  # whatever the chunks are
-            found = score_counts(present[rows], tested[rows], p, q, kappa, rng, wrong)
+            found = score_counts(present[rows], tested[rows], p, q, kappa, rng, draws.wrong)
             found |= summarize(p, job.level)
             for name in SCORES:
                 scores[name][rows] = found[name]
@@ -105,6 +105,6 @@ def _score(
 
 def _plain(value: Any) -> Any:
     """What JSON should hold for priors and for NumPy's numbers."""
-    if is_dataclass(value) and not isinstance(value, type):
-        return asdict(value)
+    if isinstance(value, Priors):
+        return given_priors(value)  # the others depend on the model
     return value.item() if isinstance(value, np.generic) else repr(value)

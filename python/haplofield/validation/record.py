@@ -8,7 +8,7 @@ from typing import Any
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
 from haplofield.fitting.result import Fit, posterior_of
-from haplofield.model.model import build_model
+from haplofield.model.model import Model, build_model
 from haplofield.model.options import ModelOptions, completed
 from haplofield.model.priors import Priors
 from haplofield.validation.result import CrossValidation
@@ -34,7 +34,7 @@ def check_same_model(validation: CrossValidation, fit: Fit) -> str | None:
     if "options" not in validation.folds:
         return NO_RECORD
     model = posterior_of(fit).model
-    fitted = _comparable(model.pools, model.options)
+    fitted = _comparable(model)
     for text in set(validation.folds["options"]):
         markers, asked = _read_record(text)
         # Other markers or covariates might not apply to the fit's data at all.
@@ -42,9 +42,11 @@ def check_same_model(validation: CrossValidation, fit: Fit) -> str | None:
         _refuse_differences(given, fitted)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the fit has given them already
-            settled = build_model(model.pools, asked).options
-        _refuse_differences(_comparable(model.pools, settled), fitted)
-        if settled.basis == "helmert":  # the one basis that depends on the order of the markers
+            settled = build_model(model.pools, asked)
+        _refuse_differences(_comparable(settled), fitted)
+        if (
+            settled.basis.name == "helmert"
+        ):  # no other basis depends on the order of the markers
             order = [str(marker) for marker in model.pools.markers]
             _refuse_differences({"the order of markers": markers}, {"the order of markers": order})
     return None
@@ -67,11 +69,14 @@ def _names(options: ModelOptions) -> list[str]:
     return sorted(name.casefold() for name in options.covariates)
 
 
-def _comparable(pools: Pools, options: ModelOptions) -> dict[str, Any]:
-    record = options.record()
-    priors = {f"the prior {name}": value for name, value in record.pop("priors").items()}
-    markers = sorted(str(marker) for marker in pools.markers)
-    return record | priors | {"markers": markers, "covariates": _names(options)}
+def _comparable(model: Model) -> dict[str, Any]:
+    record = model.options.record() | {"covariates": _names(model.options)}
+    record["markers"] = sorted(str(marker) for marker in model.pools.markers)
+    record |= {f"the prior {name}": value for name, value in record.pop("priors").items()}
+    # A fit of release 0.2.0 took every covariate as it came.
+    for name, scale in zip(model.covariates, model.scaling.scale.tolist(), strict=True):
+        record[f"the scale of {name.casefold()}"] = scale
+    return record
 
 
 def _refuse_differences(validated: dict[str, Any], fitted: dict[str, Any]) -> None:

@@ -1,3 +1,5 @@
+import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -5,10 +7,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 import haplofield as hf
+from haplofield.fitting.result import posterior_of
+from haplofield.model.prevalence import count_prevalences
+from haplofield.posterior import fitfile
 from support import quick_fit, small_table, tiny_fit
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::haplofield.ConvergenceWarning", "ignore:.*(far from the surveys|extrapolation)"
+)
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 PLACES = pd.DataFrame({"lat": [0, 5], "lon": [30, -3], "year": [2010, 2014], "pfpr": [0.3, 0.5]})
 
 
@@ -35,21 +46,68 @@ def test_a_fit_comes_back_whole(tmp_path):
     pd.testing.assert_frame_equal(loaded.predict(PLACES), fit.predict(PLACES), check_exact=True)
 
 
-@pytest.mark.parametrize("covariates", ["", "pfpr"])
-def test_arviz_opens_the_file(tmp_path, covariates):
+@pytest.fixture(scope="module")
+def plain_fit():
+    """A fit without covariates."""
+    return quick_fit(small_table(3), model="surveillance", order=1)
+
+
+def test_arviz_opens_the_file(saved):
     import arviz
 
-    fit = tiny_fit() if covariates else quick_fit(small_table(3))
-    fit.save(tmp_path / "fit.nc")
-    data = arviz.from_netcdf(tmp_path / "fit.nc")
-    np.testing.assert_array_equal(data.posterior["f"], fit.posterior["f"])
-    assert len(arviz.summary(data, var_names=["mu", "beta"])) == (14 if covariates else 7)
+    data = arviz.from_netcdf(saved)
+    np.testing.assert_array_equal(data.posterior["f"], tiny_fit().posterior["f"])
+    assert len(arviz.summary(data, var_names=["mu", "beta"])) == 14
+    assert not hasattr(data, "log_likelihood")
+
+
+def test_without_covariates_beta_can_be_read_but_no_variable_is_empty(tmp_path, plain_fit):
+    """ArviZ 1 takes quantiles of every variable, which NumPy cannot do for an empty one."""
+    import arviz
+
+    plain_fit.save(path := tmp_path / "fit.nc")
+    stored = xr.load_dataset(path, group="posterior")
+    for posterior in (plain_fit.posterior, stored, hf.load(path).posterior):
+        assert posterior["beta"].shape == (*posterior["mu"].shape, 0)
+        assert all(variable.size for variable in posterior.data_vars.values())
+    assert "trend[2]" in arviz.summary(arviz.from_netcdf(path), kind="stats").index
+    assert list(stored["field_name"]) == ["dhps 437G", "dhps 540E", "dhps 581G"]
+
+
+def test_sampler_statistics_are_stored_by_chain_and_draw(tmp_path):
+    posterior = posterior_of(tiny_fit())
+    values = np.arange(len(posterior.particles)) / 7
+    diagnostics = replace(posterior.diagnostics, statistics={"step_size": values})
+    fitfile.write(path := tmp_path / "fit.nc", replace(posterior, diagnostics=diagnostics))
+    stored = xr.load_dataset(path, group="sample_stats")["step_size"]
+    np.testing.assert_array_equal(stored.transpose("chain", "draw"), values.reshape(2, -1))
+    np.testing.assert_array_equal(fitfile.read(path).statistics["step_size"], values)
+
+
+def test_the_log_likelihood_is_stored_on_request(tmp_path, plain_fit):
+    posterior, table = posterior_of(plain_fit), plain_fit.pools.table
+    fitfile.write(path := tmp_path / "fit.nc", posterior, log_likelihood=True)
+    stored = xr.load_dataset(path, group="log_likelihood")["present"]
+    assert stored.dims == ("chain", "draw", "row")
+
+    p = count_prevalences(posterior.model, posterior.particles).T.reshape(stored.shape)
+    kappa, wrong = (plain_fit.posterior[name].to_numpy()[..., None] for name in ("kappa", "wrong"))
+    y, n = table["present"].to_numpy(), table["tested"].to_numpy()
+    right = stats.betabinom.pmf(y, n, kappa * p, kappa * (1 - p))
+    np.testing.assert_allclose(stored, np.log((1 - wrong) * right + wrong / (n + 1)), atol=1e-6)
+    assert hf.load(path).posterior.identical(plain_fit.posterior)
+
+
+def test_a_group_that_another_program_added_is_left_alone(tmp_path):
+    shutil.copyfile(FIXTURES / "fit_format_1.nc", path := tmp_path / "fit.nc")
+    xr.Dataset({"x": 1}).to_netcdf(path, mode="a", group="sample_stats", engine="h5netcdf")
+    assert fitfile.read(path).statistics == {}
 
 
 def test_a_newer_format_is_refused(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(hf.InputError, match=r"fit\.nc is in format version 2.*upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(hf.InputError, match=r"fit\.nc is in format version 3.*upgrade"):
         hf.load(saved)
 
 
@@ -86,7 +144,7 @@ def test_a_zeroed_block_is_refused_before_hdf5_sees_it(saved):
 
 def test_a_file_in_the_first_format_opens():
     """Simulated data, saved by the first release. Never write this file again."""
-    fit = hf.load(Path(__file__).parents[1] / "fixtures/fit_format_1.nc")
+    fit = hf.load(FIXTURES / "fit_format_1.nc")
     assert list(fit.pools.table["present"]) == [24, 23, 84, 62, 85, 76, 81, 76]
     assert (fit.covariates, fit.settings["seed"]) == (("rain",), 1)
     assert fit.posterior["f"].shape == (2, 208, 3, 4)

@@ -5,10 +5,8 @@ import pandas as pd
 import pytest
 
 import haplofield as hf
-from haplofield.fitting.result import posterior_of
 from haplofield.genetics.labels import membership, parse_label
 from haplofield.posterior.reported import Reported
-from haplofield.posterior.surveys import survey_tables
 from support import quick_fit, run_command, small_table, tiny_fit
 
 pytestmark = pytest.mark.filterwarnings(
@@ -19,13 +17,9 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 COLUMNS = ["pool", "mutation", "mean", "median", "lower", "upper", "in_sample"]
 
 
-def surveys_of(fit, *haplotypes, **options):
-    return survey_tables(posterior_of(fit), *haplotypes, threads=1, **options)
-
-
 @pytest.fixture(scope="module")
 def surveys():
-    return surveys_of(tiny_fit())
+    return tiny_fit().surveys(threads=1)
 
 
 def counted_shares(fit, haplotypes):
@@ -50,7 +44,7 @@ def test_the_listed_haplotypes_sum_to_one_and_give_the_counts_back(surveys):
 
 
 def test_a_label_has_the_same_prevalence_in_both_tables():
-    found = surveys_of(tiny_fit(), ["dhps 540E", "dhps 437G-581G"], level=0.8)
+    found = tiny_fit().surveys(["dhps 540E", "dhps 437G-581G"], level=0.8, threads=1)
     assert list(found.haplotypes["rests_on_prior"]) == [False, True] * 24
     both = found.counts.merge(found.haplotypes, on=["pool", "mutation"])
     assert len(both) == 24
@@ -60,12 +54,13 @@ def test_a_label_has_the_same_prevalence_in_both_tables():
     np.testing.assert_allclose(both["in_sample"], both["present"] / both["tested"], atol=1e-4)
 
 
-def test_a_slip_is_the_most_doubtful_count_though_the_model_believes_it():
+@pytest.mark.parametrize("model", ["paper", "surveillance"])
+def test_a_slip_is_the_most_doubtful_count(model):
     table = small_table(20).assign(p_wrong="mine")
     slip = (table["pool"] == "p007") & (table["mutation"] == "dhps 437G")
     table.loc[slip, "present"] = 0
     with pytest.warns(hf.DataWarning, match="counts of pool 'p007' contradict each other"):
-        found = surveys_of(quick_fit(table, order=1))
+        found = quick_fit(table, model=model, order=1).surveys(threads=1)
     assert found.counts["p_wrong"].is_monotonic_decreasing
     assert found.counts["p_wrong"].between(0, 1, inclusive="right").all()
     assert found.doubtful[["pool", "mutation"]].to_numpy().tolist() == [["p007", "dhps 437G"]]
@@ -96,7 +91,7 @@ def test_the_caution_names_the_markers_that_no_survey_reports_together(counted, 
 
 
 def test_one_pool_alone_has_its_tables():
-    found = surveys_of(quick_fit(small_table(1), order=1))
+    found = quick_fit(small_table(1), order=1).surveys(threads=1)
     assert found.haplotypes["in_sample"].sum() == pytest.approx(1, abs=0.0011)
     assert found.counts["p_wrong"].between(0, 0.5).all()
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import haplofield as hf
 from haplofield.posterior.cautions import CAUTIONS
@@ -121,6 +122,7 @@ def test_an_interrupted_run_resumes_to_the_same_result(tmp_path, validation, fit
         {"particles": 8},
         {"covariates": []},
         {"priors": hf.Priors(beta_sd=1)},
+        {"model": "surveillance"},
         {"level": 0.9},
         {"draws": 100},
         {"folds": FOLDS | {"p000": "b"}},
@@ -145,11 +147,20 @@ def test_finished_folds_are_not_reused_for_other_data_or_settings(tmp_path, monk
 
 
 def test_the_binomial_likelihood_is_scored_as_binomial():
-    from scipy import stats
-
     found = validate(likelihood="binomial", draws=1).predictions
     expected = stats.binom.logpmf(found["present"], found["tested"], found["median"])
     np.testing.assert_allclose(found["log_score"], expected, rtol=1e-6)
+
+
+def test_a_model_that_allows_wrong_counts_is_scored_with_them():
+    slipped = TABLE.assign(present=TABLE["present"].mask(TABLE.index == 0, 0))
+    options = {"model": "surveillance", "likelihood": "binomial", "draws": 1}
+    found = validate(slipped, basis=None, **options).predictions
+    y, n = found["present"], found["tested"]
+    right = stats.binom.pmf(y, n, found["median"])
+    wrong = (np.exp(found["log_score"]) - right) / (1 / (n + 1) - right)
+    for _, one_draws in wrong.groupby(found["fold"]):
+        assert 0 < one_draws.min() < 0.5 and np.allclose(one_draws, one_draws.min(), rtol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -206,6 +217,8 @@ def test_defaults_that_are_spelled_out_are_the_same_model(unfitted, whole_fit):
     ("change", "message"),
     [
         ({"covariates": []}, "covariates is none in it and pfpr in the fit"),
+        ({"model": "surveillance"}, "model is surveillance in it and paper in the fit"),
+        ({"trend": True}, "trend is True in it and False in the fit"),
         ({"order": 2}, "order is 2 in it and 1 in the fit"),
         ({"basis": None, "order": None}, "basis is helmert in it and interactions in the fit"),
         ({"space_scale": 3}, "space_scale is 3 in it"),
