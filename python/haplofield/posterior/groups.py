@@ -56,8 +56,6 @@ def posterior_dataset(posterior: Posterior) -> xr.Dataset:
         "hyperparameter": _text(model.phi_names),
         "pool": _text(model.pools.sites["pool"]),
     }
-    if model.basis.order is not None:
-        coordinates["field_name"] = ("field", _text(_field_names(model)))
     if not model.covariates:
         # ArviZ 1 cannot summarise an empty variable. It passes over coordinates, and programs
         # that ask for `beta` still get it.
@@ -130,6 +128,8 @@ def _data_groups(model: Model) -> dict[str, xr.Dataset]:
     constant["covariate_centre"] = ("covariate", model.scaling.centre)
     constant["covariate_scale"] = ("covariate", model.scaling.scale)
     constant["neighbors"] = (("pool", "neighbor"), model.neighbors)
+    if model.basis.order is not None:  # not in the posterior, where it would stop ArviZ 1
+        constant["field_name"] = ("field", _text(_field_names(model)))
     return {"observed_data": xr.Dataset(observed), "constant_data": xr.Dataset(constant)}
 
 

@@ -69,9 +69,11 @@ def test_without_covariates_beta_can_be_read_but_no_variable_is_empty(tmp_path, 
     stored = xr.load_dataset(path, group="posterior")
     for posterior in (plain_fit.posterior, stored, hf.load(path).posterior):
         assert posterior["beta"].shape == (*posterior["mu"].shape, 0)
+        assert set(posterior.coords) - set(posterior.dims) == {"beta"}  # any other stops it too
         assert all(variable.size for variable in posterior.data_vars.values())
     assert "trend[2]" in arviz.summary(arviz.from_netcdf(path), kind="stats").index
-    assert list(stored["field_name"]) == ["dhps 437G", "dhps 540E", "dhps 581G"]
+    names = xr.load_dataset(path, group="constant_data")["field_name"]
+    assert list(names) == ["dhps 437G", "dhps 540E", "dhps 581G"]
 
 
 def test_sampler_statistics_are_stored_by_chain_and_draw(tmp_path):
