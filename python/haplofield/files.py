@@ -92,10 +92,20 @@ def write_csv(frame: pd.DataFrame, path: PathLike | None) -> None:
             if any(isinstance(cell, str) and "\r" in cell for cell in cells):
                 newline = "\r\n"  # the csv module quotes a carriage return only then
     if path is None:
-        safe.to_csv(sys.stdout, index=False, lineterminator=newline)
+        _write_stdout(safe.to_csv(index=False, lineterminator=newline))
         return
     with replacing(path) as temporary:
         safe.to_csv(temporary, index=False, lineterminator=newline, encoding="utf-8")
+
+
+def _write_stdout(text: str) -> None:
+    """As UTF-8, whatever the encoding of the stream. A notebook's stream takes only text."""
+    if not hasattr(sys.stdout, "buffer"):
+        sys.stdout.write(text)
+        return
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text.encode("utf-8", "replace"))
+    sys.stdout.buffer.flush()
 
 
 def _escape_cell(cell: object) -> object:

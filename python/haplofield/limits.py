@@ -1,10 +1,11 @@
 """The largest inputs that are read. docs/input-formats.md states the same figures."""
 
-MAX_MARKERS = 64
+MAX_MARKERS = 60
 MAX_HAPLOTYPES = 4096
 MAX_POOLS = 100_000
 MAX_ROWS = 5_000_000
 MAX_FILE_BYTES = 500_000_000  # for a compressed file or workbook, also once unpacked
+MAX_RDS_BYTES = 100_000_000  # once unpacked
 MAX_SHEET_CELLS = 50_000_000
 MAX_COUNT = 1_000_000_000
 MAX_CODON = 99_999

@@ -4,6 +4,7 @@ A pool has N = max(tested) samples. A count y of n leaves N - n of them unseen, 
 y + N - n carry its haplotype. The question is an integer program in the number of each haplotype.
 """
 
+from collections.abc import Iterable, Iterator
 from functools import lru_cache, reduce
 from itertools import permutations
 from operator import or_
@@ -12,25 +13,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from haplofield.sources.account import Account
-
-INCONSISTENT = "inconsistent pool"
-
 Problem = tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]  # A, lower, upper
 
 _PROBLEMS_AT_ONCE = 200
+_MOST_LINKED = 16  # markers in one problem; only many mutants at each codon give more
 _TOLERANCE = 1e-6
-
-
-def drop_inconsistent(frame: pd.DataFrame, rule: str, account: Account) -> pd.DataFrame:
-    """Leave out the pools whose counts contradict each other, unless the rule is `keep`."""
-    if rule == "drop" and len(frame):
-        bad = ~consistent(frame)
-        causes = {pool: _explain(rows) for pool, rows in frame[bad].groupby("pool")}
-        frame = account.leave_out(frame, bad, INCONSISTENT, frame["pool"].map(causes))
-    impossible = frame["present"] > frame["tested"]
-    detail = "pure and mixed infections together are more than were tested"
-    return account.leave_out(frame, impossible, "more than tested", detail)
 
 
 def consistent(frame: pd.DataFrame) -> NDArray[np.bool_]:
@@ -70,37 +57,51 @@ def consistent(frame: pd.DataFrame) -> NDArray[np.bool_]:
     return possible[pool]
 
 
-def _explain(rows: pd.DataFrame) -> str:
-    """Name two counts that contradict each other, if two are enough."""
+def clashes(rows: pd.DataFrame) -> Iterator[tuple[int, int]]:
+    """The pairs of a pool's rows that contradict each other by themselves."""
     size = rows["tested"].max()
-    columns = ["care", "value", "present", "tested", "mutation"]
-    for one, other in permutations(sorted(rows[columns].to_numpy().tolist()), 2):
-        (care, value, y, n, label), (care2, value2, y2, n2, label2) = one, other
+    counts = [
+        (*cells, row) for row, *cells in rows[["care", "value", "present", "tested"]].itertuples()
+    ]
+    for (care, value, y, n, row), (care2, value2, y2, n2, row2) in permutations(sorted(counts), 2):
         apart = (value ^ value2) & care & care2
-        within = not apart and care & care2 == care2
+        within = not apart and care2 and care & care2 == care2
         opposite = apart and care == care2 and care.bit_count() == 1
         if (
             (apart and y + y2 > size)
             or (within and y > y2 + size - n2)
             or (opposite and (n - y) + (n2 - y2) > size)
         ):
-            return f"{label} in {y:.0f} of {n:.0f} contradicts {label2} in {y2:.0f} of {n2:.0f}"
+            yield row, row2
+
+
+def explain(rows: pd.DataFrame) -> str:
+    """Name two counts that contradict each other, if two are enough."""
+    for pair in clashes(rows):
+        counts = rows.loc[list(pair), ["mutation", "present", "tested"]].to_numpy()
+        return " contradicts ".join(f"{label} in {y:.0f} of {n:.0f}" for label, y, n in counts)
     return "no set of haplotypes gives all the pool's counts"
+
+
+def linked_sets(cares: Iterable[int]) -> list[int]:
+    """The sets of markers that labels join. Counts of different sets cannot contradict."""
+    sets: list[int] = []
+    for care in cares:
+        joined = reduce(or_, (markers for markers in sets if markers & care), care)
+        sets = [*(markers for markers in sets if not markers & care), joined]
+    return sets
 
 
 @lru_cache(maxsize=256)
 def _linked_labels(
     labels: tuple[tuple[int, int], ...],
 ) -> list[tuple[list[int], NDArray[np.float64]]]:
-    """Markers that no label joins cannot contradict each other, so each joined set is a problem."""
-    sets: list[int] = []
-    for care, _ in labels:
-        joined = reduce(or_, (markers for markers in sets if markers & care), care)
-        sets = [*(markers for markers in sets if not markers & care), joined]
+    """A problem for each linked set of several markers: its labels and their matrix."""
+    sets = linked_sets(care for care, _ in labels)
     parts = [
         [at for at, (care, _) in enumerate(labels) if care & markers]
         for markers in sets
-        if markers.bit_count() > 1
+        if 1 < markers.bit_count() <= _MOST_LINKED
     ]
     return [(members, _membership([labels[at] for at in members])) for members in parts]
 
@@ -108,8 +109,9 @@ def _linked_labels(
 def _membership(labels: list[tuple[int, int]]) -> NDArray[np.float64]:
     """Which labels each distinguishable kind of haplotype matches, then a row of ones."""
     care, value = np.array([*labels, (0, 0)]).T
-    haplotypes = np.arange(1 << int(care.max()).bit_length())
-    haplotypes = haplotypes[haplotypes & ~np.bitwise_or.reduce(care) == 0]
+    haplotypes, named = np.zeros(1, dtype=np.int64), int(np.bitwise_or.reduce(care))
+    for bit in (1 << g for g in range(named.bit_length()) if named >> g & 1):
+        haplotypes = np.append(haplotypes, haplotypes | bit)
     return np.unique(haplotypes & care[:, None] == value[:, None], axis=1).astype(float)
 
 

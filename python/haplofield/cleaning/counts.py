@@ -1,65 +1,71 @@
-"""From labelled rows to one count for each pool and haplotype."""
+"""From labelled rows to one count for each pool and label."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from haplofield.errors import InputError
-from haplofield.genetics.calls import MIXED, Call, LabelError, read_calls
-from haplofield.genetics.inference import infer_markers
+from haplofield.cleaning.groups import TOLERATED_SHARE, Counting, Group, Row, as_frame
+from haplofield.cleaning.reasons import CONFLICT, REPEAT
+from haplofield.cleaning.stave_counts import count_groups
+from haplofield.genetics.calls import (
+    OTHER_CODON,
+    THIRD_ALLELE,
+    Call,
+    LabelError,
+    read_calls,
+    read_terms,
+)
+from haplofield.genetics.labels import markers_at, parse_label
 from haplofield.genetics.markers import Marker
-from haplofield.genetics.masks import match_calls
-from haplofield.sources.account import Account
+from haplofield.genetics.variant_strings import Locus, Variant
+from haplofield.sources.account import MERGED, Account, Entry
 
-REPEAT = "repeat"
-CONFLICT = "conflicting counts"
-MIXED_ADDED = "mixed infections"
-MIXED_EXCLUDED = "mixed infections excluded"
-MIXED_ALONE = "mixed count without a partner"
+WILD_TYPE_SHORT = "wild type beside other alleles"
+
+_SURVEY = ["pool", "lat", "lon", "start", "end"]
 
 
-def markers_of(calls: Iterable[Call], source: str) -> tuple[Marker, ...]:
-    """Infer the markers, naming the source if that fails."""
-    try:
-        return infer_markers(calls)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+class _Reading(NamedTuple):
+    label: str
+    codon: int = -1  # for a label of one codon, the first marker there
+    alleles: str = ""  # and what it says of that codon: several letters for a mixed infection
+    wild: str = ""
 
 
-def match_labels(
-    frame: pd.DataFrame, markers: tuple[Marker, ...] | None, account: Account
-) -> tuple[pd.DataFrame, tuple[Marker, ...]]:
-    """The rows whose labels fit the markers, with the bit sets `care`, `value` and `mixed_at`."""
-    calls, errors, bits = {}, {}, {}
+def match_labels(frame: pd.DataFrame, counting: Counting) -> pd.DataFrame:
+    """The rows whose labels fit the markers, with the columns of `_Reading`.
+
+    Haplotypes with other codons are summed down where they are complete, and marked `summed`.
+    """
+    markers, account = counting.markers, counting.account
+    readings, errors = {}, {}
     for text in frame["mutation"].unique():
         try:
-            calls[text] = read_calls(text)
+            readings[text] = _read(text, markers)
         except LabelError as error:
             errors[text] = error
-    if markers is None:
-        every = [call for label in calls.values() for call in label]
-        markers = markers_of(every, account.source) if every else ()
-    for text, label in calls.items():
-        try:
-            haplotype, mixed_at = match_calls(label, markers, text)
-            if mixed_at and haplotype.care.bit_count() > 1:
-                raise LabelError(f"{text!r} has a mixed call inside a haplotype", MIXED)
-            bits[text] = (*haplotype, mixed_at)
-        except LabelError as error:
-            errors[text] = error
+    source = frame
     for reason in {error.reason for error in errors.values()}:
         messages = {text: str(error) for text, error in errors.items() if error.reason == reason}
         detail = frame["mutation"].map(messages)
         frame = account.leave_out(frame, detail.notna(), reason, detail)
-    table = pd.DataFrame.from_dict(bits, "index", np.int64, ["care", "value", "mixed_at"])
-    found = table.loc[frame["mutation"]]
-    return frame.assign(**{str(name): found[name].to_numpy() for name in found}), markers
+    found = pd.DataFrame(list(readings.values()), list(readings), list(_Reading._fields))
+    found = found.astype({"codon": int}).loc[frame["mutation"]]
+    frame = frame.assign(summed=False, **{str(name): found[name].to_numpy() for name in found})
+
+    def failed(reason: str) -> pd.DataFrame:
+        return source[source["mutation"].isin([t for t in errors if errors[t].reason == reason])]
+
+    frame = _mind_third_alleles(frame, failed(THIRD_ALLELE), counting)
+    summed = _sum_down(failed(OTHER_CODON), counting).assign(codon=-1, alleles="", wild="")
+    return pd.concat([frame, summed.assign(summed=True)]) if len(summed) else frame
 
 
 def drop_repeats(frame: pd.DataFrame, account: Account) -> pd.DataFrame:
     """Keep the first of equal counts, and none of a label whose counts in one pool differ."""
-    key = ["pool", "care", "value", "mixed_at"]
+    key = ["pool", "label"]
     versions = frame.groupby([*key, "present", "tested"], sort=False).ngroup()
     conflict = versions.groupby([frame[name] for name in key]).transform("nunique") > 1
     detail = "the pool has different counts for this label"
@@ -68,31 +74,91 @@ def drop_repeats(frame: pd.DataFrame, account: Account) -> pd.DataFrame:
     return account.merge(frame, first.where(first != frame.index), REPEAT)
 
 
-def resolve_mixed(frame: pd.DataFrame, rule: str, account: Account) -> pd.DataFrame:
-    """Count each mixed infection once: as mutant, as wild type, or not as a sample at all.
+def _read(text: str, markers: Sequence[Marker]) -> _Reading:
+    terms = read_terms(text)
+    if len(terms) > 1 or terms[0].names or len(terms[0].calls) > 1:
+        return _Reading(parse_label(text, markers).text)
+    (call,) = terms[0].calls
+    found = markers_at(call, markers, text)
+    wild, alleles = markers[found[0]].wild, "".join(sorted(call.alleles))
+    if len(alleles) > 1 and any(markers[g].mutant in alleles for g in found):
+        return _Reading(f"{found[0]} {alleles}", found[0], alleles, wild)
+    return _Reading(parse_label(text, markers).text, found[0], alleles, wild)
 
-    The number comes from a pure row's own `mixed` if it has one, and else from the pool's mixed
-    row for that marker with the same number tested.
-    """
-    key = ["pool", "care", "tested"]
-    is_mixed = frame["mixed_at"] > 0
-    mixed, pure = frame[is_mixed], frame[~is_mixed]
-    single = (pure["care"] & (pure["care"] - 1)) == 0
-    takes = {"mutant": pure["value"] > 0, "wild": pure["value"] == 0, "exclude": single}[rule]
-    takes &= single
-    number = pure[key].merge(mixed[[*key, "present"]], how="left")["present"].fillna(0).to_numpy()
-    if "mixed" in pure:
-        number = np.where(pure["mixed"] > 0, pure["mixed"], number)
-    number = np.where(takes, number, 0)
 
-    if rule == "exclude":
-        account.leave_out(mixed, np.ones(len(mixed)), MIXED_EXCLUDED, "taken out of tested")
-        pure = pure.assign(tested=pure["tested"] - number)
-    else:
-        partners = pure.loc[takes, key].assign(into=pure.index[takes])
-        into = mixed[key].merge(partners, how="left")["into"]
-        alone = account.merge(mixed, into, MIXED_ADDED, f"counted as {rule}")
-        detail = f"the pool has no {rule} count of this marker with the same number tested"
-        account.leave_out(alone, np.ones(len(alone)), MIXED_ALONE, detail)
-        pure = pure.assign(present=pure["present"] + number)
-    return account.leave_out(pure, pure["tested"] == 0, "none tested", "every sample is mixed")
+def _at_markers(text: str, markers: Sequence[Marker]) -> list[tuple[Call, list[int]]]:
+    """Each call of a label with the markers at its codon. Nothing for a group or a union."""
+    with suppress(LabelError):
+        return [
+            (c, [g for g, m in enumerate(markers) if m.codon == c.codon and m.gene in c.genes])
+            for c in read_calls(text)
+        ]
+    return []
+
+
+def _mind_third_alleles(
+    frame: pd.DataFrame, third: pd.DataFrame, counting: Counting
+) -> pd.DataFrame:
+    """Where a pool has an allele that is not a marker, its wild types are not the model's."""
+    markers = counting.markers
+    shares: dict[tuple[str, int], dict[str, tuple[float, float]]] = {}
+    for pool, text, y, n in third[["pool", "mutation", "present", "tested"]].to_numpy().tolist():
+        for call, found in _at_markers(text, markers):
+            known = {letter for g in found for letter in (markers[g].wild, markers[g].mutant)}
+            if y and found and set(call.alleles) - known:
+                shares.setdefault((pool, found[0]), {})[text] = y, n
+    affected = frame["pool"].isin({pool for pool, _ in shares})
+    short, zeros = [], []
+    for row in frame[affected].to_dict("index").items():
+        number, cells = row
+        for call, found in _at_markers(cells["mutation"], markers):
+            others = shares.get((cells["pool"], found[0]), {}).values()
+            if not others or call.alleles != markers[found[0]].wild:
+                continue
+            same_codon = (frame["pool"] == cells["pool"]) & (frame["codon"] == found[0])
+            complete = cells["present"] + sum(y for y, _ in others) == cells["tested"]
+            if cells["codon"] >= 0 and complete and frame["label"][same_codon].nunique() == 1:
+                zeros.append(number)
+            elif cells["codon"] >= 0 or sum(y / n for y, n in others) > TOLERATED_SHARE:
+                short.append(number)
+    if zeros:  # the wild type and the other alleles are all the samples, so no sample is a carrier
+        frame, first = frame.copy(), frame.loc[zeros, "codon"]
+        frame.loc[zeros, "label"] = [counting.singles[g] for g in first]
+        frame.loc[zeros, "alleles"] = [markers[g].mutant for g in first]
+        frame.loc[zeros, "present"] = 0
+    detail = "the pool has an allele there that is not a marker; add it to --markers"
+    return counting.account.leave_out(frame, frame.index.isin(short), WILD_TYPE_SHORT, detail)
+
+
+def _sum_down(frame: pd.DataFrame, counting: Counting) -> pd.DataFrame:
+    """Counts at the markers from haplotypes of more codons, where those add up to `tested`."""
+    markers, account = counting.markers, counting.account
+    variants: dict[str, Variant] = {}
+    for text in frame["mutation"].unique():
+        calls = _at_markers(text, markers)
+        if any(found for _, found in calls) and all(len(c.alleles) == 1 for c, _ in calls):
+            genes = [markers[found[0]].gene if found else c.genes[0] for c, found in calls]
+            pairs = zip(genes, calls, strict=True)
+            variants[text] = dict(sorted(((g, c.codon), Locus(c.alleles)) for g, (c, _) in pairs))
+    frame = frame[frame["mutation"].isin(variants)]
+    listed: dict[tuple, dict[tuple, list[Row]]] = {}
+    for number, text, y, n, *survey in frame[
+        ["mutation", "present", "tested", *_SURVEY]
+    ].itertuples():
+        rows = listed.setdefault(tuple(survey), {}).setdefault((int(n), *variants[text]), [])
+        rows.append(Row(number, variants[text], int(y)))
+    counts = []
+    for groups in listed.values():
+        # Sets of other codons may be the same samples, so only the largest complete one is used.
+        for (tested, *_), rows in sorted(groups.items(), reverse=True):
+            distinct = {(*row.variant.values(), row.present): row for row in reversed(rows)}
+            kinds = {key[:-1] for key in distinct}
+            if len(kinds) == len(distinct) and sum(key[-1] for key in distinct) == tested:
+                own = list(count_groups([Group(list(distinct.values()), tested, True)], counting))
+                for row in rows:
+                    kept = distinct[*row.variant.values(), row.present]
+                    if row is not kept:
+                        account.note(row.number, Entry(MERGED, REPEAT, "", kept.number))
+                counts += own
+                break
+    return as_frame(frame, counts)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 MIXED_RULES = ("mutant", "wild", "exclude")
-INCONSISTENT_RULES = ("drop", "keep")
+INCONSISTENT_RULES = ("drop", "trim", "keep")
+UNNAMED_SITE_RULES = ("drop", "keep")
 COORDINATE_RULES = ("warn", "fix", "drop")
 
 

@@ -17,6 +17,7 @@ class Prepared:
 
     `account` has a row for each source row that was left out or merged, so that
     `rows_in == rows_used + len(account)`. `warnings` repeats what the cleaning warned of.
+    `mixed` is how mixed infections were counted, or None if a sheet did not report any.
     """
 
     pools: Pools
@@ -25,6 +26,8 @@ class Prepared:
     rows_used: int
     warnings: tuple[str, ...]
     _title: str
+    mixed: str | None = None
+    _notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         years = self.pools.sites["year"]
@@ -36,6 +39,7 @@ class Prepared:
             f"{plural(len(self.pools), 'pool')} with {plural(len(self.pools.table), 'count')}, "
             f"{years.min():g} to {years.max():g}",
             f"Markers: {','.join(map(str, self.pools.markers))}",
+            *self._notes,
         ]
         return "\n".join(lines)
 

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 
 from haplofield.cleaning.options import Selection
+from haplofield.cleaning.reasons import BAD_CELL, NO_SITE
 from haplofield.geography.countries import find_country
 from haplofield.geography.covariates import COAST_KM
 from haplofield.geography.outlines import country_at
 from haplofield.sources.account import Account, plural, some
 from haplofield.tables.columns import Problems
-
-BAD_CELL = "missing or impossible value"
 
 
 def select(
@@ -22,7 +21,7 @@ def select(
         unplaced = (codes == "") & frame.index.isin(problems)  # these get their own reason below
         outside = ~np.isin(codes, list(selection.countries)) & ~unplaced
         frame = account.leave_out(frame, outside, "outside the region")
-    frame = account.leave_out(frame, frame["pool"] == "", "no site")
+    frame = account.leave_out(frame, frame["pool"] == "", NO_SITE)
     causes = pd.Series(problems, dtype=object).reindex(frame.index)
     frame = account.leave_out(frame, causes.notna(), BAD_CELL, causes)
     frame = account.leave_out(frame, frame["end"] < frame["start"], BAD_CELL, _spans(frame))

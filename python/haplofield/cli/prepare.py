@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from haplofield import defaults
 from haplofield.cli import options
 from haplofield.errors import InputError
 from haplofield.files import check_writable, write_csv
@@ -15,7 +16,9 @@ def command(
     source: Annotated[
         Path,
         Argument(
-            metavar="SOURCE", help="A WWARN export, a STAVE folder or workbook, or a tidy table."
+            metavar="SOURCE",
+            help="An export of WWARN, WHO or MARC SE-Africa, a STAVE data set, a table of samples, "
+            "or your own sheet.",
         ),
     ],
     output: Annotated[
@@ -58,7 +61,12 @@ def command(
         str, Option(metavar="mutant|wild|exclude", help="How a mixed infection is counted.")
     ] = "mutant",
     inconsistent: Annotated[
-        str, Option(metavar="drop|keep", help="For a pool whose counts contradict each other.")
+        str,
+        Option(
+            metavar="drop|trim|keep",
+            help="For a pool whose counts contradict each other. "
+            "Trim drops only the counts at fault.",
+        ),
     ] = "drop",
     coordinates: Annotated[
         str, Option(metavar="warn|fix|drop", help="For a site that lies outside its country.")
@@ -71,13 +79,34 @@ def command(
             "Repeat for more.",
         ),
     ] = None,
+    metadata: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A second table with the places and years of the samples or studies.",
+        ),
+    ] = None,
+    unnamed_sites: Annotated[
+        str, Option(metavar="drop|keep", help="For rows of a WWARN export that name no site.")
+    ] = "drop",
+    min_carriers: Annotated[
+        int,
+        Option(
+            metavar="N",
+            help="With --markers k13, mutations with fewer carriers may be counted together "
+            "within their WHO class. 0 keeps them all apart.",
+        ),
+    ] = defaults.MIN_CARRIERS,
     quiet: options.Quiet = False,
 ) -> None:
     """Clean an export or a spreadsheet into pools, and account for every row.
 
+    Without --markers, it also prints the genes and mutations that the file holds.
+
     \b
     Example:
       haplofield prepare surveyor.xls --markers dhps3 --region africa -o pools.csv
+      haplofield prepare k13_surveyor.xls --markers k13 -o pools.csv
     """
     from haplofield.cleaning.prepare import prepare
     from haplofield.cleaning.prepared import account_path
@@ -88,7 +117,7 @@ def command(
         account = account_path(output)
     for path in filter(None, (output, account)):
         check_writable(path)
-        _refuse_input(path, [source, *map(Path, covariates.values())])
+        _refuse_input(path, [source, metadata or source, *map(Path, covariates.values())])
     prepared = prepare(
         source,
         markers,
@@ -99,6 +128,9 @@ def command(
         inconsistent=inconsistent,
         coordinates=coordinates,
         covariates=covariates,
+        metadata=metadata,
+        unnamed_sites=unnamed_sites,
+        min_carriers=min_carriers,
     )
     if output is not None:
         prepared.save(output, account=account)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from haplofield.data.positives import only_positives
 from haplofield.errors import DataWarning, InputError
 from haplofield.genetics.calls import LabelError, Term, read_terms
 from haplofield.genetics.inference import markers_for
@@ -16,6 +17,7 @@ from haplofield.genetics.labels import Label, bit_masks, parse_label, simplest_f
 from haplofield.genetics.markers import Choice, Marker, MarkerSpec, parse_choice
 from haplofield.limits import MAX_POOLS
 from haplofield.tables.columns import Table
+from haplofield.tables.encoding import text_encoding
 from haplofield.tables.headers import Layout
 from haplofield.tables.reading import Source, read_table
 from haplofield.tables.tidy import COUNT_COLUMNS, SITE_COLUMNS, TIDY
@@ -122,16 +124,20 @@ class Pools:
         return np.ascontiguousarray(masks[self.row_label].T)
 
 
-def read_pools(source: Source, markers: MarkerSpec | None = None) -> Pools:
+def read_pools(
+    source: Source, markers: MarkerSpec | None = None, *, encoding: str | None = None
+) -> Pools:
     """Read a tidy table: one count a row, as `pool, lat, lon, year, mutation, present, tested`.
 
     `source` is a text file, a workbook or a DataFrame. `markers` is a preset such as "dhps3" or
     a list such as "dhps:A437G,dhps:K540E"; left out, it is inferred from the labels. The presets
     "k13" and "sp10" keep only the alleles that the table reports.
+    `encoding` is that of a text file that is not UTF-8.
     No row is dropped: the first that cannot be used raises InputError.
     """
     choice = None if markers is None else parse_choice(markers)
-    table = read_table(source, TIDY)
+    with text_encoding(encoding):
+        table = read_table(source, TIDY)
     ids = table.text("pool", required=True)
     codes = pd.factorize(ids)[0]
     check_pool_count(codes.max() + 1, table.name)
@@ -144,6 +150,8 @@ def read_pools(source: Source, markers: MarkerSpec | None = None) -> Pools:
     columns = {"pool": ids, **site, "mutation": labels, "present": present, "tested": tested}
     frame = pd.DataFrame(columns | carried_columns(table), index=table.rows)
     _warn_of_repeats(frame, table.name)
+    if caution := only_positives(frame):
+        warnings.warn(f"{table.name}: {caution}", DataWarning, stacklevel=2)
     return ordered_pools(frame, chosen, table.name)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +48,7 @@ def shipped_list() -> MarkerList:
     return read_marker_list(SHIPPED)
 
 
+@lru_cache(maxsize=4096)
 def known_alleles(gene: str, codon: int) -> str:
     """A codon's wild type and then its known mutants, or the empty string."""
     listed = [m for m in shipped_list().k13 if gene == "k13" and int(m[1:-1]) == codon]

@@ -28,11 +28,16 @@ class Account:
     def __init__(self, source: str) -> None:
         self.source = source
         self.warnings: list[str] = []
+        self.notes: list[str] = []  # for the summary
         self._entries: dict[int, Entry] = {}
 
     def note(self, row: int, entry: Entry) -> None:
         """Record a row's fate."""
         self._entries[row] = entry
+
+    def note_unless_known(self, row: int, entry: Entry) -> None:
+        """Record a row's fate, unless a more telling one has been."""
+        self._entries.setdefault(row, entry)
 
     def leave_out(
         self, records: pd.DataFrame, which: ArrayLike, reason: str, detail: str | pd.Series = ""
@@ -60,7 +65,7 @@ class Account:
 
     def table(self, cells: pd.DataFrame, used: pd.Index) -> pd.DataFrame:
         """A row for each source row that is not `used`, beside what that row said."""
-        rows = cells.index.difference(used)
+        rows = cells.index.difference(used.unique())
         entries = pd.DataFrame([self._entries[row] for row in rows], rows, list(Entry._fields))
         entries["merged_into"] = entries["merged_into"].astype("Int64")
         return entries.join(cells).rename_axis("row").reset_index()
@@ -74,4 +79,4 @@ def some(items: Sequence[str], most: int = 5) -> str:
 
 def plural(count: int, noun: str) -> str:
     """A count with its noun: 1 pool, 1,200 pools."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,6 +1,7 @@
 """STAVE data sets: finding the linked tables and joining each count to its survey."""
 
 import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +11,7 @@ import pandas as pd
 
 from haplofield.errors import InputError
 from haplofield.sources.account import Account, some
-from haplofield.sources.records import Records, count_columns, place_columns
+from haplofield.sources.records import VARIANTS, Records, count_columns, join_places, place_columns
 from haplofield.tables.columns import Problems, Table
 from haplofield.tables.headers import Layout
 from haplofield.tables.reading import Source, read_table
@@ -30,23 +31,36 @@ _SURVEYS = Layout(
 )
 _STUDIES = Layout(["study_id", "access_level"], spellings={"access_level": ("study type",)})
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xls", ".xlsx", ".ods")
+TABLES = {"counts": "count", "surveys": "survey", "studies": "study"}
 
 
-def stave_tables(source: Source) -> dict[str, Source]:
+def table_files(folder: Path) -> list[Path]:
+    """The files of a folder that are named like tables."""
+    return [
+        file for file in sorted(folder.glob("[!.~]*")) if file.suffix.lower() in _TABLE_SUFFIXES
+    ]
+
+
+def lacks_counts(folder: Path) -> bool:
+    """Whether no file of a folder is named like STAVE's counts."""
+    return not _named(folder, "counts")
+
+
+def stave_tables(source: Source, surveys: Source | None = None) -> dict[str, Source]:
     """Where the counts, surveys and studies are: in a folder, a workbook, or beside the counts."""
+    tables: dict[str, Source] = {} if surveys is None else {"surveys": surveys}
     if isinstance(source, pd.DataFrame):
-        raise InputError('STAVE counts need their surveys: pass {"counts": ..., "surveys": ...}')
+        if not tables:
+            raise InputError(
+                'STAVE counts need their surveys: pass {"counts": ..., "surveys": ...}'
+            )
+        return tables
     path = Path(os.path.expanduser(source))
-    tables: dict[str, Source] = {}
-    for name in ("counts", "surveys", "studies"):
+    for name in (name for name in TABLES if name not in tables):
         if not path.is_dir() and (name == "counts" or _has_sheet(path, name)):
             tables[name] = path
             continue
-        found = [
-            file
-            for file in sorted((path if path.is_dir() else path.parent).glob("[!.~]*"))
-            if name in file.stem.lower() and file.suffix.lower() in _TABLE_SUFFIXES
-        ]
+        found = _named(path if path.is_dir() else path.parent, name)
         twin = path.name.lower().replace("counts", name)
         found = [f for f in found if f.name.lower() == twin or f.stem.lower() == name] or found
         if len(found) == 1:
@@ -63,24 +77,11 @@ def stave_tables(source: Source) -> dict[str, Source]:
 def read_stave(tables: Mapping[str, Source], counts: Table) -> Records:
     """A pool is a survey. Its id is `survey_id`, after `study_id` if two studies share it."""
     surveys = read_table(tables["surveys"], _SURVEYS)
-    key = (
-        ["study_id", "survey_id"]
-        if "study_id" in counts and "study_id" in surveys
-        else ["survey_id"]
-    )
-    sites = _read_surveys(surveys, key)
-    ids = pd.DataFrame({name: counts.text(name) for name in key})
-    frame = ids.merge(sites, how="left", on=key).set_axis(counts.rows)
-    causes = frame["problem"].dropna()
-    problems: Problems = dict(zip(causes.index, causes, strict=True))
-    for row, survey in frame.loc[frame["pool"].isna(), key].iterrows():
-        problems[int(str(row))] = f"{surveys.name} has no survey {' '.join(survey)!r}"
-    frame = frame.assign(
-        pool=frame["pool"].fillna(frame["survey_id"]),
-        country=frame["country"].fillna(""),
-        **count_columns(counts, problems),
-    )
-    return Records("STAVE data set", counts, frame.drop(columns="problem"), problems)
+    key = ["study_id"] * ("study_id" in counts and "study_id" in surveys) + ["survey_id"]
+    frame, problems = join_places(counts, surveys, *_read_surveys(surveys, key), key, "survey")
+    frame = frame.assign(**count_columns(counts, problems))
+    studies = tables.get("studies")
+    return Records("STAVE data set", counts, frame, problems, kind=VARIANTS, studies=studies)
 
 
 def warn_of_access(studies: Source, frame: pd.DataFrame, account: Account) -> None:
@@ -104,7 +105,15 @@ def _has_sheet(path: Path, name: str) -> bool:
     return True
 
 
-def _read_surveys(surveys: Table, key: list[str]) -> pd.DataFrame:
+def _named(folder: Path, name: str) -> list[Path]:
+    """The tables with this word in their names, or else with its singular."""
+    files = table_files(folder)
+    return [file for file in files if name in file.stem.lower()] or [
+        file for file in files if TABLES[name] in re.split("[^a-z]", file.stem.lower())
+    ]
+
+
+def _read_surveys(surveys: Table, key: list[str]) -> tuple[pd.DataFrame, Problems]:
     problems: Problems = {}
     columns = {name: surveys.text(name) for name in key} | place_columns(surveys, problems)
     year = surveys.years("collection_day", problems)
@@ -112,16 +121,10 @@ def _read_surveys(surveys: Table, key: list[str]) -> pd.DataFrame:
         surveys.years(name, {}) if name in surveys else year
         for name in ("collection_start", "collection_end")
     )
-    known = ~np.isnan(start + end)
+    known = start <= end  # as in STAVE, a survey's time is its collection day
     start, end = np.where(known, start, year), np.where(known, end, year)
     sites = pd.DataFrame(columns | {"start": start, "end": end, "year": year}, index=surveys.rows)
     sites = sites.drop_duplicates()
-    for row in sites.index[sites.duplicated(key)][:1]:
-        survey = sites.at[row, "survey_id"]
-        raise surveys.error(row, f"the survey {survey!r} is listed again, at another place or time")
     shared = sites.duplicated("survey_id", keep=False)
-    causes = {row: f"{surveys.name}, row {row}: {cause}" for row, cause in problems.items()}
-    return sites.assign(
-        pool=sites["survey_id"].mask(shared, sites[key[0]] + "-" + sites["survey_id"]),
-        problem=pd.Series(causes, dtype=object),
-    )
+    pool = sites["survey_id"].mask(shared, sites[key[0]] + "-" + sites["survey_id"])
+    return sites.assign(pool=pool), problems

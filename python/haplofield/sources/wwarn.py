@@ -14,33 +14,39 @@ WWARN = Layout(
     [*_POOL_ID, "country", "lat", "lon", "study start", "study end", *COUNT_COLUMNS],
     optional=["mixed present"],
     spellings={
-        "study id": ("study", "sid", "study number"),
+        "study id": ("study", "sid", "study number", "id"),
         "substudy number": ("site number", "substudy", "substudy no", "substudy id", "site no"),
         "site": ("site name", "study site"),
-        "study start": ("study start year", "start year", "study from", "year start", "start"),
-        "study end": ("study end year", "end year", "study to", "year end", "end"),
-        "mutation": ("marker type", "marker", "marker name", "genotype"),
+        "study start": (
+            "study start year",
+            "start year",
+            "study from",
+            "year start",
+            "start",
+            "start yr",
+        ),
+        "study end": ("study end year", "end year", "study to", "year end", "end", "end yr"),
+        "mutation": ("marker type", "marker", "marker name", "genotype", "mrkr type"),
+        "mixed present": ("mixed pres",),
     },
 )
 
-_FIRST_YEAR = 2000
+FIRST_YEAR = 2000
 _WINDOW = 3
 
 
 def read_wwarn(table: Table) -> Records:
     """A pool is a study, substudy and site, and its year is the midpoint of the study."""
     problems: Problems = {}
-    ids = (table.text(name) for name in _POOL_ID)  # a number may have been saved as 746.0
-    pool = [
-        "-".join([study.removesuffix(".0"), substudy.removesuffix(".0"), site])
-        if site not in ("", "NA", "N/A")
-        else ""
-        for study, substudy, site in zip(*ids, strict=True)
-    ]
+    study, substudy, site = (pd.Series(table.text(name), dtype=object) for name in _POOL_ID)
+    # A number may have been saved as 746.0.
+    stem = study.str.removesuffix(".0") + "-" + substudy.str.removesuffix(".0")
+    pool = (stem + "-" + site).mask(site.isin(["", "NA", "N/A"]), "").to_numpy()
     start, end = (table.years(name, problems) for name in ("study start", "study end"))
     columns = place_columns(table, problems) | count_columns(table, problems)
     columns |= {"start": start, "end": end, "year": (start + end) / 2}
     if "mixed present" in table:  # pure and mixed infections together
         columns["mixed"] = np.fmax(table.counts("mixed present", {}) - columns["present"], 0)
-    frame = pd.DataFrame({"pool": pool, **columns}, index=table.rows)
-    return Records("WWARN export", table, frame, problems, first_year=_FIRST_YEAR, window=_WINDOW)
+    frame = pd.DataFrame({"pool": pool, "site": pool, **columns}, index=table.rows)
+    frame["spare_id"] = (stem + "-unnamed").to_numpy()
+    return Records("WWARN export", table, frame, problems, first_year=FIRST_YEAR, window=_WINDOW)

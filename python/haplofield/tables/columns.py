@@ -17,6 +17,8 @@ from haplofield.tables.headers import Layout
 Floats = NDArray[np.float64]
 Problems = dict[int, str]  # source row number -> cause
 
+NOT_WHOLE = "is not a whole number"
+
 
 @dataclass(frozen=True)
 class Table:
@@ -79,7 +81,7 @@ class Table:
 
         values = self._parse(column, parse, problems)
         self._refuse(column, values, values < 0, "is negative", problems)
-        self._refuse(column, values, values % 1 > 0, "is not a whole number", problems)
+        self._refuse(column, values, values % 1 > 0, NOT_WHOLE, problems)
         self._refuse(column, values, values > MAX_COUNT, f"is above {MAX_COUNT:,}", problems)
         return values
 

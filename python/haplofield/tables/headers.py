@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 # Other headers for a column, the most telling first. A column's own name beats them all.
 SPELLINGS: dict[str, tuple[str, ...]] = {
@@ -15,9 +16,11 @@ SPELLINGS: dict[str, tuple[str, ...]] = {
     "present": ("n present", "number present", "positive", "n positive"),
     "tested": ("n tested", "number tested", "sample size"),
     "country": ("country name",),
+    "site": ("site name", "study site"),
 }
 
 
+@lru_cache(maxsize=4096)
 def name_key(text: str) -> str:
     """A name without case, accents, spaces or punctuation."""
     return "".join(c for c in unicodedata.normalize("NFKD", text).casefold() if c.isalnum())
@@ -31,6 +34,8 @@ class Layout:
     optional: Sequence[str] = ()
     spellings: Mapping[str, Sequence[str]] = field(default_factory=dict)
     advice: str = ""  # for the message about a table that lacks columns
+    # A column of some kind that must be there too: an example of its header, and the test of one.
+    example: tuple[str, Callable[[str], object]] | None = None
 
     def locate(self, header: Sequence[str]) -> dict[str, int]:
         """The position of each of the format's columns that the header has."""
@@ -50,4 +55,7 @@ class Layout:
     def missing(self, header: Sequence[str]) -> list[str]:
         """The required columns that the header lacks."""
         found = self.locate(header)
-        return [name for name in self.required if name not in found]
+        missing = [name for name in self.required if name not in found]
+        if self.example and not any(map(self.example[1], header)):
+            missing.append(self.example[0])
+        return missing

@@ -23,6 +23,7 @@ from haplofield.tables.sheets import Grid, read_grids
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
+_NAME = "haplofield_source"
 _TITLE_ROWS = 50
 _FOOTNOTE = re.compile(r"[#*(`]|(sources?|notes?|exported|generated|end)\b", re.I)
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum", re.I)
@@ -36,8 +37,11 @@ class _Header(NamedTuple):
 
     @property
     def rank(self) -> tuple[bool, int, int]:
-        found = len(self.layout.required) - len(self.missing)
-        return not self.missing, found, 0 if found else sum(map(bool, self.cells))
+        return not self.missing, self.found, 0 if self.found else sum(map(bool, self.cells))
+
+    @property
+    def found(self) -> int:
+        return len(self.layout.required) + bool(self.layout.example) - len(self.missing)
 
 
 def read_table(source: Source, *layouts: Layout | Sequence[str]) -> Table:
@@ -62,8 +66,23 @@ def read_table(source: Source, *layouts: Layout | Sequence[str]) -> Table:
     return table
 
 
+def layout_of(path: Path, *layouts: Layout) -> Layout:
+    """The first of the layouts that a file has, without reading its rows."""
+    headers = [_find_header(grid, list(layouts)) for grid in read_grids(path)]
+    for layout in layouts:
+        if any(header.layout is layout and not header.missing for header in headers):
+            return layout
+    raise InputError(f"{path} has none of the expected columns")
+
+
+def named_frame(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The frame, marked so that messages call it by this name."""
+    frame.attrs[_NAME] = name
+    return frame
+
+
 def _from_frame(source: pd.DataFrame, layouts: list[Layout]) -> Table:
-    name = "the table"
+    name = source.attrs.get(_NAME, "the table")
     if len(source) > MAX_ROWS:
         raise InputError(f"{name} has more rows than the limit of {MAX_ROWS:,}")
     named = [level for level in source.index.names if level and level not in source.columns]
@@ -117,7 +136,16 @@ def _find_header(grid: Grid, layouts: list[Layout]) -> _Header:
 def _best_header(row: Sequence[Any], layouts: list[Layout]) -> _Header:
     cells = [" ".join(to_text(cell).split()) for cell in row]
     headers = [_Header(cells, layout, layout.missing(cells)) for layout in layouts]
-    return min(headers, key=lambda header: len(header.missing))
+    complete = (header for header in headers if not header.missing)
+    nearest = max(
+        headers, key=lambda h: (h.found > 1, h.found - 2 * len(h.missing) * (h.found > 1))
+    )
+    return next(complete, nearest if nearest.found > 1 else _plainest(headers))
+
+
+def _plainest(headers: list[_Header]) -> _Header:
+    """For a table like no format, the error speaks of the one that has advice to give."""
+    return next((header for header in headers if header.layout.advice), headers[0])
 
 
 def _check_header(header: _Header, name: str) -> None:

@@ -16,6 +16,7 @@ from typing import Any
 
 from haplofield.errors import DataWarning, InputError
 from haplofield.limits import MAX_FILE_BYTES, MAX_ROWS, MAX_SHEET_CELLS
+from haplofield.tables.encoding import chosen_encoding
 
 _DELIMITERS = ",;\t| "
 _MARKS = (
@@ -41,7 +42,7 @@ class Grid:
 
 def read_grids(path: Path) -> list[Grid]:
     """Every sheet of a workbook, or a text file under each delimiter that it could have."""
-    data = _read_bytes(path)
+    data = read_bytes(path)
     if data.startswith((_ZIP, _OLE)):
         return _read_workbook(data, path)
     text = _decode(data, path)
@@ -54,14 +55,15 @@ def read_grids(path: Path) -> list[Grid]:
     return [Grid(partial(_split, text, d, path), delimiter=d) for d in _DELIMITERS]
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, *, unpack: bool = True) -> bytes:
+    """The content of a file or a pipe, within the limit of size."""
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder, not a table")
         _check_size(path.stat().st_size, path)
         with path.open("rb") as file:
             data = file.read() if path.is_file() else file.read(MAX_FILE_BYTES + 1)
-        if data.startswith(_GZIP):
+        if unpack and data.startswith(_GZIP):
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{path} does not exist") from None
@@ -80,6 +82,11 @@ def _check_size(size: int, path: Path) -> None:
 def _decode(data: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:400]
+    if encoding is None and (chosen := chosen_encoding()) and not _is_utf8(data):
+        try:
+            return data.decode(chosen)
+        except UnicodeError as error:
+            raise InputError(f"{path} is not in the encoding {chosen}: {error}") from None
     if encoding is None and head.count(0) > len(head) // 3:  # UTF-16 without its mark
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
@@ -95,6 +102,10 @@ def _decode(data: bytes, path: Path) -> str:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path} is not a table in text or Excel form: line {line} has a NUL byte")
     return text
+
+
+def _is_utf8(data: bytes) -> bool:
+    return b"\0" not in data and data.decode("utf-8", "ignore").encode() == data
 
 
 def _decode_legacy(data: bytes, path: Path) -> str:
@@ -116,7 +127,7 @@ def _decode_legacy(data: bytes, path: Path) -> str:
     line = text.count("\n", 0, first) + 1
     warnings.warn(
         f"{path} is not UTF-8 and was read as {_CODE_PAGES[encoding]}. If {word!r} on line {line} "
-        "is misspelt, save the file as CSV UTF-8.",
+        "is misspelt, give --encoding, or save the file as CSV UTF-8.",
         DataWarning,
         stacklevel=2,
     )

@@ -7,5 +7,6 @@ COUNT_COLUMNS = ["mutation", "present", "tested"]
 TIDY = Layout(
     SITE_COLUMNS + COUNT_COLUMNS,
     optional=["country"],
-    advice=". A WWARN export or a STAVE data set goes through `haplofield prepare` first.",
+    advice=". An export, a STAVE data set or a table of samples goes "
+    "through `haplofield prepare` first.",
 )

@@ -116,11 +116,13 @@ def test_options(export, options, pools):
         ({"years": "recent"}, "years must be like"),
         ({"study_window": 0}, "1 or more"),
         ({"mixed": "both"}, "mutant, wild, exclude"),
+        ({"unnamed_sites": "name"}, "drop or keep"),
+        ({"metadata": "places.csv"}, "leave out --metadata"),
         ({"region": "Peru"}, r"no rows are left \(19 left out: outside the region\)"),
         ({"region": "Peru", "markers": None}, "no rows are left"),
         (
             {"markers": "dhps3", "covariates": {"x": pd.DataFrame({"iso": ["KEN"], "x": 1})}},
-            "codon",
+            r"has no dhps rows(.|\n)*crt \(1 codon\): K76T",
         ),
     ],
 )

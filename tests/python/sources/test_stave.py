@@ -69,7 +69,27 @@ def test_an_unphased_double_mix_informs_single_markers_only():
 
 def test_a_third_allele_is_not_counted_as_wild_type():
     rows = [("dhps:613:S", 15, 100), ("dhps:613:T", 5, 100)]
-    assert read(*rows, markers="dhps:A613S") == ({"dhps 613S": (15, 95)}, {1: "third allele"})
+    assert read(*rows, markers="dhps:A613S") == ({"dhps 613S": (15, 100)}, {1: "carries no marker"})
+    assert read(*rows, ("dhps:613:A", 80, 100), markers="dhps:A613S")[0] == {"dhps 613S": (15, 100)}
+    assert read(*rows, ("dhps:613:A", 80, 100), markers="dhps:A613S,A613T")[0] == {
+        "dhps 613S": (15, 100), "dhps 613T": (5, 100), "dhps A613": (80, 100),
+    }  # fmt: skip
+
+
+def test_a_third_allele_stays_in_the_tested_of_haplotypes():
+    rows = [("dhps:437_540:GE", 3, 10), ("dhps:437_540:GN", 2, 10), ("dhps:437_540:GK", 5, 10)]
+    found, _ = read(*rows)
+    assert found == {"dhps 437G-540E": (3, 10), "dhps 437G": (10, 10), "dhps 540E": (3, 10)}
+
+
+def test_an_unknown_wild_type_is_asked_for():
+    with pytest.raises(InputError, match="wild type of ubp1 codon 1528 is not known"):
+        prepare({"counts": table(("ubp1:1528:E", 9, 9)), "surveys": SURVEYS})
+    found = prepare({"counts": table(("k13:449:G", 9, 9)), "surveys": SURVEYS}).pools.table
+    assert dict(zip(found["mutation"], found["present"], strict=True)) == {
+        "k13 449A": 0,
+        "k13 G449": 9,
+    }
 
 
 @pytest.mark.parametrize(
@@ -78,7 +98,7 @@ def test_a_third_allele_is_not_counted_as_wild_type():
         ([("dhps:437:G", 6, 10), ("dhps:437:A", 5, 10)], "conflicting counts"),
         ([("dhps:437:G", 6, 10), ("dhps:437:A", 1, 11)], "conflicting counts"),
         ([("dhps:437:G", 6, 10), ("dhps:437:G", 1, 10)], "conflicting counts"),
-        ([("dhps:437:A/G", 6, 10)], "mixed count without a partner"),
+        ([("dhps:540:N", 6, 10)], "third allele"),
         ([("dhps:437_540:G", 6, 10)], "unreadable label"),
         ([("k13:580:Y", 6, 10)], "codon not among the markers"),
     ],
@@ -118,8 +138,11 @@ def test_the_formats_example_data_set(shared):
     folder = shared / "data/stave"
     prepared = prepare(folder)
     source = pd.read_csv(folder / "counts.csv")
-    assert prepared.account["reason"].tolist() == ["third allele"]
-    kept = source.drop(index=prepared.account["row"] - 2)
+    kept = source.copy()
+    kept.loc[kept["variant_string"] == "k13:469:F", "variant_num"] = (
+        0  # all 45 lack the marker 469Y
+    )
+    assert prepared.account.empty
     expected = kept[["survey_id", "variant_num", "total_num"]].to_numpy().tolist()
     found = prepared.pools.table[["pool", "present", "tested"]].to_numpy().tolist()
     assert sorted(found) == sorted(expected)

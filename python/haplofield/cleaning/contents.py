@@ -1,0 +1,99 @@
+"""What a source holds, before any markers are chosen: to tell the user, and to infer them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from haplofield.errors import InputError
+from haplofield.genetics.calls import Call, LabelError, Term, read_terms
+from haplofield.genetics.genes import ALLELES
+from haplofield.genetics.genotypes import K13, named_calls, read_finding
+from haplofield.genetics.inference import calls_by_site, infer_markers
+from haplofield.genetics.markers import Choice, parse_choice
+from haplofield.genetics.variant_strings import parse_variant
+from haplofield.genetics.who import known_alleles
+from haplofield.limits import MAX_HAPLOTYPES
+from haplofield.sources.account import plural, some
+from haplofield.sources.records import COUNTS, SAMPLES, VARIANTS
+
+_MOST_MUTATIONS, _MOST_GENES = 12, 12
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Each gene's codons, and the carriers of each of its mutations."""
+
+    codons: dict[str, set[int]]
+    carriers: dict[str, Counter[str]]
+
+    def __str__(self) -> str:
+        genes = sorted(self.codons, key=lambda gene: (gene not in ALLELES, gene))
+        lines = []
+        for gene in genes[:_MOST_GENES]:
+            found = sorted(self.carriers[gene].items(), key=lambda pair: (-pair[1], pair[0]))
+            listed = some([name for name, _ in found], _MOST_MUTATIONS) or "only the wild type"
+            lines.append(f"  {gene} ({plural(len(self.codons[gene]), 'codon')}): {listed}")
+        if len(genes) > _MOST_GENES:
+            lines.append(f"  and {plural(len(genes) - _MOST_GENES, 'more gene')}")
+        return "\n".join(["The source holds, the commonest first:", *lines]) if lines else ""
+
+
+def contents_of(frame: pd.DataFrame, kind: str) -> Contents:
+    """What the rows of a source name."""
+    contents = Contents(defaultdict(set), defaultdict(Counter))
+    for term, present in _terms(frame, kind):
+        for gene, _ in term.names:
+            contents.codons.setdefault(gene, set())
+        for call in term.calls:
+            gene = next((g for g in call.genes if known_alleles(g, call.codon)), call.genes[0])
+            contents.codons[gene].add(call.codon)
+            wild = known_alleles(gene, call.codon)[:1] or call.wild
+            for allele in set(call.alleles) - {wild}:
+                contents.carriers[gene][f"{wild}{call.codon}{allele}"] += present
+    return contents
+
+
+def infer_choice(frame: pd.DataFrame, kind: str) -> Choice:
+    """A marker for each codon. k13 is one locus if it is listed as a whole, or at many codons."""
+    terms = [term for term, _ in _terms(frame, kind)]
+    calls = [call for term in terms for call in term.calls]
+    sites = calls_by_site(calls)
+    whole = any(gene == K13 for term in terms for gene, _ in term.names)
+    whole |= any(gene == K13 for gene, _ in sites) and 2 ** len(sites) > MAX_HAPLOTYPES
+    calls = [call for call in calls if not (whole and call.genes == (K13,))]
+    if kind != COUNTS:  # unlike a label, a call does not show which allele is the mutant
+        for gene, codon in calls_by_site(calls):
+            if not known_alleles(gene, codon):
+                raise InputError(
+                    f"the wild type of {gene} codon {codon} is not known; choose the markers "
+                    "with --markers, each with its wild type, as in dhps:A437G"
+                )
+    markers = infer_markers(calls) if calls else ()
+    return parse_choice([*markers, K13]) if whole else Choice(markers)
+
+
+def _terms(frame: pd.DataFrame, kind: str) -> Iterator[tuple[Term, int]]:
+    """What each distinct row names, with its number of carriers."""
+    totals: Counter[tuple[Any, bool]] = Counter()
+    column = frame["genotype" if kind == SAMPLES else "mutation"]
+    for key, finding, n in zip(column, frame["finding"], frame["present"].fillna(0), strict=True):
+        totals[key, finding] += int(n)
+    for (key, finding), present in totals.items():
+        with suppress(LabelError):
+            for term in _read(key, kind, finding):
+                yield term, present
+
+
+def _read(key: Any, kind: str, finding: bool) -> Sequence[Term]:
+    if kind == VARIANTS:
+        variant = parse_variant(key).items()
+        return [Term(tuple(Call((gene,), codon, x.alleles) for (gene, codon), x in variant))]
+    if kind == COUNTS and not finding:
+        return read_terms(key)
+    genotype = read_finding(key) if finding else key
+    names = tuple((gene, "") for gene, *_ in genotype.sequenced)
+    return [Term(tuple(named_calls(genotype)), names)]
