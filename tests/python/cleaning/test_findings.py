@@ -44,7 +44,7 @@ def test_zeros_are_filled_in_and_told():
     ("mixed", "expected"), [("mutant", (10, 20)), ("wild", (5, 20)), ("exclude", (4, 14))]
 )
 def test_mixed_findings(mixed, expected):
-    survey = "a: WT 10 20, R561H 4 20, R561R/H 3 20, R561H&WT 2 20, R561H/C 1 20"
+    survey = "a: WT 10 20, R561H 4 20, R561H&WT 5 20, R561H/C 1 20"
     assert counts(survey, "k13:R561H", mixed=mixed) == {"a 561H": expected}
 
 

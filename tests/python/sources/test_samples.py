@@ -43,7 +43,7 @@ def test_wide_and_long_and_joined_tables_are_alike(tmp_path):
     assert counts(WIDE.merge(PLACES)) == counts(tmp_path) == EXPECTED
     assert counts(long, metadata=PLACES) == counts(WIDE[::-1], None, metadata=PLACES) == EXPECTED
     assert prepare(tmp_path, MARKERS).rows_used == 5
-    with pytest.raises(InputError, match="no columns 'lat', 'lon', 'year'.*--metadata"):
+    with pytest.raises(InputError, match=r"no columns 'lat', 'lon', 'year'.*--metadata"):
         prepare(WIDE)
 
 

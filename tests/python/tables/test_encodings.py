@@ -9,7 +9,7 @@ import haplofield as hf
 from haplofield.files import write_csv
 from support import run_command
 
-TABLE = "pool,lat,lon,year,mutation,present,tested\nБамако,12.6,-8,2015,crt 76T,3,9\n"
+TABLE = "pool,lat,lon,year,mutation,present,tested\nЛджи,12.6,-8,2015,crt 76T,3,9\n"
 
 
 @pytest.mark.filterwarnings("error")
@@ -18,9 +18,9 @@ def test_a_named_encoding_is_used_for_what_is_not_utf8(tmp_path, capsys):
     for encoding in ("utf-8", "cp1251"):
         path.write_bytes(TABLE.encode(encoding))
         with hf.text_encoding("cp1251"):
-            assert hf.read_pools(path).sites["pool"].tolist() == ["Бамако"]
+            assert hf.read_pools(path).sites["pool"].tolist() == ["Лджи"]
     assert run_command("prepare", path, "--encoding", "windows-1251") == 0
-    assert "Бамако" in capsys.readouterr().out
+    assert "Лджи" in capsys.readouterr().out
     for name, message in [("klingon", "not an encoding"), ("ascii", "not in the encoding ascii")]:
         with pytest.raises(hf.InputError, match=message):
             hf.read_pools(path, encoding=name)
