@@ -33,7 +33,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _name in COMMANDS:
-    app.command(_name)(import_module(f"{__name__}.{_name}").command)
+    _command = import_module(f"{__name__}.{_name}").command
+    app.command(_name)(_command if _name == "demo" else with_encoding(_command))
 
 
 def _print_version(wanted: bool) -> None:
