@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from haplofield.cli.encoding import with_encoding
 from haplofield.errors import InputError
 
 # In the order of --help. Each is a module of this package with a function named `command`.
