@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from haplofield.model.simulation import simulate
     from haplofield.posterior.surveys import Surveys
     from haplofield.reporting.report import report
+    from haplofield.tables.encoding import text_encoding
     from haplofield.trend.trends import Trends, trends
     from haplofield.validation.cross_validate import cross_validate
     from haplofield.validation.result import CrossValidation
