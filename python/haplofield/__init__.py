@@ -52,6 +52,7 @@ _HOMES = {
     "read_pools": "data.pools",
     "report": "reporting.report",
     "simulate": "model.simulation",
+    "text_encoding": "tables.encoding",
     "trends": "trend.trends",
 }
 
