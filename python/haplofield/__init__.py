@@ -80,6 +80,7 @@ __all__ = [
     "read_pools",
     "report",
     "simulate",
+    "text_encoding",
     "trends",
 ]
 
