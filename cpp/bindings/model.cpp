@@ -45,7 +45,8 @@ Priors read_priors(const py::object& m) {
           read(m, "phi_scale", {-1}),
           priors.attr("logit_wrong_mean").cast<double>(),
           priors.attr("logit_wrong_sd").cast<double>(),
-          options.attr("ranges").cast<std::string>() == "shared"};
+          options.attr("ranges").cast<std::string>() == "shared",
+          read(m, "coefficient_mean", {-1, -1})};
 }
 
 Basis read_basis(const py::object& basis) {

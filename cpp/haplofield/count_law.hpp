@@ -42,6 +42,14 @@ class CountLaw {
   // q is 1 - p, summed over the other haplotypes.
   template <bool kMass, bool kSlopes>
   HAPLOFIELD_INLINE CountTerm<V> term(const CountLanes<V>& count, V p, V q) {
+    if (family_.overdispersed && !count.tested_as_before) {
+      const V n = count.present + count.absent;
+      all_ =
+          family_.fallible ? rising<true, kSlopes>(kappa_, n) : rising<kMass, kSlopes>(kappa_, n);
+    }
+    if constexpr (!kIsDouble<V>) {
+      if (count.none_present && is_rare(count, p)) return if_rare(count, p);
+    }
     if (!family_.fallible) return if_right<kMass, kSlopes>(count, p, q);
     CountTerm<V> term = if_right<true, kSlopes>(count, p, q);
     const V evidence = count.log_uniform + logit_wrong_ - term.log_mass;
@@ -63,6 +71,22 @@ class CountLaw {
   }
 
  private:
+  // Most counts of a rare mutation are zeros that were to be expected. In single precision, those
+  // take the first order in p.
+  static HAPLOFIELD_INLINE bool is_rare(const CountLanes<V>& count, V p) {
+    return !any(p * (count.absent + 50) > 0.5f);
+  }
+
+  HAPLOFIELD_INLINE CountTerm<V> if_rare(const CountLanes<V>& count, V p) const {
+    const V n = count.absent, e = family_.overdispersed ? all_.elasticity : n;
+    CountTerm<V> term{};
+    term.slope = -p * e;
+    if (family_.overdispersed)
+      term.log_kappa_slope = p * (n * kappa_ / (kappa_ + max(n - 1, V{})) - e);
+    term.logit_wrong_slope = wrong_ * (p * e - n) / (n + 1);
+    return term;
+  }
+
   template <bool kMass, bool kSlopes>
   HAPLOFIELD_INLINE CountTerm<V> if_right(const CountLanes<V>& count, V p, V q) {
     CountTerm<V> term{};
@@ -71,8 +95,6 @@ class CountLaw {
       term.slope = q * count.present - p * count.absent;
       return term;
     }
-    if (!count.tested_as_before)
-      all_ = rising<kMass, kSlopes>(kappa_, count.present + count.absent);
     const Rising<V> b = rising<kMass, kSlopes>(kappa_ * q, count.absent);
     const Rising<V> a =
         count.none_present ? Rising<V>{} : rising<kMass, kSlopes>(kappa_ * p, count.present);

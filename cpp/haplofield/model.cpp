@@ -20,6 +20,7 @@ Model::Model(Graph graph_, Basis basis_, const std::vector<Count>& counts_, Labe
   };
   require(priors.coefficient_sd.size() % fields() == 0,
           "coefficient_sd must be (field, coefficient)");
+  priors.coefficient_mean.resize(priors.coefficient_sd.size());
   require(coefficients() >= 1 && design.size() == std::size_t(pools()) * coefficients(),
           "design must be (pool, coefficient)");
   require(priors.phi_index.size() == std::size_t(4) * fields(), "phi_index must be (field, 4)");

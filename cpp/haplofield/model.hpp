@@ -13,7 +13,7 @@
 namespace haplofield {
 
 // η_ji ~ InverseGamma(eta_shape_i, φ_m) with m = phi_index_ji, and φ_m ~ Gamma(shape, scale).
-// Coefficients are centred normals. log κ and logit ε are normal.
+// Coefficients, log κ and logit ε are normal.
 //
 // With `shared`, all fields have the same σ / s, τ and δ. The first field's then have those priors,
 // with σ / s in the place of σ.
@@ -28,6 +28,8 @@ struct Priors {
   std::vector<double> phi_shape, phi_scale;  // (hyperparameter)
   double logit_wrong_mean = 0, logit_wrong_sd = 1;
   bool shared = false;
+  std::vector<double>
+      coefficient_mean{};  // (field, coefficient); a Model fills an empty one with 0
 };
 
 // θ, in memory that the caller owns.

@@ -90,6 +90,15 @@ HAPLOFIELD_INLINE double sum(V v) {
   return total;
 }
 
+// Whether a comparison holds in any lane.
+HAPLOFIELD_INLINE bool any(Signed<Floats> holds) {
+#ifdef __AVX2__
+  return __builtin_ia32_movmskps256((Floats)holds);
+#else
+  return holds[0] | holds[1] | holds[2] | holds[3];
+#endif
+}
+
 // Every lane of v_i ← the sum of its lanes.
 template <class V>
 HAPLOFIELD_INLINE void sums_to_all_lanes(V (&v)[4]) {

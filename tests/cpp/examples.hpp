@@ -32,6 +32,16 @@ inline Graph graph(int pools, int k, Random& random) {
   return {sites, scales, k, neighbors};
 }
 
+// Label number care · 2^markers + value holds the haplotypes h with h & care == value.
+inline Labels labels(int markers) {
+  const int n = 1 << markers;
+  std::vector<std::uint8_t> membership;
+  for (int label = 0; label < n * n; ++label) {
+    for (int h = 0; h < n; ++h) membership.push_back((h & label / n) == label % n);
+  }
+  return {n, membership};
+}
+
 // Pools report one to four of: each marker alone, and a random partial haplotype.
 inline std::vector<Count> counts(int pools, int markers, Random& random) {
   std::vector<Count> result;
@@ -42,7 +52,7 @@ inline std::vector<Count> counts(int pools, int markers, Random& random) {
       const int care = r < 2 ? 1 << (first + r) % markers : 1 + random.below((1 << markers) - 1);
       const int value = random.below(1 << markers) & care;
       const double present = std::floor(square(random.uniform()) * (tested + 1));
-      result.push_back({d, care, value, present, tested, r < 2 ? 1 : 0.5});
+      result.push_back({d, care << markers | value, present, tested, r < 2 ? 1 : 0.5});
     }
   }
   return result;
@@ -50,7 +60,13 @@ inline std::vector<Count> counts(int pools, int markers, Random& random) {
 
 // The paper's priors, with one covariate.
 inline Priors priors(int fields) {
-  Priors result{{2, 2}, std::log(100), 1.5, {5, 5, 50, 50}, {}, {3, 1, 2, 2}, {2, 1.5, 20, 20}};
+  Priors result{std::vector<double>(2 * fields, 2),
+                std::log(100),
+                1.5,
+                {5, 5, 50, 50},
+                {},
+                {3, 1, 2, 2},
+                {2, 1.5, 20, 20}};
   for (int i = 0; i < 4 * fields; ++i) result.phi_index.push_back(i % 4);
   return result;
 }
@@ -61,7 +77,44 @@ inline Model model(int pools, int markers, int k, Random& random, bool overdispe
   std::vector<double> design;
   for (int d = 0; d < pools; ++d) design.insert(design.end(), {1, random.uniform()});
   const auto observed = counts(pools, markers, random);
-  return {graph(pools, k, random), basis, observed, overdispersed, design, priors(basis.fields())};
+  return {graph(pools, k, random), basis, observed, labels(markers), {overdispersed, false}, design,
+          priors(basis.fields())};
+}
+
+// With shared ranges, wrong counts and a field for each mutation and each pair of the first two
+// loci. Its labels are single alleles, single haplotypes and arbitrary sets.
+inline Model surveillance(int pools, const std::vector<int>& radices, int k, Random& random,
+                          bool overdispersed = true) {
+  std::vector<int> masks, strides{1};
+  for (const int radix : radices) {
+    for (int a = 1; a < radix; ++a) masks.push_back(a * strides.back());
+    strides.push_back(strides.back() * radix);
+  }
+  if (radices.size() > 1) masks.push_back(1 + radices[0]);
+  const int haplotypes = strides.back(), kinds = 12;
+  std::vector<std::uint8_t> membership;
+  for (int label = 0; label < kinds; ++label) {
+    const int one = 1 + random.below(haplotypes - 1), locus = random.below(int(radices.size()));
+    for (int h = 0; h < haplotypes; ++h) {
+      const bool carries = h / strides[locus] % radices[locus] == 1;
+      membership.push_back(
+          label % 3 == 0 ? carries : h == one || (label % 3 == 2 && h > 0 && random.below(2)));
+    }
+  }
+  std::vector<Count> observed = counts(pools, 1, random);
+  for (Count& count : observed) count.label = random.below(kinds);
+  std::vector<double> design;
+  for (int d = 0; d < pools; ++d) design.insert(design.end(), {1, random.uniform()});
+  Priors shared = priors(static_cast<int>(masks.size()));
+  shared.shared = true;
+  shared.coefficient_mean = {0.7, -0.2};
+  return {graph(pools, k, random),
+          Basis(radices, masks, true),
+          observed,
+          {haplotypes, membership},
+          {overdispersed, true},
+          design,
+          shared};
 }
 
 // A θ that owns its memory: moderate parameters, and fields drawn given them.
@@ -72,6 +125,11 @@ struct Theta {
       for (const double x : {1.5, 0.5, 2.0, 1.0}) eta.push_back(x * std::exp(random.normal() / 4));
       for (int c = 0; c < model.coefficients(); ++c) coefficients.push_back(random.normal());
     }
+    for (int j = 1; j < model.fields() && model.priors.shared; ++j) {
+      eta[4 * j + 1] = eta[4 * j] * eta[1] / eta[0], eta[4 * j + 2] = eta[2],
+                  eta[4 * j + 3] = eta[3];
+    }
+    if (model.counts.family().fallible) wrong = 0.03;
     Factorizer factorize(model.graph);
     Factor factor(model.graph);
     std::vector<Doubles> values(model.pools());
@@ -82,10 +140,12 @@ struct Theta {
     }
   }
 
-  Particle view() { return {eta.data(), coefficients.data(), &kappa, phi.data(), f.data()}; }
+  Particle view() {
+    return {eta.data(), coefficients.data(), &kappa, phi.data(), f.data(), &wrong};
+  }
 
   std::vector<double> eta, coefficients, phi, f;
-  double kappa = 80;
+  double kappa = 80, wrong = 0;
 };
 
 }  // namespace haplofield::examples

@@ -7,34 +7,65 @@ using namespace haplofield::guided;
 
 namespace {
 
-// One vector of fields with a lane to spare, and several vectors.
+struct Study {
+  Study(Model model_, Random& random)
+      : model(std::move(model_)), store(model.graph), theta(model, random) {
+    examples::Theta other(model, random);
+    guide = learn_guide(model, store, {theta.view(), other.view()}, 1);
+  }
+
+  // A line for each axis, or one for all three if the fields share their factor.
+  std::vector<Line> lines(double spacing) const {
+    const int size = Layout(model).size();
+    std::vector<double> mass(size * size);
+    for (int i = 0; i < size; ++i) mass[i * size + i] = 100;
+    const std::vector<Axis> axes{
+        {{0, 1, 0, 0}, spacing}, {{0, 0, 1, 0}, spacing}, {{0.5, 0, 0, 1}, spacing}};
+    if (model.has_one_factor()) return {{axes, mass}};
+    return {{{axes[0]}, mass}, {{axes[1]}, mass}, {{axes[2]}, mass}};
+  }
+
+  Target bridge(Random& random) const {
+    const Layout layout(model);
+    const int size = 4 * model.fields() + layout.size() - layout.coefficient(0, 0);
+    Target target{0.8, 0.4, {std::vector<double>(size), std::vector<double>(size * size, 0.1)}};
+    for (int i = 0; i < size; ++i)
+      target.reference.mean[i] = random.normal(), target.reference.precision[i * size + i] = 2;
+    return target;
+  }
+
+  Model model;
+  Store store;
+  examples::Theta theta;
+  Guide guide;
+};
+
+// One vector of fields with a lane to spare, and several vectors; their own factors, and one.
 template <class Body>
 void for_each_study(Body body) {
   Random random(5, 0);
-  for (const auto& [markers, k] : {std::pair(2, 4), std::pair(4, 3), std::pair(1, 0)}) {
-    const Model model = examples::model(13, markers, k, random);
-    examples::Theta theta(model, random), other(model, random);
-    body(model, theta, learn_guide(model, {theta.view(), other.view()}, 1), random);
+  const auto with = [&](Model model) {
+    Study study(std::move(model), random);
+    body(study, study.model, random);
+  };
+  for (const auto& [markers, k] :
+       {std::pair(2, 4), std::pair(4, 3), std::pair(1, 0), std::pair(1, 9)}) {
+    with(examples::model(13, markers, k, random));
   }
-}
-
-Line line(const Model& model, std::array<double, 4> direction) {
-  const int size = Layout(model).size();
-  std::vector<double> mass(size * size);
-  for (int i = 0; i < size; ++i) mass[i * size + i] = 100;
-  return {direction, 0.02, mass};
+  with(examples::surveillance(13, {4}, 8, random));
+  with(examples::surveillance(13, {3, 2, 6, 3}, 4, random));
 }
 
 }  // namespace
 
 TEST(guided_coordinates_lead_back_to_the_same_point) {
-  for_each_study([](const Model& model, examples::Theta& theta, const Guide& guide, Random&) {
-    CHECK(!guide.gains.empty());
-    const PackedGuide<Doubles> packed_guide(model, guide);
+  for_each_study([](Study& study, const Model& model, Random&) {
+    CHECK(!study.guide.gains.empty());
+    const PackedGuide<Doubles> packed_guide(model, study.guide);
     Factorizer factorizer(model.graph);
     Coordinates coordinates(model, packed_guide, factorizer);
     Point point(model);
-    coordinates.load(theta.view(), point);
+    coordinates.load(study.theta.view(), point);
     Point back = point;
     std::fill(back.f.begin(), back.f.end(), Doubles{});
     std::vector<Floats> z(model.pools() * vectors_for<Floats>(model.fields()));
@@ -47,33 +78,67 @@ TEST(guided_coordinates_lead_back_to_the_same_point) {
   });
 }
 
-TEST(guided_trajectories_with_fine_steps_keep_their_energy) {
-  for_each_study(
-      [](const Model& model, examples::Theta& theta, const Guide& guide, Random& random) {
-        const std::vector<Line> lines{line(model, {0, 1, 0, 0}), line(model, {0, 0, 1, 0}),
-                                      line(model, {0.5, 0, 0, 1})};
-        const Proposal proposal(model, guide, lines, 0.7, 0.001, 200);
-        const Interrupt interrupt;
-        Chain chain(model, proposal, interrupt);
-        chain.load(theta.view());
-        Tally tally(model);
-        for (const Line& next : proposal.lines) chain.move(next, random, tally);
-        CHECK(tally.acceptance > 0.98 * tally.trajectories);
-        const auto before = theta.eta;
-        chain.store(theta.view(), random);
-        for (std::size_t i = 0; i < before.size(); ++i) CHECK(theta.eta[i] != before[i]);
-      });
+TEST(the_force_matches_finite_differences_of_the_exact_energy) {
+  for_each_study([](Study& study, const Model& model, Random& random) {
+    const Proposal proposal(model, study.guide, study.lines(0.004), 0.1, 1);
+    for (const Target& target : {Target{0.7}, study.bridge(random)}) {
+      Landscape landscape(model, study.store, proposal, target);
+      for (const Line& line : proposal.lines) {
+        Point point(model);
+        Phase position(model), momentum(model);
+        landscape.coordinates().load(study.theta.view(), point);
+        landscape.start(line, point, position);
+        for (double& x : position.parameters) x += 0.02 * random.normal();
+        const std::vector<double> gradient = landscape.kick(position, 1, momentum.z.data());
+        const auto check_slope = [&](auto& x, double found) {
+          const auto was = x, up = x += 0.002f;
+          const double above = landscape.arrive(position, point).total;
+          const auto down = x -= 0.004f;
+          const double slope = (above - landscape.arrive(position, point).total) / (up - down);
+          x = was;
+          CHECK_NEAR(found, slope, 0.04 + 0.015 * std::abs(slope));
+        };
+        for (std::size_t i = 0; i < gradient.size(); ++i)
+          check_slope(position.parameters[i], gradient[i]);
+        for (std::size_t d = 0; d < position.z.size(); d += vectors_for<Floats>(model.fields())) {
+          const int j = random.below(model.fields());
+          float& z = scalars(&position.z[d])[j];
+          check_slope(z, z - scalars(&momentum.z[d])[j]);
+        }
+      }
+    }
+  });
+}
+
+TEST(guided_moves_with_fine_steps_keep_their_energy_and_their_likelihood) {
+  for_each_study([](Study& study, const Model& model, Random& random) {
+    Proposal proposal(model, study.guide, study.lines(0.02), 0.001, 200);
+    proposal.jumps.emplace_back(model, 3, std::vector<double>(model.fields(), 1).data());
+    const Interrupt interrupt;
+    const Target target{0.7};
+    Chain chain(model, study.store, proposal, target, interrupt);
+    chain.load(study.theta.view());
+    Tally tally(model);
+    for (const Line& next : proposal.lines) chain.move(next, random, tally);
+    CHECK(tally.acceptance > 0.98 * tally.trajectories);
+    const auto before = study.theta.eta;
+    const double log_likelihood = chain.log_likelihood();
+    chain.store(study.theta.view(), random);
+    for (std::size_t i = 0; i < before.size(); ++i) CHECK(study.theta.eta[i] != before[i]);
+    chain.load(study.theta.view());
+    CHECK_NEAR(chain.log_likelihood(), log_likelihood, 1e-8);
+  });
 }
 
 TEST(guided_trajectories_that_diverge_are_rejected) {
-  for_each_study(
-      [](const Model& model, examples::Theta& theta, const Guide& guide, Random& random) {
-        const Proposal proposal(model, guide, {line(model, {0, 1, 0, 0})}, 1, 30, 20);
-        const Interrupt interrupt;
-        Chain chain(model, proposal, interrupt);
-        chain.load(theta.view());
-        Tally tally(model);
-        for (int i = 0; i < 5; ++i) chain.move(proposal.lines[0], random, tally);
-        CHECK(tally.acceptance == 0);
-      });
+  for_each_study([](Study& study, const Model& model, Random& random) {
+    const Proposal proposal(model, study.guide, study.lines(0.02), 30, 20);
+    const Interrupt interrupt;
+    const Target target;
+    Chain chain(model, study.store, proposal, target, interrupt);
+    chain.load(study.theta.view());
+    Tally tally(model);
+    for (int i = 0; i < 5; ++i) chain.move(proposal.lines[0], random, tally);
+    CHECK(tally.acceptance == 0);
+  });
 }

@@ -24,11 +24,11 @@ struct Example {
     in.noise = noise.data();
     in.design = design.data();
     in.neighbors = neighbors.data();
-    in.labels = {{1, 1}, {6, 2}, {7, 0}};
+    in.labels = &labels;
   }
 
   std::pair<std::vector<double>, std::vector<double>> run(int threads) const {
-    std::vector<double> p(in.places.size() * in.labels.size() * in.draws, -1), q = p;
+    std::vector<double> p(in.places.size() * labels.size() * in.draws, -1), q = p;
     predict(model, in, threads, Interrupt(), p.data(), q.data());
     return {p, q};
   }
@@ -64,14 +64,14 @@ struct Example {
            std::sqrt(c.back()) * noise[draw * model.fields() + field];
   }
 
-  double prevalence(int place, Label label, int draw) const {
+  double prevalence(int place, int label, int draw) const {
     std::vector<Doubles> g(model.fields()), logits(8);
     for (int j = 0; j < model.fields(); ++j) g[j] = broadcast(field_value(place, draw, j));
     model.basis.apply(g.data(), logits.data());
     double inside = 0, total = 0;
     for (int h = 0; h < 8; ++h) {
       total += std::exp(logits[h][0]);
-      if ((h & label.care) == label.value) inside += std::exp(logits[h][0]);
+      if (labels.has(label, h)) inside += std::exp(logits[h][0]);
     }
     return inside / total;
   }
@@ -80,6 +80,7 @@ struct Example {
   std::vector<examples::Theta> thetas;
   std::vector<double> noise, design;
   std::vector<int> neighbors;
+  Labels labels{8, {0, 1, 0, 1, 0, 1, 0, 1, 0, 0, 1, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0}};
   PredictionInput in{};
 };
 
@@ -93,7 +94,7 @@ TEST(prediction_is_the_gaussian_conditional) {
     const auto [p, q] = example.run(1);
     for (const int place : {0, 3, 63, 64, 66, 67, 69}) {
       for (int i = 0; i < 3 * 11; ++i) {
-        const double expected = example.prevalence(place, example.in.labels[i / 11], i % 11);
+        const double expected = example.prevalence(place, i / 11, i % 11);
         CHECK_NEAR(p[place * 33 + i] / expected, 1, 1e-9);
         CHECK_NEAR(q[place * 33 + i], 1 - expected, 1e-9);
       }

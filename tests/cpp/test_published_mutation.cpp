@@ -34,7 +34,7 @@ struct Joint {
 
   Joint(int markers, Random& random)
       : model(examples::model(5, markers, 2, random)), theta(model, random) {
-    model.priors.coefficient_sd = {1, 0.7};
+    for (int i = 0; i < 2 * model.fields(); ++i) model.priors.coefficient_sd[i] = i % 2 ? 0.7 : 1;
     model.priors.log_kappa_mean = 1.5;
     model.priors.log_kappa_sd = 0.8;
     model.priors.eta_shape = {5, 6, 7, 8};
@@ -88,16 +88,17 @@ struct Joint {
         for (int i = 0; i < tested; ++i) {
           present += random.uniform() * (theta.kappa + i) < theta.kappa * inside / all + present;
         }
-        counts.push_back({d, marker, marker, present, double(tested), 1 / kTemperature});
+        counts.push_back(
+            {d, marker * haplotypes + marker, present, double(tested), 1 / kTemperature});
       }
     }
-    model.counts = Counts(counts, 5, haplotypes, true);
+    model.counts = Counts(counts, model.counts.labels(), model.basis, 5, {true, false});
   }
 
   double log_likelihood() const {
     std::vector<Doubles> g(model.groups() * model.fields());
     grouped_values(model, theta.coefficients.data(), theta.f.data(), g.data());
-    return Likelihood(model.basis, model.counts)(g.data(), theta.kappa);
+    return Likelihood(model.basis, model.counts)(g.data(), {theta.kappa});
   }
 
   std::vector<double> eta_statistics() const {
@@ -207,7 +208,10 @@ TEST(count_likelihood_is_the_models_likelihood) {
     }
     std::vector<Doubles> g(model.groups() * 7);
     grouped_values(model, theta.coefficients.data(), theta.f.data(), g.data());
-    CHECK_NEAR(total, Likelihood(model.basis, model.counts).varying(g.data(), kappa), 1e-8);
+    CHECK_NEAR(
+        total,
+        Likelihood(model.basis, model.counts)(g.data(), {kappa}) - model.counts.log_coefficients(),
+        1e-8);
   }
 }
 

@@ -26,9 +26,11 @@ TEST(rising_factorial_matches_its_product) {
     for (int m = 0; m < 1500; ++m) {
       const double exact = static_cast<double>(log_product), slope = double(elasticity);
       CHECK_NEAR(log_rising(broadcast(a), broadcast(m))[0], exact, 1e-13 * (1 + std::fabs(exact)));
-      CHECK_NEAR(rising<true>(broadcast(a), broadcast(m)).elasticity[0], slope, 1e-12 * (1 + m));
-      CHECK_NEAR(rough_elasticity(broadcast<Floats>(a), broadcast<Floats>(m))[0], slope,
-                 2e-3 * slope);
+      const auto rough = rising<true, true>(broadcast<Floats>(a), broadcast<Floats>(m));
+      CHECK_NEAR(rough.log[0], exact, 0.02 + 1e-6 * std::fabs(exact));
+      CHECK_NEAR((rising<false, true>(broadcast(a), broadcast(m)).elasticity[0]), slope,
+                 1e-12 * (1 + m));
+      CHECK_NEAR(rough.elasticity[0], slope, 2e-3 * slope);
       log_product += std::log(static_cast<long double>(a) + m);
       elasticity += a / (static_cast<long double>(a) + m);
     }

@@ -81,7 +81,8 @@ double ParameterPrior::energy(const double* parameters, double* gradient) {
   for (int m = 0; m < model_.hyperparameters(); ++m) rates_[m] = 1 / priors.phi_scale[m];
   for (int j = 0; j < fields; ++j) {
     for (int c = 0; c < columns; ++c) {
-      add_normal(layout_.coefficient(c, j), 0, priors.coefficient_sd[j * columns + c]);
+      add_normal(layout_.coefficient(c, j), priors.coefficient_mean[j * columns + c],
+                 priors.coefficient_sd[j * columns + c]);
     }
     for (int i = 0; i < 4 && priors.governs(j, i); ++i) {
       const double x =

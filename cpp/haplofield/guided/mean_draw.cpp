@@ -44,7 +44,9 @@ void draw_coefficients(const Model& model, Point& point, Random& random) {
       for (int r = 0; r < columns; ++r) {
         const double prior = 1 / square(model.priors.coefficient_sd[first + r]);
         for (int c = 0; c <= r; ++c) precision(r, c) = sums[packed(r) + c][lane] + (r == c) * prior;
-        pull[r] = sums[packed(columns) + r][lane] - prior * point.coefficients[first + r];
+        pull[r] =
+            sums[packed(columns) + r][lane] -
+            prior * (point.coefficients[first + r] - model.priors.coefficient_mean[first + r]);
         noise[r] = random.normal();
       }
       const Eigen::LLT<Eigen::MatrixXd> cholesky(precision);

@@ -26,6 +26,9 @@ class SharedTable {
     for (int c = 0; c < kCorners; ++c) a[c] = scalars(corners_[c] + at);
     Floats* blend = &blend_[(stride_ + 1) * std::size_t(pool)];
     if (vector == 0) {
+      for (int c = 0; c < kCorners; ++c) {
+        for (int i = 0; i < stride_; i += 2) prefetch(corners_[c] + at, kRowsAhead * stride_ + i);
+      }
       for (int i = 0; i < stride_; ++i) {
         blend[i] = (shares_[0] * corners_[0][at + i] + shares_[1] * corners_[1][at + i]) +
                    (shares_[2] * corners_[2][at + i] + shares_[3] * corners_[3][at + i]);
@@ -64,7 +67,7 @@ class SharedTable {
   void shape_slopes(double* slopes) const;
 
  private:
-  static constexpr int kCorners = 4;
+  static constexpr int kCorners = 4, kRowsAhead = 4;
   using Node = std::array<int, 3>;
 
   Store::Shape shape_at(Node node) const;

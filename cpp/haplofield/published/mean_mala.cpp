@@ -33,7 +33,8 @@ double MeanMala::target(const double* position, const double* f, double temperat
   }
   for (int i = 0; i <= last; ++i) {
     const double sd = i < last ? priors.coefficient_sd[i] : priors.log_kappa_sd;
-    const double z = (position[i] - (i < last ? 0 : priors.log_kappa_mean)) / sd;
+    const double z =
+        (position[i] - (i < last ? priors.coefficient_mean[i] : priors.log_kappa_mean)) / sd;
     value -= z * z / 2;
     gradient[i] = temperature * gradient[i] - z / sd;
   }

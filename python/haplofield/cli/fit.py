@@ -30,6 +30,10 @@ def command(
     ] = False,
     threads: options.Threads = None,
     seed: options.Seed = None,
+    log_likelihood: Annotated[
+        bool,
+        Option("--log-likelihood", help="Also save each count's log likelihood, for ArviZ's loo."),
+    ] = False,
     resume: Annotated[
         bool, Option("--resume", help="Go on from OUTPUT.checkpoint, which a stopped fit leaves.")
     ] = False,
@@ -66,7 +70,7 @@ def command(
             scheduler=scheduler,
             **read_model_flags(flags),
         )
-        result.save(output)
+        result.save(output, log_likelihood=log_likelihood)
     except KeyboardInterrupt:
         if checkpoint and checkpoint.exists():
             print("Stopped. The same command with --resume goes on from here.", file=sys.stderr)

@@ -5,20 +5,21 @@ import sys
 import time
 import warnings
 from contextlib import nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from haplofield.checks import choose_seed, choose_threads
 from haplofield.data.pools import Pools, read_pools
-from haplofield.errors import ConvergenceWarning, InputError
+from haplofield.errors import ConvergenceWarning, DataWarning, InputError
 from haplofield.executor import Scheduler
 from haplofield.files import PathLike
 from haplofield.fitting.progress import progress_bar
 from haplofield.fitting.result import Fit, fit_of, posterior_of
+from haplofield.model.design import Scaling
 from haplofield.model.model import Model, build_model
 from haplofield.model.options import ModelOptions, takes_model_options
 from haplofield.posterior.draws import Posterior
-from haplofield.sampler.checkpoint import Checkpoint, stored_seed
+from haplofield.sampler.checkpoint import Checkpoint, is_unscaled, stored_seed
 from haplofield.sampler.footprint import check_memory
 from haplofield.sampler.scheduling import sample
 from haplofield.sampler.settings import Settings
@@ -45,15 +46,18 @@ def fit(
 ) -> Fit:
     """Draw from the posterior of the model, given pools or a tidy table.
 
-    The model: `covariates` names the columns that enter the mean. `basis` is "helmert" (the
-    default up to 6 markers) or "interactions" of some `order` (2). Each pool is conditioned on
-    `neighbors` others. `space_scale`, in degrees, and `time_scale`, in years, default to the median
-    distances between pools. `likelihood` is "beta-binomial" or "binomial".
+    The model: `model` is "paper" or "surveillance", a named set of the options `basis`, `trend`,
+    `wrong_counts` and `ranges`, and of priors. It is "paper" unless the markers need the other.
+    `covariates` names the columns that enter the mean. `basis` is "helmert", or "interactions" or
+    "linkage" of some `order` (2). Each pool is conditioned on `neighbors` others. `space_scale`, in
+    degrees, and `time_scale`, in years, default to the median distances between pools.
+    `likelihood` is "beta-binomial" or "binomial".
 
     The sampler: "default", or "published" for the paper's, which alone takes `inner_particles` and
     `exact_ancestors`. It runs `replicates` independent times with `particles` each. If they do not
     converge, a ConvergenceWarning says what to raise. A `seed` gives the same result on any number
-    of `threads`, and on the Dask cluster whose address or Client is `scheduler`.
+    of `threads`, and on the Dask cluster whose address or Client is `scheduler`. Without
+    `evidence`, the log evidence is NaN and the fit is a little quicker; its draws are the same.
 
     With `checkpoint`, the state is saved to that file as the fit goes, and `resume` goes on from
     it. `progress` prints to stderr.
@@ -74,6 +78,9 @@ def fit(
     chosen = ModelOptions(**options)
     model = build_model(pools if isinstance(pools, Pools) else read_pools(pools), chosen)
     settings.check_model(model)
+    if resume and checkpoint is not None and is_unscaled(checkpoint):  # as release 0.2.0 left them
+        model = replace(model, scaling=Scaling.none(len(model.covariates)))
+    _warn_of_covariates(model)
     check_memory(model, settings, remote=scheduler is not None)
     record = _record(model, settings)
     saved = None if checkpoint is None else Checkpoint(checkpoint, model, record, resume=resume)
@@ -85,7 +92,14 @@ def fit(
             print(f"{news} {saved.path}.", file=sys.stderr)
     start = time.monotonic()
     with saved or nullcontext(), progress_bar(progress) as report:
-        drawn = sample(model, settings, progress=report, checkpoint=saved, scheduler=scheduler)
+        drawn = sample(
+            model,
+            settings,
+            progress=report,
+            checkpoint=saved,
+            scheduler=scheduler,
+            evidence=evidence,
+        )
     result = fit_of(
         Posterior(model, drawn.particles, drawn.log_evidence, drawn.diagnostics, record)
     )
@@ -105,13 +119,35 @@ def _record(model: Model, settings: Settings) -> dict[str, Any]:
     }
 
 
+def _warn_of_covariates(model: Model) -> None:
+    values, scaling = model.pools.covariates(model.covariates), model.scaling
+    for i, name in enumerate(model.covariates):
+        if values[:, i].min() == values[:, i].max():
+            warnings.warn(
+                f"the covariate {name!r} is {values[0, i]:g} in every pool, so the data say nothing "
+                "of its effect; leave it out",
+                DataWarning,
+                stacklevel=3,
+            )
+        elif scaling.changed[i]:
+            warnings.warn(
+                f"the covariate {name!r} is not of about unit size, so it enters the model as "
+                f"({name} - {scaling.centre[i]:.6g}) / {scaling.scale[i]:.4g}, and beta is per unit "
+                "of that. Go on giving it in its own units",
+                DataWarning,
+                stacklevel=3,
+            )
+
+
 def _opening(model: Model, settings: Settings) -> str:
     pools = model.pools
+    other = "--model surveillance allows for wrong counts, trends and rare mutations.\n"
     return (
         f"Data: {len(pools):,} pools with {len(pools.table):,} counts of "
         f"{', '.join(map(str, pools.markers))}.\n"
-        f"Model: basis {model.basis}; covariates: {', '.join(model.covariates) or 'none'}; "
+        f"Model: {model.options.model}; basis {model.basis}; covariates: {', '.join(model.covariates) or 'none'}; "
         f"scales {model.space_scale:.3g}° and {model.time_scale:.3g} years.\n"
+        f"{other if model.options.model == 'paper' else ''}"
         f"Sampler: {settings.sampler}, {settings.replicates} × {settings.particles:,} particles, "
         f"seed {settings.seed}."
     )
@@ -121,9 +157,8 @@ def _closing(result: Fit, seconds: float) -> str:
     found = result.diagnostics
     error = "" if math.isnan(found.log_evidence_se) else f" ± {found.log_evidence_se:.1f}"
     if found.log_evidence_se > 1:
-        error += " (probably too low; more particles would sharpen it)"
+        error += " (rough; more particles would sharpen it)"
+    evidence = f" Log evidence: {found.log_evidence:.1f}{error}."
     verdict = f"\n{found.verdict}" if found.converged else ""
-    return (
-        f"{len(posterior_of(result).particles):,} draws in {seconds:,.0f} s. "
-        f"Log evidence: {found.log_evidence:.1f}{error}.{verdict}"
-    )
+    draws = f"{len(posterior_of(result).particles):,} draws in {seconds:,.0f} s."
+    return draws + ("" if math.isnan(found.log_evidence) else evidence) + verdict

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from haplofield.sampler.scheduling import Progress
+from haplofield.sampler.headway import Progress
 
 SECONDS_BETWEEN_LINES = 15
 
@@ -35,19 +35,49 @@ def progress_bar(enabled: bool, label: str = "Fitting") -> Iterator[Callable[[Pr
         transient=True,
     ) as bar:
         task = bar.add_task("starting", total=1)
-        yield lambda report: bar.update(task, completed=report.fraction, description=_text(report))
+        clock = Clock()
+
+        def show(report: Progress) -> None:
+            shown, left = clock.read(report.fraction, time.monotonic())
+            bar.update(task, completed=shown, description=_text(report, left))
+
+        yield show
+
+
+class Clock:
+    """Turns the sampler's guesses into a share that never falls, and the seconds left.
+
+    When the sampler extends its run, the rest of the bar is spread over the work that is left.
+    """
+
+    def __init__(self) -> None:
+        self._first: tuple[float, float] | None = None
+        self._guess = self._shown = 0.0
+
+    def read(self, guess: float, now: float) -> tuple[float, float | None]:
+        self._first = self._first or (guess, now)
+        if guess > self._guess:
+            self._shown += (1 - self._shown) * (guess - self._guess) / (1 - self._guess)
+        self._guess = guess
+        gained, seconds = guess - self._first[0], now - self._first[1]
+        return self._shown, seconds * (1 - guess) / gained if gained > 0.03 else None
 
 
 class _Lines:
     def __init__(self, label: str) -> None:
-        self._label, self._last = label, -float("inf")
+        self._label, self._last, self._clock = label, -float("inf"), Clock()
 
     def __call__(self, report: Progress) -> None:
+        shown, left = self._clock.read(report.fraction, time.monotonic())
         if time.monotonic() - self._last >= SECONDS_BETWEEN_LINES:
             self._last = time.monotonic()
-            print(f"{self._label} {report.fraction:.0%}: {_text(report)}", file=sys.stderr)
+            print(f"{self._label} {shown:.0%}: {_text(report, left)}", file=sys.stderr)
 
 
-def _text(report: Progress) -> str:
+def _text(report: Progress, seconds_left: float | None) -> str:
     acceptance = f"{report.acceptance:.2f}" if report.acceptance >= 0 else "not yet known"
-    return f"{report.stage}, temperature {report.temperature:.3g}, acceptance {acceptance}"
+    text = f"{report.stage}, temperature {report.temperature:.3g}, acceptance {acceptance}"
+    if seconds_left is None:
+        return text
+    left = f"{seconds_left / 60:.0f} min" if seconds_left > 90 else f"{max(seconds_left, 1):.0f} s"
+    return f"{text}; about {left} left"

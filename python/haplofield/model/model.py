@@ -50,6 +50,7 @@ class Model:
     weights: Array  # (R,)
 
     # As in PriorArrays.
+    coefficient_mean: Array
     coefficient_sd: Array
     eta_shape: Array
     phi_index: Indices
@@ -105,7 +106,9 @@ class Model:
         if self.shares_ranges:
             eta[:, :, 1:] = eta[:, :1, 1:]
             eta[:, :, 1] *= eta[:, :, 0]
-        coefficients = rng.normal(0, self.coefficient_sd, (n, *self.coefficient_sd.shape))
+        coefficients = rng.normal(
+            self.coefficient_mean, self.coefficient_sd, (n, *self.coefficient_sd.shape)
+        )
         kappa = rng.lognormal(priors.log_kappa_mean, priors.log_kappa_sd, n)
         wrong = np.zeros(n)
         if self.options.wrong_counts:
@@ -147,5 +150,5 @@ def build_model(pools: Pools, options: ModelOptions | None = None, /, **changes:
         present=pools.table["present"].to_numpy(np.float64, copy=True),
         tested=pools.table["tested"].to_numpy(np.float64, copy=True),
         weights=leverage_weights(row_pool, row_label, members),
-        **prior_arrays(options.priors, basis, options)._asdict(),
+        **prior_arrays(options.priors, haplotypes, basis, options)._asdict(),
     )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from haplofield.genetics.haplotypes import HaplotypeList
 from haplofield.model.basis import Basis
 from haplofield.model.options import ModelOptions
 from haplofield.model.particles import ETA_NAMES
@@ -14,6 +15,7 @@ Array = NDArray[np.float64]
 
 
 class PriorArrays(NamedTuple):
+    coefficient_mean: Array  # (field, coefficient)
     coefficient_sd: Array  # (field, coefficient)
     eta_shape: Array  # (4,)
     phi_index: NDArray[np.int32]  # (field, 4): the φ that governs each field's s, σ, τ and δ
@@ -22,7 +24,9 @@ class PriorArrays(NamedTuple):
     phi_scale: Array  # (hyperparameter,)
 
 
-def prior_arrays(priors: Priors, basis: Basis, options: ModelOptions) -> PriorArrays:
+def prior_arrays(
+    priors: Priors, haplotypes: HaplotypeList, basis: Basis, options: ModelOptions
+) -> PriorArrays:
     """Each order of a basis has its own φ for s, and for σ unless the fields share σ / s."""
     shared = options.ranges == "shared"
     by_order = () if basis.order is None else ("s",) if shared else ("s", "sigma")
@@ -32,11 +36,15 @@ def prior_arrays(priors: Priors, basis: Basis, options: ModelOptions) -> PriorAr
 
     variation = priors.linkage_variation if basis.name == "linkage" else 1
     slopes = [priors.beta_sd] * len(options.covariates) + [priors.trend_sd] * bool(options.trend)
-    single = [priors.mu_sd, *slopes]
-    joint = [priors.linkage_sd, *(variation * sd for sd in slopes)]
-    is_joint = (basis.sizes > 1) & (basis.name == "linkage")
+    mean = np.zeros((basis.fields, 1 + len(slopes)))
+    sd = np.tile([priors.mu_sd, *slopes], (basis.fields, 1))
+    for field in np.flatnonzero(basis.sizes > 1) if basis.name == "linkage" else ():
+        genes = [haplotypes.markers[g].gene for g in np.flatnonzero(haplotypes.carries[basis.masks[field]])]
+        mean[field, 0], sd[field, 0] = _linkage_prior(genes, priors)
+        sd[field, 1:] *= variation
     return PriorArrays(
-        coefficient_sd=np.where(is_joint[:, None], joint, single),
+        coefficient_mean=mean,
+        coefficient_sd=sd,
         eta_shape=np.array([getattr(priors, f"{x}_shape") for x in ETA_NAMES]),
         phi_index=np.array(index, dtype=np.int32),
         phi_names=tuple(f"{x}_order{m}" if m else x for x, m in phis),
@@ -45,3 +53,15 @@ def prior_arrays(priors: Priors, basis: Basis, options: ModelOptions) -> PriorAr
             [getattr(priors, f"{x}_hyper_scale") * (variation if m > 1 else 1) for x, m in phis]
         ),
     )
+
+
+def _linkage_prior(genes: list[str], priors: Priors) -> tuple[float, float]:
+    """The mean and standard deviation of the log odds ratio of mutations in these genes.
+
+    Within a gene, resistance is built one mutation upon another, and recombination seldom parts
+    them. k13 is the exception, where a parasite has one. Different genes recombine freely.
+    """
+    if len(set(genes)) > 1:
+        return 0, priors.gene_linkage_sd
+    sign = 0 if len(genes) > 2 else -1 if genes[0] == "k13" else 1
+    return sign * priors.linkage_mean, priors.linkage_sd

@@ -19,9 +19,9 @@ class Priors:
     shared between fields. log κ ~ Normal(log_kappa_mean, log_kappa_sd²).
 
     With a trend, the yearly change of a field is Normal(0, trend_sd²). With wrong counts, the logit
-    of their share is Normal(logit_wrong_mean, logit_wrong_sd²). In the linkage basis, a field of
-    several markers has μ ~ Normal(0, linkage_sd²), and its s, β and trend are scaled by
-    linkage_variation.
+    of their share is Normal(logit_wrong_mean, logit_wrong_sd²). In the linkage basis, the log odds
+    ratio of two mutations is Normal(linkage_mean, linkage_sd²) within a gene, and
+    Normal(0, gene_linkage_sd²) between genes. Its s, β and trend are scaled by linkage_variation.
 
     The surveillance model has other defaults, which hold for every prior that is not given.
     """
@@ -45,7 +45,9 @@ class Priors:
     trend_sd: float = 0.2
     logit_wrong_mean: float = -5.5
     logit_wrong_sd: float = 1.5
+    linkage_mean: float = 3.0
     linkage_sd: float = 3.0
+    gene_linkage_sd: float = 1.0
     linkage_variation: float = 0.2
 
     def __new__(cls, **given: float) -> "Priors":

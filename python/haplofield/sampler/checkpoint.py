@@ -23,10 +23,11 @@ from haplofield.files import PathLike, check_writable, replacing
 from haplofield.model.model import Model
 from haplofield.model.options import completed
 from haplofield.native import core
+from haplofield.sampler import migration
 from haplofield.version import __version__
 
 FORMAT = "haplofield checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SHARE_OF_TIME = 0.02  # the most that saving may add to a fit
 SECONDS_AFTER_INTERRUPT = 1.0  # a last save is made only if it is expected to be this quick
 BYTES_PER_SECOND = 2e8  # the guess for a disk that has not been timed
@@ -52,6 +53,7 @@ class Checkpoint:
             "format_version": FORMAT_VERSION,
             "made_by": f"haplofield {__version__} ({core.instruction_set})",
             "data": digest({name: getattr(model, name) for name in DATA}),
+            "scaled": bool(model.scaling.changed.any()),
             "settings": json.loads(json.dumps(settings)),
         }
         self._unsaved = False
@@ -59,7 +61,7 @@ class Checkpoint:
         self._bytes_per_second = BYTES_PER_SECOND
         self._warned = False
         if self.path.is_file() and resume:
-            self._restore()
+            self._restore(model)
         elif self.path.is_file():
             self._set_aside()
         self._remove_partial_files()
@@ -103,8 +105,11 @@ class Checkpoint:
         self._bytes_per_second = self._size() / seconds
         self._next_save = start + seconds / SHARE_OF_TIME
 
-    def _restore(self) -> None:
+    def _restore(self, model: Model) -> None:
         header, arrays = _read(self.path, with_arrays=True)
+        is_old = header["format_version"] == 1
+        if is_old and header["data"] == migration.data_digest(model):
+            header["data"] = self._header["data"]
         advice = "Leave out --resume to start afresh"
         for name, there in completed(header["settings"]).items():
             here = self._header["settings"].get(name)
@@ -125,6 +130,8 @@ class Checkpoint:
         for key, array in arrays.items():
             replicate, name = key.split("/", 1)
             self.states.setdefault(int(replicate), {})[name] = array
+        if is_old:
+            self.states = {i: migration.migrated(state, model) for i, state in self.states.items()}
 
     def _follows_data(self, setting: str, header: Mapping[str, Any]) -> bool:
         """The default scales change with the data, which are then the cause to name."""
@@ -151,6 +158,12 @@ def stored_seed(path: PathLike) -> int | None:
     """The seed of the fit that a checkpoint is from, or None where there is no checkpoint."""
     file = Path(path).expanduser()
     return _read(file, with_arrays=False)[0]["settings"]["seed"] if file.is_file() else None
+
+
+def is_unscaled(path: PathLike) -> bool:
+    """Whether there is a checkpoint, and its fit took the covariates as they were."""
+    file = Path(path).expanduser()
+    return file.is_file() and not _read(file, with_arrays=False)[0].get("scaled", False)
 
 
 def _read(path: Path, *, with_arrays: bool) -> tuple[dict[str, Any], Arrays]:

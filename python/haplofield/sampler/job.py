@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
+import pandas as pd
 
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
@@ -25,6 +25,12 @@ class Sample:
     log_evidence: Array  # (chain,)
     diagnostics: diagnostics.Diagnostics
     settings: Settings
+
+
+class Evidence(NamedTuple):
+    """The task of estimating a finished replicate's log evidence."""
+
+    replicate: Replicate
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +61,33 @@ class Job:
             return replace(replicate, smc=smc.step(replicate.smc, plan.kernel, rng))
         return plan.run_block(replicate, rng)
 
-    def review(self, replicates: list[Replicate]) -> Goal | Sample:
-        """Once all replicates have reached their goal: a further one, or the result."""
+    def take(self, task: Replicate | int | Evidence) -> Replicate | float:
+        if not isinstance(task, Evidence):
+            return self.advance(task)
+        done = task.replicate
+        return self.plan.log_evidence(
+            done, stage_rng(self.settings.seed, done.index, done.smc.stage)
+        )
+
+    def review(self, replicates: list[Replicate]) -> Goal | pd.DataFrame:
+        """Once all replicates have reached their goal: a further one, or the mixing table."""
         particles, measure = self.plan.draws(replicates)
         table = diagnostics.parameter_table(self.model, particles, measure)
         if goal := self.plan.next_goal(replicates, table):  # prevalences cost more to check
             return goal
         table = diagnostics.with_prevalences(table, self.model, particles, measure)
-        if goal := self.plan.next_goal(replicates, table):
-            return goal
-        log_evidence = np.array([replicate.smc.log_evidence for replicate in replicates])
+        return self.plan.next_goal(replicates, table) or table
+
+    def conclude(
+        self, replicates: list[Replicate], table: pd.DataFrame, log_evidence: Array
+    ) -> Sample:
+        particles, _ = self.plan.draws(replicates)
+        by_replicate = pd.DataFrame(map(self.plan.statistics, replicates))
+        each = len(particles) // len(replicates)
+        statistics = {str(name): x.to_numpy(float).repeat(each) for name, x in by_replicate.items()}
+        statistics["composite_log_likelihood"] = self.model.native.log_likelihood(
+            particles, self.settings.threads
+        )
         verdict = diagnose(self.model, table, log_evidence, self.settings.particles)
+        verdict = replace(verdict, statistics=statistics)
         return Sample(particles, len(replicates), log_evidence, verdict, self.settings)

@@ -8,9 +8,9 @@ import pandas as pd
 
 from haplofield.model.model import Model
 from haplofield.model.particles import Particles
-from haplofield.sampler import diagnostics, effort, smc
+from haplofield.sampler import diagnostics, effort, evidence, smc
 from haplofield.sampler.effort import Goal
-from haplofield.sampler.guided import DefaultKernel
+from haplofield.sampler.guided import DURATION, DefaultKernel, leapfrog_steps
 from haplofield.sampler.published import PublishedKernel
 from haplofield.sampler.replicate import Replicate
 from haplofield.sampler.settings import Settings
@@ -32,6 +32,14 @@ class Plan(Protocol):
 
     def next_goal(self, replicates: list[Replicate], table: pd.DataFrame) -> Goal | None: ...
 
+    def log_evidence(self, replicate: Replicate, rng: np.random.Generator) -> float:
+        """From a replicate that has finished."""
+        ...
+
+    def statistics(self, replicate: Replicate) -> dict[str, float]:
+        """How its kernel did, under ArviZ's names."""
+        ...
+
 
 class DefaultPlan:
     """The chains run on at the posterior, for as long as their diagnostics ask."""
@@ -51,6 +59,16 @@ class DefaultPlan:
 
     def next_goal(self, replicates: list[Replicate], table: pd.DataFrame) -> Goal | None:
         return effort.next_goal(replicates, table, self.kernel)
+
+    def log_evidence(self, replicate: Replicate, rng: np.random.Generator) -> float:
+        assert replicate.draws is not None
+        return evidence.log_evidence(self.kernel, replicate.smc.population, replicate.draws, rng)
+
+    def statistics(self, replicate: Replicate) -> dict[str, float]:
+        population = replicate.smc.population
+        step = float(population.tuning["step"])
+        steps = leapfrog_steps(step, DURATION)
+        return {"acceptance_rate": population.acceptance, "step_size": step, "n_steps": steps}
 
 
 class PublishedPlan:
@@ -79,6 +97,12 @@ class PublishedPlan:
 
     def next_goal(self, replicates: list[Replicate], table: pd.DataFrame) -> Goal | None:
         return None
+
+    def log_evidence(self, replicate: Replicate, rng: np.random.Generator) -> float:
+        return replicate.smc.log_evidence
+
+    def statistics(self, replicate: Replicate) -> dict[str, float]:
+        return {"acceptance_rate": replicate.smc.population.acceptance}
 
 
 PLANS: dict[str, Callable[[Model, Any, Settings, int], Plan]] = {

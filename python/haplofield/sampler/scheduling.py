@@ -4,26 +4,19 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from haplofield.executor import Scheduler, task_queue
 from haplofield.model.model import Model
 from haplofield.sampler.checkpoint import Checkpoint
 from haplofield.sampler.effort import Goal
-from haplofield.sampler.job import Job, Sample
+from haplofield.sampler.headway import Progress, share_done
+from haplofield.sampler.job import Evidence, Job, Sample
 from haplofield.sampler.replicate import Replicate
 from haplofield.sampler.settings import Settings
-
-TEMPERING_SHARE = 0.35  # of a default fit's time, roughly
-
-
-class Progress(NamedTuple):
-    fraction: float  # a guess, since the sampler sets its own effort
-    temperature: float
-    acceptance: float
-    stage: str
 
 
 def sample(
@@ -33,6 +26,7 @@ def sample(
     progress: Callable[[Progress], None] | None = None,
     checkpoint: Checkpoint | None = None,
     scheduler: Scheduler = None,
+    evidence: bool = True,
 ) -> Sample:
     """Draw from the posterior, going on from the checkpoint's states if it has any."""
     workers = min(settings.threads, settings.replicates)
@@ -40,11 +34,11 @@ def sample(
     saved = checkpoint.states if checkpoint else {}
     replicates = {index: Replicate.from_arrays(index, arrays) for index, arrays in saved.items()}
     # A run may have stopped when only some replicates had been saved with their newest goal.
-    outcome: Goal | Sample = max(
+    outcome: Goal | pd.DataFrame = max(
         (Goal(r.goal, r.keep_from) for r in replicates.values()), default=Goal(0, 0)
     )
     remote = scheduler is not None
-    with task_queue(Job.advance, job, scheduler) if remote else _threads(job, workers) as queue:
+    with task_queue(Job.take, job, scheduler) if remote else _threads(job, workers) as queue:
         while isinstance(outcome, Goal):
             for index in range(settings.replicates):
                 if index in replicates:
@@ -58,32 +52,19 @@ def sample(
                 if checkpoint:
                     checkpoint.record(index, replicate.to_arrays())
                 if progress:
-                    progress(_progress(list(replicates.values()), settings.replicates))
-            outcome = job.review([replicates[index] for index in range(settings.replicates)])
-    return outcome
+                    progress(share_done(list(replicates.values()), settings.replicates))
+            finished = [replicates[index] for index in range(settings.replicates)]
+            outcome = job.review(finished)
+        log_evidence = np.full(settings.replicates, np.nan)
+        for replicate in finished if evidence else ():
+            queue.submit(replicate.index, Evidence(replicate))
+        for index, value in queue:
+            log_evidence[index] = value
+    return job.conclude(finished, outcome, log_evidence)
 
 
 def _unfinished(replicate: Replicate) -> bool:
     return replicate.smc.temperature < 1 or replicate.blocks < replicate.goal
-
-
-def _progress(replicates: list[Replicate], total: int) -> Progress:
-    def fraction(r: Replicate) -> float:
-        tempered = r.smc.temperature**0.4  # the early stages take tiny steps in temperature
-        if not r.goal:
-            return tempered
-        sampled = r.blocks / (r.blocks + 30 + (r.goal - r.blocks) / 2)
-        return TEMPERING_SHARE * tempered + (1 - TEMPERING_SHARE) * sampled
-
-    slowest = min(replicates, key=fraction)
-    stages = ("tempering", "warming up", "sampling")
-    stage = (slowest.smc.temperature == 1) + (0 < slowest.keep_from <= slowest.blocks)
-    return Progress(
-        fraction=sum(map(fraction, replicates)) / total,
-        temperature=slowest.smc.temperature,
-        acceptance=float(np.mean([r.smc.population.acceptance for r in replicates])),
-        stage=stages[stage if slowest.goal else 0],
-    )
 
 
 class _ThreadQueue:
@@ -91,12 +72,12 @@ class _ThreadQueue:
 
     def __init__(self, job: Job, pool: ThreadPoolExecutor) -> None:
         self._job, self._pool = job, pool
-        self._running: dict[Future[Replicate], int] = {}
+        self._running: dict[Future[Any], int] = {}
 
-    def submit(self, key: int, task: Replicate | int) -> None:
-        self._running[self._pool.submit(self._job.advance, task)] = key
+    def submit(self, key: int, task: Replicate | int | Evidence) -> None:
+        self._running[self._pool.submit(self._job.take, task)] = key
 
-    def __iter__(self) -> Iterator[tuple[int, Replicate]]:
+    def __iter__(self) -> Iterator[tuple[int, Any]]:
         while self._running:
             for future in wait(self._running, timeout=0.2, return_when=FIRST_COMPLETED).done:
                 yield self._running.pop(future), future.result()
