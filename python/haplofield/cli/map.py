@@ -22,8 +22,16 @@ def command(
     no_land_mask: Annotated[bool, Option("--no-land-mask", help="Map the sea too.")] = False,
     thresholds: answers.Thresholds = None,
     rules: answers.Rules = None,
+    change: Annotated[
+        bool | None,
+        Option(
+            "--change/--no-change",
+            help="Also map the yearly change in log odds. Default: if the fit has a trend.",
+            show_default=False,
+        ),
+    ] = None,
     formats: Annotated[
-        str, Option(metavar="LIST", help="Any of tif (GeoTIFF), nc (netCDF) and png.")
+        str, Option(metavar="LIST", help="The files to write: any of tif, nc and png.")
     ] = ",".join(defaults.MAP_FORMATS),
     level: options.Level = defaults.LEVEL,
     draws: options.Draws = defaults.MAP_DRAWS,
@@ -35,9 +43,14 @@ def command(
 ) -> None:
     """Map prevalence and decision rules, as GeoTIFF, netCDF and PNG.
 
+    Each cell holds the prevalence that a new survey would find there, with its credible interval.
+    Cells that are far from the surveys are marked in the layer far_from_data, and hatched in the
+    pictures.
+
     \b
-    Example:
+    Examples:
       haplofield map fit.nc --haplotype "dhps 540E" --years 2005,2010,2015 -o maps/
+      haplofield map fit.nc --haplotype "k13 validated" --threshold 5% --region Uganda -o maps/
     """
     from haplofield.fitting.result import load
     from haplofield.geography.covariates import parse_covariates
@@ -56,6 +69,7 @@ def command(
         land_mask=not no_land_mask,
         thresholds=thresholds or (),
         rules=rules or (),
+        change=change,
         level=level,
         draws=draws,
         smooth=smooth,

@@ -19,7 +19,7 @@ PoolsFile = Annotated[
     Path,
     Argument(
         metavar="POOLS",
-        help="Tidy table: pool, lat, lon, year, mutation, present, tested, and any covariates.",
+        help="A tidy table of pool, lat, lon, year, mutation, present, tested, and any covariates.",
     ),
 ]
 FitFile = Annotated[Path, Argument(metavar="FIT", help="A file written by `haplofield fit`.")]
@@ -32,8 +32,8 @@ Markers = Annotated[
     str | None,
     Option(
         metavar="LIST",
-        help="A preset (dhps3, dhfr3, sp6) or a list such as dhps:A437G,dhps:K540E. "
-        "Default: inferred from the labels.",
+        help="The markers: a preset (dhps3, dhfr3, sp6, sp10, k13) or a list such as "
+        "dhps:A437G,dhps:K540E. Default: inferred from the labels.",
     ),
 ]
 Sampler = Annotated[
@@ -52,12 +52,12 @@ Threads = Annotated[
     int | None,
     Option(
         metavar="N",
-        help="Threads to use; results do not depend on it. Default: every core, within "
-        "OMP_NUM_THREADS and the limits of a SLURM job or a container.",
+        help="The number of threads. It does not change the results. Default: every core, "
+        "within OMP_NUM_THREADS and the limits of a SLURM job or a container.",
     ),
 ]
 Seed = Annotated[
-    int | None, Option(metavar="N", help="Seed of the random numbers, to repeat a run exactly.")
+    int | None, Option(metavar="N", help="The seed of the random numbers, to repeat a run exactly.")
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 Scheduler = Annotated[
@@ -70,14 +70,15 @@ Haplotypes = Annotated[
     Option(
         "--haplotype",
         metavar="LABEL",
-        help='Such as "dhps 437G-540E"; repeat for more. Default: every label in the data.',
+        help='What to estimate, such as "dhps 437G-540E", "k13 validated" or "k13 469Y | 675V". '
+        "Repeat for more. Default: every label in the data.",
     ),
 ]
-Level = Annotated[float, Option(metavar="P", help="Probability inside the credible interval.")]
-Draws = Annotated[int, Option(metavar="N", help="Predictive draws at each place.")]
+Level = Annotated[float, Option(metavar="P", help="The probability inside the credible interval.")]
+Draws = Annotated[int, Option(metavar="N", help="The number of random draws at each place.")]
 Smooth = Annotated[
     bool,
-    Option("--smooth", help="Give the smooth surface, not the prevalence in a new survey."),
+    Option("--smooth", help="Leave out the variation between surveys at one place."),
 ]
 
 

@@ -27,6 +27,9 @@ def command(
 ) -> None:
     """Tabulate and plot prevalence over time at chosen places.
 
+    This writes trends.csv, and a picture for each haplotype. The table has the columns of
+    `predict`, and the yearly change in log odds with its credible interval.
+
     \b
     Example:
       haplofield trends fit.nc --at places.csv --haplotype "dhps 540E" -o trends/

@@ -50,6 +50,7 @@ def map_prevalence(
     land_mask: bool = True,
     thresholds: float | str | Sequence[float | str] = (),
     rules: str | Sequence[str] = (),
+    change: bool | None = None,
     level: float = defaults.LEVEL,
     draws: int = defaults.MAP_DRAWS,
     smooth: bool = False,
@@ -70,6 +71,7 @@ def map_prevalence(
         Left out, they follow a covariate's raster, or else the surveys.
     thresholds: prevalences, such as 0.1 or "10%", whose probability of being exceeded is mapped.
     rules: such as "dhps 540E > 95% and dhps 581G > 10%".
+    change: whether to map the yearly change in log odds too. By default, if the fit has a trend.
     scheduler: a Dask client or address, to run the tiles on a cluster.
     """
     parsed = list(dict.fromkeys(parse_rule(text, fit.pools.markers) for text in _listed(rules)))
@@ -80,6 +82,7 @@ def map_prevalence(
         else choose_haplotypes(posterior_of(fit), haplotypes),
         thresholds=sorted({proportion(threshold) for threshold in _listed(thresholds)}),
         rules=parsed,
+        change=bool(posterior_of(fit).model.options.trend if change is None else change),
         level=number_between("level", level, 0, 1),
         draws=whole_number("draws", draws, least=1, most=MOST_DRAWS),
         smooth=smooth,
@@ -88,6 +91,8 @@ def map_prevalence(
     )
     if job.thresholds and not job.haplotypes:
         raise InputError("a threshold needs a haplotype to apply to")
+    if change and not job.haplotypes:
+        raise InputError("the yearly change needs a haplotype to apply to")
     last_year = math.floor(surveyed_years(fit.pools)[1])
     chosen_years = parse_years(last_year if years is None else years)
     surfaces = open_surfaces(posterior_of(fit).model, covariates)

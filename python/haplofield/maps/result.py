@@ -43,8 +43,9 @@ class Maps(Mapping[str, "xr.Dataset"]):
     """An xarray Dataset over year, lat and lon for each haplotype and rule.
 
     Made by `map_prevalence`. A haplotype's has `median`, `lower`, `upper` and `mean`, and for a
-    threshold such as 10% `above_10`. A rule's has `probability`. Both have `far_from_data`,
-    which is 1 where the surveys say little. Cells not mapped are NaN.
+    threshold such as 10% `above_10`. It may have `yearly_change`, with its `_lower` and `_upper`.
+    A rule's has `probability`. Both have `far_from_data`, which is 1 where the surveys say little.
+    Cells not mapped are NaN.
     """
 
     def __init__(self, datasets: dict[str, xr.Dataset], frame: Frame) -> None:

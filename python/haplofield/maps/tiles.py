@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from haplofield.answers.rules import Rule, exceedance_name, percent
-from haplofield.genetics.labels import Label, format_label
+from haplofield.genetics.labels import Label
+from haplofield.posterior.change import CHANGES, yearly_changes
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.prediction import SUMMARIES, prevalence_draws, summarize
 
@@ -20,6 +21,7 @@ class Job:
     haplotypes: list[Label]
     thresholds: list[float]
     rules: list[Rule]
+    change: bool
     level: float
     draws: int
     smooth: bool
@@ -29,16 +31,20 @@ class Job:
     def layers(self) -> list[tuple[str, str, str]]:
         """The map, variable and description of each row of a tile's result."""
         layers = []
-        for haplotype in self.haplotypes:
-            label = format_label(haplotype, self.posterior.model.pools.markers)
-            interval = f"end of the {percent(self.level)} credible interval for the"
-            kinds = ["mean", "median", f"lower {interval}", f"upper {interval}"]
+        interval = f"end of the {percent(self.level)} credible interval for the"
+        kinds = ["mean", "median", f"lower {interval}", f"upper {interval}"]
+        for label in map(str, self.haplotypes):
             for name, kind in zip(SUMMARIES, kinds, strict=True):
                 layers.append((label, name, f"{kind} prevalence of {label}"))
             for t in self.thresholds:
                 description = f"probability that {label} > {percent(t)}"
                 layers.append((label, exceedance_name(t), description))
-        return layers + [(r.text, "probability", f"probability that {r.text}") for r in self.rules]
+        layers += [(r.text, "probability", f"probability that {r.text}") for r in self.rules]
+        return layers + [
+            (label, name, f"{kind} yearly change in the log odds of {label}")
+            for label in map(str, self.haplotypes if self.change else [])
+            for name, kind in zip(CHANGES, kinds[1:], strict=True)
+        ]
 
 
 def predict_tile(job: Job, places: pd.DataFrame) -> NDArray[np.float32]:
@@ -61,5 +67,17 @@ def predict_tile(job: Job, places: pd.DataFrame) -> NDArray[np.float32]:
             summary = summarize(draws[haplotype], job.level)
             layers += [summary[name] for name in SUMMARIES]
             layers += [(draws[haplotype] > t).mean(axis=1) for t in job.thresholds]
-        result[:, rows] = layers + [rule.probability(draws) for rule in job.rules]
+        layers += [rule.probability(draws) for rule in job.rules]
+        result[: len(layers), rows] = layers
+    if job.change and job.haplotypes:
+        changes = yearly_changes(
+            job.posterior,
+            places,
+            job.haplotypes,
+            job.level,
+            draws=job.draws,
+            seed=job.seed,
+            threads=job.threads,
+        )
+        result[-changes[0].size :] = changes.reshape(len(places), -1).T
     return result

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,8 @@ from haplofield.genetics.labels import parse_label
 from haplofield.geography.covariates import COAST_KM
 from haplofield.outputs import file_stem, make_folder
 from haplofield.posterior.cautions import Cautions
+from haplofield.posterior.change import CHANGES, yearly_changes
+from haplofield.posterior.prediction import choose_haplotypes
 from haplofield.rounding import rounded
 from haplofield.tables.reading import Source
 from haplofield.trend.places import Surveyed, read_trend_places, surveyed_places
@@ -44,7 +46,9 @@ _PLACES_IN_A_PICTURE = 20
 class Trends:
     """Prevalence over time. Made by `trends`.
 
-    `table` has a row for each place, year and haplotype: the columns that `Fit.predict` gives.
+    `table` has a row for each place, year and haplotype: the columns that `Fit.predict` gives,
+    then `yearly_change` with its `_lower` and `_upper`. That is the log odds of the smooth surface,
+    less its log odds one year before at the same covariates.
     """
 
     table: pd.DataFrame
@@ -70,7 +74,7 @@ class Trends:
 
         folder = make_folder(folder)
         paths = [folder / TABLE]
-        write_csv(rounded(self.table), paths[0])
+        write_csv(rounded(self.table, numbers=CHANGES), paths[0])
         pages = pd.factorize(self.table["place"])[0] // _PLACES_IN_A_PICTURE + 1
         for (label, page), rows in self.table.groupby(["mutation", pages], sort=False):
             number = f"_{page}" if pages.max() > 1 else ""
@@ -134,8 +138,12 @@ def trends(
             raise missing_source(name, "as a column of the places, or from a source")
 
     rows = rows[["place", "lat", "lon", "year", *needed]]
-    cautions = Cautions(posterior_of(fit))
-    options = {"draws": draws, "smooth": smooth, "seed": seed, "threads": threads}
-    table = predicted(posterior_of(fit), rows, haplotypes, cautions, level, **options)
+    posterior = posterior_of(fit)
+    cautions = Cautions(posterior)
+    options: dict[str, Any] = {"draws": draws, "seed": seed, "threads": threads}
+    table = predicted(posterior, rows, haplotypes, cautions, level, smooth=smooth, **options)
+    labels = choose_haplotypes(posterior, haplotypes)
+    changes = yearly_changes(posterior, rows, labels, level, **options)
+    table[list(CHANGES)] = changes.reshape(len(table), -1)
     cautions.warn("points of the trends", of_years=years is not None)  # the default looks ahead
     return Trends(table, fit, level)

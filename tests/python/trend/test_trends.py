@@ -4,6 +4,7 @@ import pytest
 import haplofield as hf
 from haplofield.answers.style import png
 from haplofield.geography.grid import Box
+from haplofield.posterior.change import CHANGES
 from haplofield.rounding import rounded
 from haplofield.trend.places import Surveyed
 from support import run_command, tiny_fit
@@ -25,7 +26,7 @@ def trends(places=PLACES, **options):
 def test_a_trend_is_predict_year_by_year():
     table = trends().table
     expected = tiny_fit().predict(table[["place", "lat", "lon", "year", "pfpr"]], LABEL, draws=200)
-    pd.testing.assert_frame_equal(table, expected)
+    pd.testing.assert_frame_equal(table.drop(columns=list(CHANGES)), expected)
     assert table.groupby("place")["pfpr"].unique().map(list)["Tororo"] == [0.4]
 
 
