@@ -20,6 +20,7 @@ from haplofield.model.particles import Particles
 from haplofield.posterior import fitfile, prediction
 from haplofield.posterior.cautions import CAUTIONS, Cautions
 from haplofield.posterior.draws import Posterior
+from haplofield.posterior.groups import posterior_dataset
 from haplofield.posterior.surveys import Surveys, survey_tables
 from haplofield.sampler.diagnostics import Diagnostics
 from haplofield.tables.reading import Source
@@ -54,8 +55,8 @@ class Fit:
 
     @cached_property
     def posterior(self) -> xr.Dataset:
-        """Equally weighted draws of s, sigma, tau, delta, mu, beta, kappa, phi and f."""
-        return fitfile.posterior_dataset(self._draws)
+        """Equally weighted draws of the parameters, and of the fields f at the pools."""
+        return posterior_dataset(self._draws)
 
     def predict(
         self,
@@ -100,9 +101,13 @@ class Fit:
         """
         return survey_tables(self._draws, haplotypes, level=level, threads=threads)
 
-    def save(self, path: PathLike) -> None:
-        """Write a netCDF file in ArviZ's layout, which is enough alone to predict from."""
-        fitfile.write(path, self._draws)
+    def save(self, path: PathLike, *, log_likelihood: bool = False) -> None:
+        """Write a netCDF file in ArviZ's layout, which is enough alone to predict from.
+
+        With `log_likelihood`, the file also holds the log probability of each count under each
+        draw, for `arviz.loo`.
+        """
+        fitfile.write(path, self._draws, log_likelihood=log_likelihood)
 
     def __repr__(self) -> str:
         state = "converged" if self.diagnostics.converged else "not converged"

@@ -68,7 +68,9 @@ def test_a_places_change_depends_on_nothing_but_the_seed(monkeypatch):
     posterior, places = posterior_of(tiny_fit()), PLACES.assign(pfpr=0.3)
     whole = changes(posterior, places, draws=50, threads=1)
     monkeypatch.setattr(change, "VALUES_IN_A_CHUNK", 1)
-    np.testing.assert_array_equal(changes(posterior, places[::-1], draws=50, threads=2)[::-1], whole)
+    np.testing.assert_array_equal(
+        changes(posterior, places[::-1], draws=50, threads=2)[::-1], whole
+    )
     np.testing.assert_allclose(changes(posterior, places, "dhps K540", 50), -whole[:, [0, 2, 1]])
 
 
@@ -78,7 +80,9 @@ def test_a_map_has_the_change_of_trends_when_asked_or_when_the_fit_has_a_trend()
     labels, rule = [LABEL, "dhps 581G"], "dhps 540E > 50%"
     assert "yearly_change" not in hf.map_prevalence(tiny_fit(), LABEL, **options, **area)[LABEL]
     maps = hf.map_prevalence(tiny_fit(), labels, rules=rule, change=True, **options, **area)
-    table = hf.trends(tiny_fit(), pd.DataFrame({"lat": [1.5], "lon": 31.5}), labels, **options).table
+    table = hf.trends(
+        tiny_fit(), pd.DataFrame({"lat": [1.5], "lon": 31.5}), labels, **options
+    ).table
     for row in table.to_dict("records"):
         cell = maps[row["mutation"]].sel(year=2010, lat=1.5, lon=31.5)
         for name in ("median", *CHANGES):
