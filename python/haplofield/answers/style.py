@@ -17,7 +17,6 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 from PIL import Image
 
@@ -201,11 +200,6 @@ def size_key(ax: Axes) -> None:
     tight = {"handletextpad": 0.1, "columnspacing": 0.5, "borderpad": 0, "borderaxespad": 0.3}
     labels, corner = ["10", "100", "1,000+ samples"], (1, 1)
     ax.legend(circles, labels, loc=4, bbox_to_anchor=corner, ncols=3, fontsize=7, **tight)
-
-
-def percent_axis(axis: matplotlib.axis.Axis) -> None:
-    axis.set_ticks([0, 0.25, 0.5, 0.75, 1])
-    axis.set_major_formatter(PercentFormatter(xmax=1, decimals=0))
 
 
 def wrap_label(label: str, width: int = 26) -> str:

@@ -1,5 +1,6 @@
 """What lies under and over every map: land, borders, lakes and the names of countries."""
 
+import math
 import textwrap
 from collections.abc import Iterable
 from functools import cached_property
@@ -7,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
@@ -43,24 +45,37 @@ class Basemap:
     """Draws one view. Estimates go between its land and its borders, at zorder 2."""
 
     def __init__(self, box: Box) -> None:
+        box = Box(*map(float, box))
         x = max(box.height * _stretch(box) / _TALLEST - box.width, 0) / 2
         y = max(box.width * _FLATTEST / _stretch(box) - box.height, 0) / 2
         self.view = Box(box.west - x, box.south - y, box.east + x, box.north + y)
         self.stretch = _stretch(self.view)
         self.shape = self.stretch * self.view.height / self.view.width  # height over width
         self.borders = [ring for _, ring in rings_in(self.view)]
-        shores = [np.column_stack([self.shift(ring[:, 0]), ring[:, 1]]) for ring in lakes()]
-        self.lakes = [r for r in shores if np.ptp(r[:, 0]) < 180 and self.holds(*r.T).any()]
+        self.lakes = [ring for ring in map(self.shifted, lakes()) if self._holds(*ring.T).any()]
         self._land, self._water = path_of(self.borders), path_of(self.lakes)
 
     def shift(self, lon: ArrayLike) -> Floats:
         """Longitudes as the view has them: it may run past 180°."""
-        middle = (self.view.west + self.view.east) / 2
-        return np.asarray(lon) + 360 * np.round((middle - np.asarray(lon)) / 360)
+        return self.view.unwrap(lon)
 
-    def holds(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
+    def shifted(self, ring: Floats) -> Floats:
+        """A ring, moved as a whole to the view's side of 180°."""
+        middle = ring[:, 0].mean()
+        return ring + np.array([self.shift(middle) - middle, 0])
+
+    def _holds(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
         west, south, east, north = self.view
         return (west <= x) & (x <= east) & (south <= y) & (y <= north)
+
+    def panel(self, inches: float) -> tuple[Figure, Axes, Axes]:
+        """A figure, a map's axes and a colour bar's. Fixed margins draw fastest."""
+        left, tall = 0.42, inches * self.shape
+        width, height = left + inches + 0.18, tall + 1.1
+        figure = Figure(figsize=(width, height))
+        ax = figure.add_axes((left / width, 0.82 / height, inches / width, tall / height))
+        bar = figure.add_axes((left / width, 0.42 / height, inches / width, 0.11 / height))
+        return figure, ax, bar
 
     def draw(self, ax: Axes, *, inches: float | None = None) -> None:
         """Given the panel's width in `inches`, name the countries that have room."""
@@ -126,4 +141,4 @@ def _run(inside: NDArray[np.bool_], at: int) -> tuple[int, int]:
 
 def _stretch(view: Box) -> float:
     """How much longer a degree of latitude is than one of longitude, at the middle."""
-    return 1 / max(np.cos(np.radians((view.south + view.north) / 2)), 0.2)
+    return 1 / max(math.cos(math.radians((view.south + view.north) / 2)), 0.2)
