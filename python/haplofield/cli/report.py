@@ -15,6 +15,14 @@ def command(
     fit: options.FitFile,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The HTML file.")],
     title: Annotated[str, Option(metavar="TEXT", help="The heading.")] = defaults.REPORT_TITLE,
+    areas: Annotated[
+        Path | None,
+        Option(
+            metavar="FOLDER",
+            help="State the findings for the results of `haplofield areas`, whose mutations, "
+            "years, thresholds and rules become the defaults. Default: findings by country.",
+        ),
+    ] = None,
     haplotypes: Annotated[
         list[str] | None,
         Option(
@@ -33,15 +41,24 @@ def command(
     cv: Annotated[
         Path | None, Option(metavar="FOLDER", help="Include the results of `haplofield cv`.")
     ] = None,
+    mixed: Annotated[
+        str | None,
+        Option(
+            metavar="mutant|wild|exclude",
+            help="How the data count a mixed infection, for the report to state. "
+            "Default: it says that this is not known.",
+        ),
+    ] = None,
     draws: options.Draws = defaults.MAP_DRAWS,
     threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Write one self-contained HTML report: data, convergence, maps and trends.
+    """Write one self-contained HTML report: findings, a map to explore, and the checks.
 
     \b
     Example:
       haplofield report fit.nc --threshold 10% -o report.html
+      haplofield report fit.nc --areas areas/ -o report.html
     """
     from haplofield.fitting.result import load
     from haplofield.geography.covariates import parse_covariates
@@ -61,6 +78,8 @@ def command(
         rules=rules or (),
         places=places,
         cv=cv,
+        areas=areas,
+        mixed=mixed,
         draws=draws,
         threads=threads,
         progress=not quiet,

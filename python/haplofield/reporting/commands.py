@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from haplofield.fitting.result import Fit
-from haplofield.model.priors import Priors
+from haplofield.model.priors import default_priors
 
 _LINE = 76
 
 
 def changed_priors(fit: Fit) -> str:
     """A TOML file of the priors that are not the defaults."""
-    default = asdict(Priors())
+    default = asdict(default_priors(fit.settings["model"]))
     return "\n".join(f"{k} = {v!r}" for k, v in fit.settings["priors"].items() if v != default[k])
 
 
@@ -51,5 +51,7 @@ def _flags(options: Mapping[str, Any]) -> Iterable[str]:
         for one in value if isinstance(value, list) else [value]:
             if one is True:
                 yield flag
-            elif one is not None and one is not False:
+            elif one is False:
+                yield f"--no-{flag[2:]}"
+            elif one is not None:
                 yield f"{flag} {shlex.quote(str(one))}"

@@ -1,19 +1,32 @@
 """The report's pictures. Each is one small panel, so that a narrow page can stack them."""
 
 import base64
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from haplofield.answers.style import BLUE, MUTED, percent_axis, png, styled, wrap_label
+from haplofield.answers import style
+from haplofield.answers.rules import exceedance_name, percent
+from haplofield.answers.style import BLUE, INK, MUTED, RED, png, sample_sizes, styled, wrap_label
+from haplofield.area.result import Areas
+from haplofield.area.shapes import rings
 from haplofield.data.pools import Pools
+from haplofield.maps.basemap import Basemap, path_of
+from haplofield.reporting.findings import Findings, verdicts
 from haplofield.trend.plot import draw_trend
 from haplofield.validation.plot import X_LABEL, Y_LABEL, draw_pit
+from haplofield.years import year_text
 
-_DPI = 170
+_DPI = 150
 _PIXELS_PER_INCH = 100  # on the page
+_WIDE = 4.6  # inches, of a map that stands alone
 
 
 @dataclass(frozen=True)
@@ -24,37 +37,108 @@ class Picture:
     description: str
 
 
-def picture(figure: Figure, description: str) -> Picture:
-    content = base64.b64encode(png(figure, _DPI, palette=True)).decode()
+def data_url(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def picture(figure: Figure, description: str, dpi: float = _DPI) -> Picture:
     width, height = (round(inches * _PIXELS_PER_INCH) for inches in figure.get_size_inches())
-    return Picture(f"data:image/png;base64,{content}", width, height, description)
+    return Picture(
+        data_url("image/png", png(figure, dpi, palette=True)), width, height, description
+    )
 
 
-def trend_picture(series: pd.DataFrame, pools: Pools) -> Picture:
+def headline_picture(findings: Findings, areas: Areas, base: Basemap, settled: bool) -> Picture:
+    """The first label: each area's side of the threshold, or without one its prevalence."""
+    label, threshold = findings.labels[0].label, findings.threshold
+    rows = findings.rows[findings.rows["mutation"] == label]
+    title = f"{label} in {year_text(findings.year)}"
+    doubts = ["extrapolation"] * int(rows["extrapolated"].any()) + ["not converged"] * (not settled)
+    with styled():
+        figure, ax, bar = base.panel(_WIDE)
+        base.draw(ax, inches=_WIDE)
+        ax.set_title(title + "".join(f" ({x})" for x in doubts), color=RED if doubts else INK)
+        if threshold is None:
+            scale = style.prevalence_scale(rows["median"])
+            colors = np.array(scale.colors)[np.digitize(rows["median"], scale.breaks[1:-1])]
+            style.color_bar(
+                bar, scale, "Median prevalence (%); hatched areas are far from the data"
+            )
+        else:
+            limit = percent(threshold)
+            key = {"#c62828": f"Above {limit}", "#f6c96b": "In doubt", "#d3e4dc": f"Below {limit}"}
+            colors = np.select(verdicts(rows[exceedance_name(threshold)]), list(key), "")
+            patches = [*(Patch(facecolor=color) for color in key), Patch(**style.VEIL)]
+            texts = [*key.values(), "Far from the data"]
+            bar.set_axis_off()
+            bar.legend(patches, texts, loc="upper center", ncols=4, fontsize=9, columnspacing=1)
+        for color in set(colors):
+            look = {"facecolor": color, "edgecolor": "#00000030", "linewidth": 0.2}
+            _fill(ax, base, areas, rows["id"][colors == color], **look)
+        _fill(ax, base, areas, rows["id"][rows["far_from_data"]], **style.VEIL)
+    return picture(figure, f"{title}, by area. The table below has the numbers.", 200)
+
+
+def _fill(ax: Axes, base: Basemap, areas: Areas, ids: pd.Series, **look: object) -> None:
+    closed = [base.shifted(ring) for key in ids for ring in rings(areas.shapes[key])]
+    ax.add_artist(PathPatch(path_of(closed), zorder=2, **look))  # type: ignore[arg-type]
+
+
+def surveys_picture(pools: Pools, base: Basemap, trend_sites: pd.DataFrame) -> Picture:
+    """Every survey, coloured by its year, and the numbered sites of the trends."""
+    tested = pools.table.groupby(pools.row_pool)["tested"].max()
+    sites = pools.sites.assign(size=sample_sizes(tested)).sort_values("year")
+    with styled():
+        figure, ax, bar = base.panel(_WIDE)
+        base.draw(ax, inches=_WIDE)
+        at = base.shift(sites["lon"]), sites["lat"], sites["size"], sites["year"]
+        points = ax.scatter(*at, edgecolors=INK, linewidths=0.25, zorder=5)
+        points.set_clim(sites["year"].min() - 0.5, sites["year"].max() + 0.5)
+        ticks = MaxNLocator(5, integer=True, min_n_ticks=1)
+        scale = figure.colorbar(points, bar, location="bottom", ticks=ticks, format="%.0f")
+        scale.set_label("Year of the survey")
+        style.size_key(ax)
+        for number, x, y in zip(count(1), base.shift(trend_sites["lon"]), trend_sites["lat"]):
+            box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": RED, "lw": 0.8}
+            line = {"arrowstyle": "-", "color": RED, "lw": 0.8, "shrinkB": 0}
+            tag = ax.annotate(
+                str(number), (x, y), (9, 12), textcoords="offset points", bbox=box, arrowprops=line
+            )
+            tag.set(color=RED, weight="bold", fontsize=8, zorder=7)
+    return picture(figure, "Where and when the surveys were made, and the sites of the trends")
+
+
+def trend_picture(
+    series: pd.DataFrame, pools: Pools, top: float, thresholds: Sequence[float], settled: bool
+) -> Picture:
     place, label = series.iloc[0][["place", "mutation"]]
     with styled():
-        figure, ax = _panel(label, (0.5, 0.3), (2.2, 1.7))
-        draw_trend(ax, series, pools)
+        figure, ax = _panel(label + " (not converged)" * (not settled), (0.5, 0.3), (2.0, 1.3))
+        draw_trend(ax, series, pools, top, thresholds)
     return picture(figure, f"Prevalence of {label} over time at {place}")
 
 
 def fitted_picture(counts: pd.DataFrame, label: str) -> Picture:
     """Observed proportions against the fitted prevalence of their pools, with its interval."""
     with styled():
-        figure, ax = _panel(label, (0.7, 0.5), (2.0, 2.0))
+        figure, ax = _panel(label, (0.7, 0.5), (1.8, 1.8))
         observed = counts["present"] / counts["tested"]
+        top = min(1.05 * max(observed.max(), counts["fitted"].max(), 0.05), 1)
         ax.plot([0, 1], [0, 1], color=MUTED, linewidth=0.7, linestyle="--")
-        ax.hlines(observed, counts["lower"], counts["upper"], BLUE, alpha=0.25, linewidth=0.7)
-        ax.scatter(counts["median"], observed, 9, BLUE, alpha=0.75, linewidths=0, clip_on=False)
-        ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="Fitted", ylabel="Observed")
-        percent_axis(ax.xaxis)
-        percent_axis(ax.yaxis)
+        ends = counts["fitted_lower"], counts["fitted_upper"]
+        ax.hlines(observed, *ends, BLUE, alpha=0.25, linewidth=0.7)
+        sizes = sample_sizes(counts["tested"]) / 2
+        ax.scatter(counts["fitted"], observed, sizes, BLUE, alpha=0.7, linewidths=0, clip_on=False)
+        ax.set(xlim=(0, top), ylim=(0, top), xlabel="Fitted", ylabel="Observed")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(PercentFormatter(xmax=1, decimals=0))
     return picture(figure, f"Observed against fitted prevalence of {label}")
 
 
 def pit_picture(predictions: pd.DataFrame, title: str) -> Picture:
     with styled():
-        figure, ax = _panel(title, (0.7, 0.5), (2.0, 2.0))
+        figure, ax = _panel(title, (0.7, 0.5), (1.8, 1.8))
         draw_pit(ax, predictions)
         ax.set(xlabel=X_LABEL, ylabel=Y_LABEL)
     return picture(figure, f"Calibration of held-out predictions: {title}")

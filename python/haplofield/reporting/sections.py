@@ -1,5 +1,6 @@
 """What each section of the report says, as plain values for the template."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,110 +9,126 @@ import pandas as pd
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
 from haplofield.fitting.result import Fit, posterior_of
-from haplofield.maps.plot import SURVEY_WINDOW
-from haplofield.maps.result import Maps, frame_of, painter_of
+from haplofield.genetics.labels import marker_label
+from haplofield.maps.plot import SURVEYS_CAPTION, Painter
+from haplofield.maps.result import Maps, frame_of
 from haplofield.model.particles import ETA_NAMES
-from haplofield.posterior.prediction import fitted_draws, summarize
-from haplofield.reporting.figures import fitted_picture, picture, pit_picture, trend_picture
+from haplofield.posterior.doubt import DOUBTFUL
+from haplofield.posterior.prediction import summarize
+from haplofield.reporting.figures import (
+    Picture,
+    fitted_picture,
+    picture,
+    pit_picture,
+    trend_picture,
+)
+from haplofield.reporting.wording import span
 from haplofield.tables.tidy import COUNT_COLUMNS, SITE_COLUMNS
-from haplofield.trend.plot import trend_caption
-from haplofield.trend.trends import Trends
+from haplofield.trend.plot import axis_top, trend_caption, whereabouts
 from haplofield.validation.plot import pit_groups
-from haplofield.validation.result import LEAVE_FUTURE_OUT, CrossValidation
+from haplofield.validation.result import HOLD_OUT_AFTER, LEAVE_FUTURE_OUT, CrossValidation
 from haplofield.validation.scores import covered, error_table, simplest_first
 from haplofield.years import year_text
 
 Section = dict[str, Any]
 
 LEVEL = 0.95
-MOST_ROWS = 3000  # of the data that are listed; the download has all
-MOST_PANELS = 12
+MOST_ROWS = 1000  # of the data that are listed; the download has all
+MOST_PANELS = 8
+MOST_YEARS = 4  # in pictures; the map to explore has all
 
 
 def shown_columns(fit: Fit) -> pd.DataFrame:
     """The data as fitted, with site and country. Other columns may not be meant for forwarding."""
     table = fit.pools.table
     names = [name for name in ("site", "country") if name in table]
-    values = posterior_of(fit).model.design[fit.pools.row_pool, 1:].T
+    values = fit.pools.covariates(fit.covariates)[fit.pools.row_pool].T
     shown = table[[SITE_COLUMNS[0], *names, *SITE_COLUMNS[1:], *COUNT_COLUMNS]]
     return shown.assign(**dict(zip(fit.covariates, values, strict=True)))
 
 
-def data_section(fit: Fit, maps: Maps) -> Section:
+def data_section(fit: Fit) -> Section:
     pools, table = fit.pools, shown_columns(fit)
-    labels = []
-    for label in simplest_first(table["mutation"]):
-        rows = table[table["mutation"] == label]
-        labels.append(
-            {
-                "label": label,
-                "surveys": rows["pool"].nunique(),
-                "tested": rows["tested"].sum(),
-                "prevalence": rows["present"].sum() / rows["tested"].sum(),
-                "years": _span(rows["year"]),
-            }
-        )
+    groups = dict(iter(table.groupby("mutation")))
+    labels = [
+        {
+            "label": label,
+            "surveys": groups[label]["pool"].nunique(),
+            "tested": groups[label]["tested"].sum(),
+            "prevalence": groups[label]["present"].sum() / groups[label]["tested"].sum(),
+            "years": span(groups[label]["year"]),
+        }
+        for label in simplest_first(table["mutation"])
+    ]
     countries = pools.sites.get("country", pd.Series()).dropna()
     return {
         "surveys": len(pools),
         "counts": len(table),
         "sites": len(pools.sites[["lat", "lon"]].drop_duplicates()),
         "countries": countries[countries != ""].nunique(),
-        "years": _span(table["year"]),
-        "markers": [f"{m.gene} {m.wild}{m.codon}{m.mutant}" for m in pools.markers],
+        "years": span(table["year"]),
+        "markers": [marker_label(at, pools.markers).text for at in range(len(pools.markers))],
         "labels": labels,
-        "map": picture(painter_of(maps).surveys(), "Where and when the surveys were made"),
         "columns": list(table.columns),
         "numeric": [dtype.kind in "iuf" for dtype in table.dtypes],
         "rows": table.head(MOST_ROWS).astype(object).map(_cell).to_numpy().tolist(),
     }
 
 
-def maps_section(maps: Maps) -> Section:
-    painter, blocks = painter_of(maps), []
-    for title, dataset in maps.items():
-        quantities = painter.quantities(dataset)
-        years = [
-            [
-                picture(painter.panel(q, year), f"{title} in {year_text(year)}: {q.title}")
-                for q in quantities
-            ]
-            for year in frame_of(maps).years
-        ]
-        blocks.append({"title": title, "is_rule": "probability" in dataset, "years": years})
+def map_pictures(maps: Maps, painter: Painter, title: str, settled: bool) -> list[Picture]:
+    """The estimate in a few years, and everything else in the last."""
+    dataset, years = maps[title], frame_of(maps).years
+    spaced = np.linspace(0, len(years) - 1, min(len(years), MOST_YEARS)).round().astype(int)
+    first, *others = painter.quantities(dataset)
+    panels = [(first, years[at]) for at in spaced] + [(other, years[-1]) for other in others]
+    return [
+        picture(
+            painter.panel(dataset, q, year, settled), f"{title} in {year_text(year)}: {q.title}"
+        )
+        for q, year in panels
+    ]
+
+
+def maps_section(maps: Maps, painter: Painter, titles: Sequence[str], settled: bool) -> Section:
+    attrs = next(iter(maps.values())).attrs
     return {
-        "blocks": blocks,
-        "window": SURVEY_WINDOW,
+        "pictures": {title: map_pictures(maps, painter, title, settled) for title in titles},
+        "prediction": attrs["prediction"],
+        "caption": SURVEYS_CAPTION,
         "resolution": frame_of(maps).area.grid.cell_width,
-        "covariates": dataset.attrs["covariates"],
+        "covariates": attrs["covariates"],
     }
 
 
-def trends_section(trends: Trends, pools: Pools) -> Section:
+def trends_section(
+    table: pd.DataFrame, pools: Pools, thresholds: Sequence[float], settled: bool
+) -> Section:
+    """A label has one scale at all the places, so that they can be compared."""
+    tops = {label: axis_top(rows, pools, thresholds) for label, rows in table.groupby("mutation")}
+    groups = table.groupby("place", sort=False)
     places = [
         {
             "name": name,
-            "lat": rows["lat"].iloc[0],
-            "lon": rows["lon"].iloc[0],
+            "where": where,
             "pictures": [
-                trend_picture(series, pools) for _, series in rows.groupby("mutation", sort=False)
+                trend_picture(series, pools, tops[label], thresholds, settled)
+                for label, series in rows.groupby("mutation", sort=False)
             ],
         }
-        for name, rows in trends.table.groupby("place", sort=False)
+        for (name, rows), where in zip(groups, whereabouts(groups.first()), strict=True)
     ]
-    return {"places": places, "caption": trend_caption(LEVEL)}
+    return {"places": places, "caption": trend_caption(table, LEVEL)}
 
 
-def fitted_section(fit: Fit) -> Section:
-    counts = fit.pools.table[COUNT_COLUMNS].assign(
-        **summarize(fitted_draws(posterior_of(fit), draws=400), LEVEL)
-    )
+def fitted_section(counts: pd.DataFrame) -> Section:
     labels = counts["mutation"]
-    commonest = labels[labels.isin(labels.value_counts().index[:MOST_PANELS])]
+    carriers = counts.groupby("mutation")["present"].sum()
+    commonest = carriers.nlargest(MOST_PANELS).index.to_series()
     return {
         "pictures": [fitted_picture(counts[labels == x], x) for x in simplest_first(commonest)],
-        "left_out": labels.nunique() - commonest.nunique(),
-        "error": (counts["median"] - counts["present"] / counts["tested"]).abs().mean(),
+        "left_out": len(carriers) - len(commonest),
+        "error": (counts["fitted"] - counts["present"] / counts["tested"]).abs().mean(),
+        "doubtful": counts[counts["p_wrong"] > DOUBTFUL].to_dict("records"),
     }
 
 
@@ -130,34 +147,33 @@ def check_same_data(validation: CrossValidation, pools: Pools) -> None:
 def validation_section(validation: CrossValidation) -> Section:
     predictions = validation.predictions
     errors = error_table(predictions.assign(covered=covered(predictions, LEVEL)))
+    notes = filter(None, validation.folds.get("cautions", pd.Series()).dropna())
     groups = list(pit_groups(predictions).items())[:MOST_PANELS]
     return {
         "errors": errors.to_dict("records"),
         "folds": len(validation.folds),
         "unconverged": int((~validation.folds["converged"]).sum()),
-        "future": (validation.folds["scheme"] == LEAVE_FUTURE_OUT).all(),
+        "future": validation.folds["scheme"].isin([LEAVE_FUTURE_OUT, HOLD_OUT_AFTER]).all(),
+        "cautions": list(dict.fromkeys("\n".join(notes).splitlines())),
         "pictures": [pit_picture(rows, title) for title, rows in groups],
     }
 
 
 def parameters_section(fit: Fit) -> Section:
     """Medians and intervals: a row for each field, and κ."""
-    particles = posterior_of(fit).particles
+    particles, model = posterior_of(fit).particles, posterior_of(fit).model
     names = [*ETA_NAMES, "mu", *(f"beta ({name})" for name in fit.covariates)]
+    names += ["trend"] * bool(model.options.trend)
     draws = np.concatenate([particles.eta, particles.coefficients], axis=-1)
     summary = summarize(np.moveaxis(draws, 0, -1), LEVEL)
     cells = np.stack([summary[name] for name in ("median", "lower", "upper")], axis=-1)
-    kappa = summarize(particles.kappa, LEVEL) if posterior_of(fit).model.overdispersed else None
     return {
         "names": names,
         "fields": cells.tolist(),
-        "kappa": kappa,
-        "model": posterior_of(fit).model,
+        "kappa": summarize(particles.kappa, LEVEL) if model.overdispersed else None,
+        "wrong": summarize(particles.wrong, LEVEL) if model.options.wrong_counts else None,
+        "model": model,
     }
-
-
-def _span(years: pd.Series) -> str:
-    return "–".join(dict.fromkeys(f"{np.floor(year):.0f}" for year in (years.min(), years.max())))
 
 
 def _cell(value: object) -> str:

@@ -1,0 +1,130 @@
+"""Filling the templates in page/, with everything that they need inlined."""
+
+import base64
+import hashlib
+import io
+import tempfile
+import zipfile
+from datetime import date
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import pandas as pd
+
+from haplofield.answers.rules import exceedance_name, percent
+from haplofield.area.result import Areas
+from haplofield.files import write_csv
+from haplofield.fitting.result import Fit, posterior_of
+from haplofield.maps.result import Maps, frame_of, painter_of
+from haplofield.posterior.cautions import MEANINGS
+from haplofield.reporting import figures, sections, wording
+from haplofield.reporting.commands import changed_priors
+from haplofield.reporting.estimates import labels_and_rules
+from haplofield.reporting.explorer import explorer_data
+from haplofield.reporting.findings import SURE, Findings
+from haplofield.validation.result import CrossValidation
+from haplofield.version import __version__
+from haplofield.years import year_text
+
+_PAGE = files(__package__).joinpath("page")
+_LARGEST_CSV = 200_000  # bytes; larger data are offered as a zip file
+
+
+class Contents(NamedTuple):
+    fit: Fit
+    maps: Maps
+    areas: Areas | None
+    findings: Findings | None
+    trends: pd.DataFrame
+    counts: pd.DataFrame
+    validation: CrossValidation | None
+
+
+def render(contents: Contents, *, mixed: str | None, own_areas: bool, **values: Any) -> str:
+    fit, maps, areas, findings, trends, counts, validation = contents
+    painter, settled = painter_of(maps), fit.diagnostics.prevalences_converged
+    labels, rules = labels_and_rules(maps)
+    pictured = trends["mutation"].unique().tolist()
+    scripts = _scripts()
+    values |= {
+        "version": __version__,
+        "today": date.today(),
+        "diagnostics": fit.diagnostics,
+        "posterior_draws": len(posterior_of(fit).particles),
+        "chains": len(posterior_of(fit).log_evidence),
+        "drugs": wording.drugs(fit.pools.markers),
+        "notation": wording.notation(fit.pools.markers, labels + (areas.labels if areas else [])),
+        "mixed": wording.MIXED[mixed],
+        "areas": areas,
+        "own_areas": own_areas,
+        "findings": findings,
+        "headline": areas
+        and findings
+        and figures.headline_picture(findings, areas, painter.base, settled),
+        "rules": {rule: sections.map_pictures(maps, painter, rule, settled) for rule in rules},
+        "explorer": explorer_data(maps, painter, areas, findings, grid_first=not own_areas),
+        "maps": sections.maps_section(maps, painter, pictured, settled),
+        "not_pictured": [label for label in labels if label not in pictured],
+        "trends": sections.trends_section(trends, fit.pools, frame_of(maps).thresholds, settled),
+        "sites": figures.surveys_picture(fit.pools, painter.base, trends.drop_duplicates("place")),
+        "data": sections.data_section(fit),
+        "fitted": sections.fitted_section(counts),
+        "validation": validation and sections.validation_section(validation),
+        "parameters": sections.parameters_section(fit),
+        "download": _download(sections.shown_columns(fit)),
+        "priors": changed_priors(fit),
+        "css": _read("report.css"),
+        "scripts": scripts,
+        "allowed_scripts": " ".join(f"'sha256-{_checksum(script)}'" for script in scripts),
+    }
+    return _environment().get_template("report.html").render(values)
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_read),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    for name in ("number", "share", "chance", "points", "counted", "listed"):
+        environment.filters[name] = getattr(wording, name)
+    environment.filters |= {"percent": percent, "year": year_text, "column": exceedance_name}
+    environment.filters["records"] = lambda table, most: table.head(most).to_dict("records")
+    environment.globals |= {"sure": SURE, "meanings": MEANINGS}
+    return environment
+
+
+def _read(name: str) -> str:
+    return _PAGE.joinpath(name).read_text(encoding="utf-8")
+
+
+def _scripts() -> list[str]:
+    """BokehJS, with its licence at the top, and then ours. Python's Bokeh is never imported."""
+    spec = find_spec("bokeh")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("the report needs Bokeh: pip install bokeh", name="bokeh")
+    folder = Path(spec.origin).parent / "server" / "static" / "js"
+    library = [(folder / f"{name}.min.js").read_text("utf-8") for name in ("bokeh", "bokeh-api")]
+    ours = '"use strict";\n' + _read("charts.js") + _read("explorer.js")
+    return [script.replace("</script", r"<\/script") for script in (*library, ours)]
+
+
+def _checksum(script: str) -> str:
+    return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+
+
+def _download(table: pd.DataFrame) -> dict[str, str]:
+    with tempfile.TemporaryDirectory() as folder:
+        write_csv(table, path := Path(folder) / "pools.csv")
+        content = path.read_bytes()
+    if len(content) <= _LARGEST_CSV:
+        return {"name": path.name, "url": figures.data_url("text/csv", content)}
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr(zipfile.ZipInfo(path.name), content, zipfile.ZIP_DEFLATED)
+    return {"name": "pools.zip", "url": figures.data_url("application/zip", packed.getvalue())}

@@ -1,0 +1,108 @@
+"""The estimates that a report shows: those handed to it, checked, and the others, computed."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from haplofield.answers.surfaces import needed_covariates
+from haplofield.area.estimate import areas as estimate_areas
+from haplofield.area.result import Areas
+from haplofield.errors import DataWarning, InputError
+from haplofield.fitting.result import Fit, posterior_of
+from haplofield.geography.grid import Box
+from haplofield.geography.outlines import SEA, country_at
+from haplofield.maps.extent import Region, parse_map_region, surveyed_box
+from haplofield.maps.result import Maps, frame_of
+from haplofield.reporting.findings import Findings
+from haplofield.tables.reading import Source
+from haplofield.trend.places import read_trend_places
+
+_COAST_KM = 50
+_MOST_PICTURED = 7
+
+
+def check_maps(maps: Maps, fit: Fit) -> None:
+    if not isinstance(maps, Maps):
+        raise InputError(f"maps must come from `map_prevalence`, and not be {type(maps).__name__}")
+    same_data = frame_of(maps).pools.table.equals(fit.pools.table)
+    if not same_data or next(iter(maps.values())).attrs["convergence"] != fit.diagnostics.verdict:
+        raise InputError("the maps are of another fit: make them again from this one")
+    if not labels_and_rules(maps)[0]:
+        raise InputError("the maps hold only rules; a report needs a map of at least one haplotype")
+
+
+def checked_places(places: Source, fit: Fit) -> pd.DataFrame:
+    """Read the places of the trends before the long work, which their faults should not follow."""
+    return read_trend_places(places, needed_covariates(posterior_of(fit).model))
+
+
+def labels_and_rules(maps: Maps) -> tuple[list[str], list[str]]:
+    rules = [title for title, dataset in maps.items() if "probability" in dataset]
+    return [title for title in maps if title not in rules], rules
+
+
+def cautions_of(maps: Maps, areas: Areas | None) -> list[str]:
+    """They may have been made, and warned of, long before the report."""
+    of_maps = next(iter(maps.values())).attrs["cautions"].splitlines()
+    return [*(areas.notes if areas else []), *of_maps]
+
+
+def default_years(fit: Fit) -> list[int]:
+    """The last year surveyed, one by which a tenth of the surveys were made, and one between."""
+    early, last = (math.floor(year) for year in np.quantile(fit.pools.sites["year"], [0.1, 1]))
+    return [early, (early + last + 1) // 2, last]
+
+
+def findings_year(areas: Areas, maps: Maps) -> float:
+    """The last year of the areas that is mapped too, or else simply their last."""
+    return max(set(areas.years).intersection(frame_of(maps).years) or areas.years)
+
+
+def pictured(maps: Maps, findings: Findings | None) -> list[str]:
+    """The mapped labels that matter most, which get pictures. The map to explore has them all."""
+    labels = labels_and_rules(maps)[0]
+    ranked = [one.label for one in findings.labels if one.label in labels] if findings else []
+    return list(dict.fromkeys(ranked + labels))[:_MOST_PICTURED]
+
+
+def extent(fit: Fit, region: Region | None, areas: Areas | None) -> Box:
+    """The box around the region, or else the areas, or else the surveys."""
+    if region is not None:
+        return parse_map_region(region)[0]
+    if areas is None:
+        return surveyed_box(fit.pools)
+    lon, lat = shapely.get_coordinates(list(areas.shapes.values())).T
+    return Box.enclosing(lat, lon)
+
+
+def by_country(fit: Fit, maps: Maps, **options: Any) -> Areas | None:
+    """Estimates for the countries named as the region, or else for those mapped and surveyed.
+
+    The user did not ask for them, so where they cannot be made the report goes on without.
+    """
+    frame, sites = frame_of(maps), fit.pools.sites
+    codes = set(frame.area.country.tolist()) - {SEA}
+    if not frame.area.named:
+        surveyed = country_at(sites["lat"], sites["lon"], within_km=_COAST_KM)
+        codes = codes.intersection(surveyed.tolist()) or codes
+    labels, rules = labels_and_rules(maps)
+    if not codes:
+        return None
+    try:
+        return estimate_areas(
+            fit,
+            None,
+            haplotypes=labels,
+            years=frame.years[-1],
+            region=sorted(codes),
+            thresholds=frame.thresholds,
+            rules=rules,
+            **options,
+        )
+    except InputError as error:
+        warnings.warn(f"there are no findings by country: {error}", DataWarning, stacklevel=3)
+        return None

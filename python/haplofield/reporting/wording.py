@@ -1,0 +1,101 @@
+"""Numbers and names as a reader sees them. page/explorer.js prints the same figures."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from haplofield.genetics.genes import drug_of
+from haplofield.genetics.labels import marker_label
+from haplofield.genetics.markers import Marker
+
+MIXED = {
+    "mutant": "A mixed infection, with both mutant and wild-type parasites, counts as a carrier.",
+    "wild": "A mixed infection, with both mutant and wild-type parasites, does not count as a "
+    "carrier.",
+    "exclude": "Mixed infections, with both mutant and wild-type parasites, were left out.",
+    None: "The fit does not record whether mixed infections (both mutant and wild-type parasites) "
+    "count as carriers. They do if the counts come from haplofield prepare with its defaults.",
+}
+
+
+def whole(values: ArrayLike, parts: int) -> NDArray[np.int64]:
+    """Proportions in hundredths or thousandths."""
+    return np.rint(parts * np.asarray(values, dtype=float)).astype(np.int64)
+
+
+def share(value: float) -> str:
+    """A prevalence, in percent."""
+    thousandths = int(whole(value, 1000))
+    return {0: "<0.1%", 1000: ">99.9%"}.get(thousandths, f"{thousandths / 10:.1f}%")
+
+
+def chance(value: float) -> str:
+    """A probability, which a few hundred draws never show to be 0 or 1."""
+    hundredths = int(whole(value, 100))
+    return {0: "<1%", 100: ">99%"}.get(hundredths, f"{hundredths}%")
+
+
+def points(value: float) -> str:
+    """A change of prevalence, in percentage points."""
+    return number(int(whole(value, 1000)) / 10, "+.1f")
+
+
+def number(value: float, spec: str = ",.0f") -> str:
+    """A number with a true minus sign; a dash for one that is not known."""
+    sign, rest = ("+", spec[1:]) if spec.startswith("+") else ("", spec)
+    return "–" if math.isnan(value) else format(value, f"{sign}z{rest}").replace("-", "−")
+
+
+def counted(n: int, one: str, many: str = "") -> str:
+    return f"{n:,} {one if n == 1 else many or one + 's'}"
+
+
+def listed(items: Iterable[str], most: int = 1000) -> str:
+    """ "A, B and C", or "A, B and 3 more"."""
+    words = list(items)
+    if len(words) > most + 1:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def span(years: pd.Series) -> str:
+    return "–".join(dict.fromkeys(f"{np.floor(year):.0f}" for year in (years.min(), years.max())))
+
+
+def drugs(markers: Sequence[Marker]) -> str:
+    """Such as "artemisinin (k13)"; empty if no marker has a known drug."""
+    genes: dict[str, dict[str, None]] = {}
+    for marker in markers:
+        if drug := drug_of(marker.gene, marker.codon):
+            genes.setdefault(drug, {})[marker.gene] = None
+    return "; ".join(f"{drug} ({listed(names)})" for drug, names in genes.items())
+
+
+def notation(markers: Sequence[Marker], labels: Sequence[str]) -> list[str]:
+    """Sentences on each kind of name in `labels`, with the fit's own markers as examples."""
+    sentences = []
+    if named := [at for at, marker in enumerate(markers) if marker.codon]:
+        marker = markers[named[0]]
+        sentences.append(
+            f"“{marker_label(named[0], markers)}” means amino acid {marker.mutant} at codon "
+            f"{marker.codon} of the gene {marker.gene}. A letter before the number, as in "
+            f"{marker.wild}{marker.codon}, is the wild type."
+        )
+    if any("-" in label for label in labels):
+        sentences.append("Codons joined by a hyphen are in the same parasite: a haplotype.")
+    if any("|" in label for label in labels):
+        sentences.append("The sign | means “or”.")
+    for gene, group in dict.fromkeys((m.gene, m.group) for m in markers if m.group):
+        members = [m for m in markers if (m.gene, m.group) == (gene, group)]
+        if f"{gene} {group}" in labels:
+            names = [f"{m.codon}{m.mutant}" if m.codon else "the others" for m in members]
+            sentences.append(
+                f"“{gene} {group}” means any mutation that is {group} in WHO's list of markers; "
+                f"here, {listed(names)}."
+            )
+        if f"{gene} other {group}" in labels:
+            sentences.append(f"“{gene} other {group}” joins the {group} mutations not named here.")
+    return sentences
