@@ -17,15 +17,16 @@ from scipy.special import expit, gammaln, logit
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
 from haplofield.native import core
-from haplofield.sampler.guided import DefaultKernel, Target
+from haplofield.sampler.guided import DefaultKernel, Proposal, Target
 from haplofield.sampler.keys import draw_key
 from haplofield.sampler.mass import governed, other_sds
 from haplofield.sampler.smc import Population
 
 LOGITS = np.linspace(6, -6, 21)  # of β. The integrand is smooth in them, and fades at both ends.
-DURATION = 2.0
+DURATION = 1.5
 NARROWING = 4.0  # of the parameters' variance, since the guide is best near their typical values
-TRAJECTORIES = 0.25  # at each β, as a share of those in a block
+LEAST_TRAJECTORIES = 1 / 8  # at the ends, as a share of a block's; the middle gets a whole block
+STUCK_ACCEPTANCE = 0.4
 
 
 def log_evidence(
@@ -34,15 +35,12 @@ def log_evidence(
     """One replicate's estimate, from its kernel's last population and its draws."""
     mean, precision, log_volume = _normal_law(kernel.model, draws)
     proposal = kernel.proposal(population.tuning, DURATION)
-    states, length = kernel.ends(population), math.ceil(TRAJECTORIES * kernel.length)
-    shares, gaps = expit(LOGITS), []
+    states, shares, gaps = kernel.ends(population), expit(LOGITS), []
     for share in (*shares, *shares[::-1]):
         target = Target(1.0, share, mean, precision)
-        result = core.run_chains(
-            kernel.native, states, proposal, target, length, 1, draw_key(rng), kernel.threads
-        )
-        states = kernel.ends(population._replace(particles=Particles(**result["particles"])))
-        gaps.append(result["gaps"].mean())
+        length = math.ceil(kernel.length * max(4 * share * (1 - share), LEAST_TRAJECTORIES))
+        states, gap = _mean_gap(kernel, states, proposal, target, length, rng)
+        gaps.append(gap)
     down, up = np.split(np.array(gaps), 2)
     weights = shares * (1 - shares) * (LOGITS[0] - LOGITS[1])
     weights[[0, -1]] += (1 - weights.sum()) / 2
@@ -50,6 +48,25 @@ def log_evidence(
     return float(
         log_volume + jacobian + _prior_constant(kernel.model) - weights @ (down + up[::-1]) / 2
     )
+
+
+def _mean_gap(
+    kernel: DefaultKernel,
+    states: Particles,
+    proposal: Proposal,
+    target: Target,
+    length: int,
+    rng: np.random.Generator,
+) -> tuple[Particles, float]:
+    """The chains' next states, and their mean of U − U₀. A chain that is left behind in a tail
+    rejects everything, so then they go again with finer steps."""
+    for finer in (1, 3, 9):
+        fine = proposal._replace(step=proposal.step / finer, steps=proposal.steps * finer)
+        result = core.run_chains(kernel.native, states, fine, target, length, 1, draw_key(rng), kernel.threads)
+        states = Particles(**result["particles"]).take(np.arange(1, len(states) + 1) * length - 1)
+        if result["tallies"][:, :, 1].sum(axis=1).min() > STUCK_ACCEPTANCE * length:
+            break
+    return states, result["gaps"].mean()
 
 
 def _normal_law(model: Model, draws: Particles) -> tuple[Array, Array, float]:

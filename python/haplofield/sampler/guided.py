@@ -33,10 +33,11 @@ NOISE = Axis((0, 1, 0, 0), 1.35)
 TIME = Axis((0, 0, 1, 0), 2.0)
 SPACE = Axis((0.5, 0, 0, 1), 3.0)  # along the ridge where s² / δ is fixed
 CYCLE = ((NOISE,), (TIME,), (NOISE,), (SPACE,))  # for fields with their own factors; σ is slowest
-TOGETHER = ((NOISE, TIME, SPACE),)
+# For fields with one factor. The errors of the three axes add up, so their nodes are closer.
+TOGETHER = (tuple(axis._replace(spacing=axis.spacing / 2) for axis in (NOISE, TIME, SPACE)),)
 
-TARGET_ACCEPTANCE = 0.75
-DURATION = 9.0  # of a trajectory, in units in which the prior of z has a period of 2π
+TARGET_ACCEPTANCE = 0.72
+DURATION = 7.0  # of a trajectory, in units in which the prior of z has a period of 2π
 TEMPERING_DURATION = 1.5
 FIRST_TEMPERATURE = 1e-3
 RISE = 2.5  # of the temperature in a stage
@@ -175,7 +176,7 @@ class DefaultKernel:
         # of the energy error goes as their number times spacing⁴. Powers of √2 let the stages share
         # their tables of factors.
         pinned = np.sum(1 - tuning["gains"] ** 2) + 0.05 * tuning["anchor"].size
-        closeness = 2 ** (round(math.log2(max(float(pinned), 50)) / 2) / 2) * CLOSE
+        closeness = 2 ** (round(math.log2(max(float(pinned), 50)) / 2) / 2)
         lines = [
             Line(
                 [axis._replace(spacing=axis.spacing / closeness) for axis in axes],
@@ -217,7 +218,6 @@ class DefaultKernel:
         return Population(particles, result["log_likelihood"], tuning | adapted, acceptance)
 
 
-CLOSE = 1.0
 
 
 def leapfrog_steps(step: float, duration: float) -> int:

@@ -88,6 +88,6 @@ class Job:
         statistics["composite_log_likelihood"] = self.model.native.log_likelihood(
             particles, self.settings.threads
         )
-        verdict = diagnose(self.model, table, log_evidence, self.settings.particles)
+        verdict = diagnose(self.model, table, log_evidence, self.settings)
         verdict = replace(verdict, statistics=statistics)
         return Sample(particles, len(replicates), log_evidence, verdict, self.settings)

@@ -16,7 +16,9 @@ Array = NDArray[np.float64]
 Slopes = Sequence[float]  # of log (s, σ, τ, δ)
 
 SIZE = (1.0, 1.0, 0.0, 0.0)
-SHARED_NOISE_WEIGHT = 0.1
+# A parameter that the data hold drags z along, which is mass enough. Lighter, it moves further.
+LIGHTNESS = 0.3
+SHARED_NOISE_WEIGHT = 0.3
 
 
 def has_one_factor(model: Model) -> bool:
@@ -87,7 +89,7 @@ def mass_matrix(model: Model, directions: Sequence[Slopes], curvature: Array) ->
     elif directions[0][1]:
         for phi in np.unique(model.phi_index[:, 1]):
             _lighten(mass, fields + np.flatnonzero(model.phi_index[:, 1] == phi))
-    return prior_curvature(model, directions) + mass
+    return prior_curvature(model, directions) + LIGHTNESS * mass
 
 
 def _lighten(mass: Array, together: NDArray[np.intp]) -> None:

@@ -1,5 +1,6 @@
 """The diagnostics in plain words: one verdict for prevalences, and one for parameters."""
 
+from haplofield.sampler.settings import Settings
 import math
 
 import pandas as pd
@@ -12,7 +13,7 @@ APART_RHAT = 1.5  # chains that differ this much are in different modes
 MANY_FIELDS = 32
 
 
-def diagnose(model: Model, table: pd.DataFrame, log_evidence: Array, particles: int) -> Diagnostics:
+def diagnose(model: Model, table: pd.DataFrame, log_evidence: Array, settings: Settings) -> Diagnostics:
     """The verdict on replicates with this mixing table and these estimates of the log evidence."""
     n, needs = len(log_evidence), shortfalls(table)
     poor = table[needs > 1]
@@ -46,10 +47,13 @@ def diagnose(model: Model, table: pd.DataFrame, log_evidence: Array, particles: 
             f"({_figures(prevalences)}) and on the parameters ({_figures(parameters)}). {error}"
         )
     if len(poor):
-        verdict += " " + _advice(model, table["rhat"].max(), needs.max(), particles)
+        verdict += " " + _advice(model, table["rhat"].max(), needs.max(), settings.particles)
+    # SMC estimates the evidence itself without bias, and the default sampler its logarithm.
+    is_smc = settings.sampler == "published"
+    pooled = logsumexp(log_evidence) - math.log(n) if is_smc else log_evidence.mean()
     return Diagnostics(
         table=table,
-        log_evidence=float(logsumexp(log_evidence) - math.log(n)),
+        log_evidence=float(pooled),
         log_evidence_se=float(log_evidence.std(ddof=1) / math.sqrt(n)) if n > 1 else math.nan,
         converged=n > 1 and not len(poor),
         verdict=verdict,
