@@ -3,7 +3,7 @@
 Draws small studies from the prior and fits each. If the fits are right, the rank of a true value
 among its posterior draws is uniform. Draws the rank plots, and exits 1 if they are not uniform.
 
-    python tests/statistical/calibration.py [--basis interactions] [--studies 200] [-o build/]
+    python tests/statistical/calibration.py [--model surveillance] [--design exclusive]
 """
 
 import argparse
@@ -26,7 +26,7 @@ from haplofield.posterior.prediction import choose_haplotypes, prevalence_draws
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "python"))
 from support import prior_particles
-from support.invariance import LABELS, MARKERS, independent_counts, study
+from support.invariance import DESIGNS, independent_counts, study
 
 POOLS = 14
 DRAWS = 39  # so that ranks take 40 values
@@ -34,38 +34,41 @@ BINS = 10
 LEVEL = 0.01  # for all the tests together
 
 
-def ranks(basis, particles, seed):
+def ranks(design, choices, particles, seed):
     rng = np.random.default_rng(seed)
     options = {"covariates": ["pfpr"], "neighbors": 5, "space_scale": 10, "time_scale": 4}
-    options["basis"] = basis
+    options |= choices
     # The last pool is held out. Its neighbours are then the ones that a prediction uses.
-    whole = hf.read_pools(study(POOLS + 1, 3, rng), markers=MARKERS[:3])
+    whole = study(POOLS + 1, design, rng)
     model = build_model(whole, **options)
     assert np.allclose(model.weights, 1)
+    if model.options.trend:  # centred as the fit will centre it, without the last pool
+        model.design[:, -1] = model.year - model.year[:-1].mean()
     truth = prior_particles(model, 1, seed=int(rng.integers(2**62)))
     table = whole.table.assign(present=independent_counts(model, truth, rng)[:, 0].astype(int))
     held_out = whole.row_pool == POOLS
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", hf.ConvergenceWarning)
-        pools = hf.read_pools(table[~held_out], markers=MARKERS[:3])
+        pools = hf.read_pools(table[~held_out], markers=whole.markers)
         fit = hf.fit(pools, particles=particles, replicates=2, seed=seed, threads=1, progress=False,
-                     **options)  # fmt: skip
+                     evidence=False, **options)  # fmt: skip
 
     held = len(posterior_of(fit).particles)
     drawn = posterior_of(fit).particles.take(np.linspace(0, held - 1, DRAWS).astype(int))
     field = rng.integers(model.basis.fields)
 
     def parameters(theta):
-        values = [*theta.eta[:, field].T, *theta.coefficients[:, field].T, theta.kappa]
-        return dict(zip(["s", "σ", "τ", "δ", "μ", "β", "κ"], values, strict=True))
+        values = [*theta.eta[:, field].T, theta.kappa, *theta.coefficients[:, field].T]
+        named = dict(zip(["s", "σ", "τ", "δ", "κ", "μ", "β", "trend"], values, strict=False))
+        return named | ({"ε": theta.wrong} if model.options.wrong_counts else {})
 
     true = parameters(truth)
     found = {name: (values < true[name]).sum() for name, values in parameters(drawn).items()}
-    label = choose_haplotypes(posterior_of(fit), LABELS[0])
+    label = choose_haplotypes(posterior_of(fit), DESIGNS[design][1][0])
     ((_, predicted),) = prevalence_draws(
         posterior_of(fit), whole.sites.tail(1), label, draws=held, threads=1
     )
-    row = held_out & (table["mutation"] == LABELS[0]).to_numpy()
+    row = held_out & (table["mutation"] == DESIGNS[design][1][0]).to_numpy()
     sample = rng.choice(predicted.prevalence.ravel(), DRAWS, replace=False)
     found["prediction"] = (sample < count_prevalences(model, truth)[row].item()).sum()
     return found
@@ -74,7 +77,9 @@ def ranks(basis, particles, seed):
 def draw(counts, p_values, path):
     figure = Figure(figsize=(11, 5), layout="constrained")
     low, high = stats.binom.interval(0.99, counts.sum().iloc[0], 1 / BINS)
-    for axes, name in zip(figure.subplots(2, 4, sharey=True).flat, counts, strict=True):
+    for axes, name in zip(
+        figure.subplots(2, len(counts.columns) // 2, sharey=True).flat, counts, strict=True
+    ):
         axes.axhspan(low, high, color="0.88")
         axes.bar((counts.index + 0.5) / BINS, counts[name], width=0.9 / BINS, color="#2b6a99")
         axes.set_title(f"{name} (p = {p_values[name]:.2f})")
@@ -85,19 +90,29 @@ def draw(counts, p_values, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--basis", default="helmert", choices=["helmert", "interactions"])
+    parser.add_argument("--model", default="paper", choices=["paper", "surveillance"])
+    parser.add_argument("--basis", choices=["helmert", "interactions", "linkage"])
+    parser.add_argument("--design", default="three", choices=DESIGNS)
     parser.add_argument("--studies", type=int, default=200)
     parser.add_argument("--particles", type=int, default=12)
     parser.add_argument("-o", "--output", type=Path, default=Path("build"))
     arguments = parser.parse_args()
     with ProcessPoolExecutor() as pool:
-        task = partial(ranks, arguments.basis, arguments.particles)
+        task = partial(
+            ranks,
+            arguments.design,
+            {"model": arguments.model, "basis": arguments.basis},
+            arguments.particles,
+        )
         found = pd.DataFrame(pool.map(task, range(arguments.studies)))
 
     counts = (found * BINS // (DRAWS + 1)).apply(np.bincount, minlength=BINS)
     p_values = counts.apply(lambda column: stats.chisquare(column).pvalue)
     arguments.output.mkdir(parents=True, exist_ok=True)
-    path = arguments.output / f"calibration-{arguments.basis}.png"
+    path = (
+        arguments.output
+        / f"calibration-{arguments.basis or arguments.model}-{arguments.design}.png"
+    )
     draw(counts, p_values, path)
     print(p_values.round(3).to_string(), f"Rank plots: {path}", sep="\n")
     uniform = p_values.min() >= LEVEL / len(p_values)

@@ -1,6 +1,7 @@
 """The model's priors, and their TOML file."""
 
 import difflib
+import inspect
 import math
 from dataclasses import asdict, dataclass, fields
 from numbers import Real
@@ -82,6 +83,8 @@ class Priors:
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
+
+Priors.__new__.__signature__ = inspect.signature(Priors.__init__)  # type: ignore[attr-defined]
 
 # Wide enough for logits near −12, and for one τ and one δ that all fields share.
 _SURVEILLANCE = {

@@ -20,6 +20,7 @@ from haplofield.model.options import ModelOptions, takes_model_options
 from haplofield.model.particles import ETA_NAMES, Particles
 from haplofield.model.prevalence import count_prevalences, draw_counts
 from haplofield.tables.headers import Layout
+from haplofield.tables.pipes import remembering_pipes
 from haplofield.tables.reading import Source, read_table
 
 DEFAULT_TESTED = 100
@@ -28,6 +29,7 @@ PLACES = Layout(["lat", "lon", "year"], optional=["pool", "mutation", "present",
 
 
 @takes_model_options
+@remembering_pipes()
 def simulate(
     like: Pools | Source,
     *,

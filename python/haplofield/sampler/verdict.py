@@ -1,6 +1,5 @@
 """The diagnostics in plain words: one verdict for prevalences, and one for parameters."""
 
-from haplofield.sampler.settings import Settings
 import math
 
 import pandas as pd
@@ -8,12 +7,15 @@ from scipy.special import logsumexp
 
 from haplofield.model.model import Array, Model
 from haplofield.sampler.diagnostics import MOST_RHAT, PREVALENCE, Diagnostics, shortfalls
+from haplofield.sampler.settings import Settings
 
 APART_RHAT = 1.5  # chains that differ this much are in different modes
 MANY_FIELDS = 32
 
 
-def diagnose(model: Model, table: pd.DataFrame, log_evidence: Array, settings: Settings) -> Diagnostics:
+def diagnose(
+    model: Model, table: pd.DataFrame, log_evidence: Array, settings: Settings
+) -> Diagnostics:
     """The verdict on replicates with this mixing table and these estimates of the log evidence."""
     n, needs = len(log_evidence), shortfalls(table)
     poor = table[needs > 1]

@@ -23,10 +23,10 @@ def test_order_and_neighbours_equal_the_reference(shared):
 
 def test_weights_equal_the_reference(shared):
     point, model, _ = reference_point(shared)
-    keys = zip(model.pools.table["pool"], model.row_care, model.row_value, strict=True)
+    keys = zip(model.pools.table["pool"], model.pools.table["mutation"], strict=True)
     ours = dict(zip(keys, model.weights, strict=True))
     rows = pd.read_csv(shared / "data/dhps3.csv").itertuples()
-    weights = [ours[row.pool, *parse_label(row.mutation, model.pools.markers)] for row in rows]
+    weights = [ours[row.pool, parse_label(row.mutation, model.pools.markers).text] for row in rows]
     np.testing.assert_allclose(weights, point["row_weights"], rtol=1e-8)
 
 
@@ -37,7 +37,9 @@ def test_default_scales_of_the_real_data(shared):
 
 def test_weights_of_the_papers_example():
     care, value = np.array([1, 1, 2, 3, 7, 7]), np.array([1, 0, 2, 3, 3, 7])
-    weights = leverage_weights(np.zeros(6, int), care, value)
+    weights = leverage_weights(
+        np.zeros(6, int), np.arange(6), np.arange(8) & care[:, None] == value[:, None]
+    )
     np.testing.assert_allclose(weights, [1 / 2, 1 / 2, 1, 2 / 3, 2 / 3, 2 / 3])
 
 
@@ -46,11 +48,11 @@ def test_weights_are_leverages_of_the_configuration_matrix(markers):
     rng = np.random.default_rng(markers)
     care = rng.integers(1, 2**markers, 60)
     value, pool = rng.integers(0, 2**markers, 60) & care, np.repeat([0, 1, 2], [1, 19, 40])
-    matrix = (np.arange(2**markers) & care[:, None] == value[:, None]).astype(float)
-    matrix -= matrix.mean(axis=1, keepdims=True)
+    members = np.arange(2**markers) & care[:, None] == value[:, None]
+    matrix = members - members.mean(axis=1, keepdims=True)
     blocks = [matrix[pool == d] for d in range(3)]
     expected = np.concatenate([np.diag(b @ np.linalg.pinv(b, rcond=1e-9)) for b in blocks])
-    np.testing.assert_allclose(leverage_weights(pool, care, value), expected, rtol=1e-8)
+    np.testing.assert_allclose(leverage_weights(pool, np.arange(60), members), expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize("pools", [1, 2, 5])

@@ -8,30 +8,44 @@ from haplofield.data.pools import read_pools
 from haplofield.model.model import build_model
 from haplofield.model.priors import Priors
 from haplofield.native import core
-from haplofield.sampler import guided as default
-from haplofield.sampler import smc
-from haplofield.sampler.guided import DefaultKernel
+from haplofield.sampler import guided, smc
+from haplofield.sampler.guided import DefaultKernel, Target
 from haplofield.sampler.mass import prior_curvature
 from haplofield.sampler.scheduling import sample
 from haplofield.sampler.settings import Settings
 from support import small_pools, small_table
 from support.invariance import shifts
 
+SURVEILLANCE = {"model": "surveillance"}
+
 
 @pytest.mark.parametrize(
     ("cycle", "options"),
     [
-        ([default.NOISE], {"markers": 2}),
-        ([default.TIME], {"markers": 2}),
-        ([default.SPACE], {"markers": 2, "likelihood": "binomial"}),
-        (default.CYCLE, {"markers": 3}),
-        (default.CYCLE, {"markers": 4, "basis": "interactions"}),
+        ([[guided.NOISE]], {"design": "two", "only": "trajectories"}),
+        ([[guided.TIME]], {"design": "two", "only": "trajectories"}),
+        ([[guided.SPACE]], {"design": "two", "only": "trajectories", "likelihood": "binomial"}),
+        (None, {"design": "one", "only": "trajectories"}),
+        (None, {"design": "three"}),
+        (None, {"design": "four", "basis": "interactions"}),
+        (None, {"design": "four", "only": "trajectories", **SURVEILLANCE}),
+        (None, {"design": "three-alleles", **SURVEILLANCE}),
+        (None, {"design": "exclusive", **SURVEILLANCE}),
+        (None, {"design": "two", "ranges": "own", "likelihood": "binomial", **SURVEILLANCE}),
     ],
-    ids=["noise", "time", "space", "helmert", "interactions"],
+    ids=lambda value: "-".join(value.values()) if isinstance(value, dict) else "",
 )
 def test_trajectories_leave_the_tempered_posterior_invariant(cycle, options):
     z, acceptance = shifts(cycle, repeats=1200, **options)
     assert 0.3 < acceptance < 0.95
+    assert z.abs().max() < 4, z.round(1).to_dict()
+
+
+@pytest.mark.parametrize("move", ["coefficients", "jumps"])
+@pytest.mark.parametrize("ranges", ["own", "shared"])
+def test_each_gibbs_move_leaves_it_invariant(move, ranges):
+    z, _ = shifts(design="three-alleles", only=move, repeats=800, ranges=ranges, **SURVEILLANCE)
+    assert z["f"] != 0
     assert z.abs().max() < 4, z.round(1).to_dict()
 
 
@@ -41,16 +55,18 @@ def tuned(pools=20, **options):
     rng = np.random.default_rng(0)
     population = kernel.from_prior(rng)
     for temperature in (0.01, 0.03, 0.1, 0.3, 0.6, 1, 1, 1):
-        population = kernel.mutate(population, np.array([7, 15]), temperature, rng)
+        population = kernel.mutate(population, np.array([3, 7]), temperature, rng)
     return kernel, population, kernel.proposal(population.tuning, 1.0)
 
 
 @pytest.mark.parametrize("options", [{}, {"basis": "interactions", "likelihood": "binomial"}])
-def test_the_force_is_the_gradient_of_the_exact_energy(options):
+def test_fine_steps_keep_the_energy(options):
     kernel, population, proposal = tuned(**options)
-    lines = [line._replace(spacing=0.04) for line in proposal.lines]
+    lines = [line._replace(axes=[line.axes[0]._replace(spacing=0.04)]) for line in proposal.lines]
     fine = proposal._replace(lines=lines, step=0.002, steps=300)
-    result = core.run_chains(kernel.native, population.particles, fine, 1.0, 1, len(lines), 0)
+    result = core.run_chains(
+        kernel.native, population.particles, fine, Target(1.0), 1, len(lines), 0
+    )
     trajectories, accepted = result["tallies"].sum(axis=0).T[:2]
     assert (accepted / trajectories).min() > 0.99
     assert np.log(result["particles"]["eta"] / population.particles.eta).std(axis=0).min() > 0.02
@@ -79,7 +95,7 @@ def test_the_temperature_does_not_leap_while_the_chains_stall():
 
 def test_the_priors_curvature_is_its_hessian_where_fields_are_alike():
     model = build_model(small_pools(5), basis="interactions")
-    fields, direction = model.basis.fields, np.array(default.SPACE.slopes)
+    fields, direction = model.basis.fields, np.array(guided.SPACE.direction)
     shapes = model.phi_shape + np.bincount(
         model.phi_index.ravel(), np.tile(model.eta_shape, fields)
     )
@@ -93,19 +109,29 @@ def test_the_priors_curvature_is_its_hessian_where_fields_are_alike():
         return (log_eta @ model.eta_shape).sum() + shapes @ np.log(rates)
 
     x = np.random.default_rng(0).normal(0, 1e-3, 2 * fields)
-    hessian = prior_curvature(model, direction)[: 2 * fields, : 2 * fields]
+    hessian = prior_curvature(model, [direction])[: 2 * fields, : 2 * fields]
     assert energy(x) + energy(-x) - 2 * energy(0 * x) == pytest.approx(x @ hessian @ x, rel=1e-4)
 
 
 def test_diverging_trajectories_are_rejected_and_leave_no_trace():
     kernel, population, proposal = tuned()
-    starts = population.particles.take(np.array([0, 15]))
-    wild = core.run_chains(kernel.native, starts, proposal._replace(step=1e6), 1.0, 1, 8, 0)
+    starts = population.particles.take(np.array([0, 7]))
+    wild = core.run_chains(
+        kernel.native,
+        starts,
+        proposal._replace(step=1e6, draws_coefficients=False),
+        Target(1.0),
+        1,
+        8,
+        0,
+    )
     np.testing.assert_array_equal(wild["particles"]["f"], starts.f)
 
     # One thread reuses its working memory for the second chain.
     broken = replace(starts, f=starts.f * np.array([np.nan, 1])[:, None, None])
-    runs = [core.run_chains(kernel.native, s, proposal, 1.0, 1, 8, 0) for s in (starts, broken)]
+    runs = [
+        core.run_chains(kernel.native, s, proposal, Target(1.0), 1, 8, 0) for s in (starts, broken)
+    ]
     assert not np.array_equal(runs[0]["particles"]["f"][1], starts.f[1])
     np.testing.assert_array_equal(*(run["particles"]["f"][1] for run in runs))
 
@@ -114,7 +140,7 @@ def test_diverging_trajectories_are_rejected_and_leave_no_trace():
 def test_a_particle_outside_the_prior_stays_where_it_is(value):
     kernel, population, proposal = tuned(5)
     starts = replace(population.particles, eta=np.full_like(population.particles.eta, value))
-    result = core.run_chains(kernel.native, starts, proposal, 1.0, 1, 4, 0)
+    result = core.run_chains(kernel.native, starts, proposal, Target(1.0), 1, 4, 0)
     np.testing.assert_array_equal(result["particles"]["f"], starts.f)
 
 
@@ -129,11 +155,11 @@ def test_a_proposal_that_does_not_fit_is_refused():
     ]:
         with pytest.raises(ValueError, match=message):
             bad = proposal._replace(**change)
-            core.run_chains(kernel.native, population.particles, bad, 1.0, 1, 1, 0)
+            core.run_chains(kernel.native, population.particles, bad, Target(1.0), 1, 1, 0)
 
 
 def test_an_interrupt_ends_a_chain():
     kernel, population, proposal = tuned(5)
     threading.Timer(0.05, kernel.native.interrupt).start()
     with pytest.raises(RuntimeError, match="interrupted"):
-        core.run_chains(kernel.native, population.particles, proposal, 1.0, 1, 10**9, 0)
+        core.run_chains(kernel.native, population.particles, proposal, Target(1.0), 1, 10**9, 0)

@@ -32,8 +32,8 @@ def small_table(pools=24, seed=0):
     return pd.DataFrame(rows, columns=columns)
 
 
-def small_pools(pools=24, seed=0):
-    return read_pools(small_table(pools, seed), markers="dhps3")
+def small_pools(pools=24, seed=0, markers="dhps3"):
+    return read_pools(small_table(pools, seed), markers=markers)
 
 
 def prior_particles(model, n, seed=0):

@@ -15,16 +15,32 @@ from haplofield.model.particles import Particles
 from haplofield.model.prevalence import count_prevalences
 from haplofield.model.priors import Priors
 from haplofield.native import core
-from haplofield.sampler.guided import DefaultKernel
+from haplofield.sampler.guided import DefaultKernel, Target
 from support import prior_particles
 
 MARKERS = ["dhps:A437G", "dhps:K540E", "dhps:A581G", "dhps:A613S"]
 LABELS = ["dhps 437G", "dhps 540E", "dhps 581G", "dhps 613S"]
+# Markers and labels, by name. The labels are linearly independent, so every weight is 1.
+DESIGNS = {
+    "one": (MARKERS[:1], LABELS[:1]),
+    "two": (MARKERS[:2], [*LABELS[:2], "dhps 437G-540E"]),
+    "three": (MARKERS[:3], [*LABELS[:3], "dhps 437G-540E"]),
+    "four": (MARKERS, [*LABELS, "dhps 437G-540E"]),
+    "three-alleles": (
+        ["dhps:S436A", "dhps:S436F", "dhps:A437G"],
+        ["dhps 437G", "dhps 436A", "dhps 436F", "dhps 436A-437G"],
+    ),
+    "exclusive": (
+        ["k13:C469Y[validated]", "k13:C469F[candidate]", "k13:R561H[validated]"],
+        ["k13 validated", "k13 469F", "k13 561H"],
+    ),
+}
 TEMPERATURE = 0.5
 
 
-def study(pools, markers, rng):
-    """A table with no counts yet. Its labels are linearly independent, so every weight is 1."""
+def study(pools, design, rng):
+    """Pools with no counts yet."""
+    markers, labels = DESIGNS[design]
     sites = pd.DataFrame(
         {
             "pool": [f"p{i:03d}" for i in range(pools)],
@@ -35,9 +51,9 @@ def study(pools, markers, rng):
             "tested": rng.integers(20, 150, pools),
         }
     )
-    labels = pd.DataFrame({"mutation": [*LABELS[:markers], "dhps 437G-540E"]})
-    table = sites.merge(labels, how="cross").assign(present=0)
-    return table[(table["mutation"] == LABELS[0]) | (rng.random(len(table)) < 0.7)]
+    table = sites.merge(pd.DataFrame({"mutation": labels}), how="cross").assign(present=0)
+    reported = (table["mutation"] == labels[0]) | (rng.random(len(table)) < 0.7)
+    return read_pools(table[reported], markers)
 
 
 def independent_counts(model, particles, rng):
@@ -45,7 +61,9 @@ def independent_counts(model, particles, rng):
     p = count_prevalences(model, particles)
     if model.overdispersed:
         p = rng.beta(particles.kappa * p + 1e-300, particles.kappa * (1 - p) + 1e-300)
-    return rng.binomial(model.tested.astype(int)[:, None], p).astype(float)
+    tested = model.tested.astype(int)[:, None]
+    right, wrong = rng.binomial(tested, p), rng.integers(tested + 1, size=p.shape)
+    return np.where(rng.random(p.shape) < particles.wrong, wrong, right).astype(float)
 
 
 def statistics(model, particles, log_likelihood):
@@ -58,21 +76,27 @@ def statistics(model, particles, log_likelihood):
         "coefficients": particles.coefficients.mean(axis=(1, 2)),
         "coefficients squared": np.square(particles.coefficients).mean(axis=(1, 2)),
         "kappa": log_kappa,
-        "kappa squared": np.square(log_kappa - model.log_kappa_mean),
+        "kappa squared": np.square(log_kappa - model.priors.log_kappa_mean),
+        "wrong": particles.wrong,
+        "last coefficient squared": np.square(particles.coefficients[:, :, -1]).mean(axis=1),
     }
     for i, name in enumerate(["s", "sigma", "tau", "delta"]):
         found[name] = log_eta[:, :, i].mean(axis=1)
-        found[f"{name} spread"] = log_eta[:, :, i].var(axis=1)
+        found[f"{name} spread"] = log_eta[:, :, i].var(axis=1).round(12)
         found[f"phi of {name}"] = np.log(particles.phi[:, model.phi_index[-1, i]]) - found[name]
     return pd.DataFrame(found)
 
 
-def shifts(cycle, *, markers, repeats, seed=0, **options):
-    """Each statistic's shift in standard errors, and the acceptance rate."""
+def shifts(cycle=None, *, design, repeats, seed=0, only=None, **options):
+    """Each statistic's shift in standard errors, and the acceptance rate.
+
+    `only` is "trajectories", "coefficients" or "jumps", to test that move alone.
+    """
     rng = np.random.default_rng(seed)
-    pools = read_pools(study(9, markers, rng), markers=MARKERS[:markers])
+    pools = study(9, design, rng)
     priors = Priors(mu_sd=0.5, beta_sd=0.7, s_hyper_shape=8, s_hyper_scale=0.4, sigma_hyper_shape=4,
-                    sigma_hyper_scale=0.5, log_kappa_sd=1)  # fmt: skip
+                    sigma_hyper_scale=0.5, log_kappa_sd=1, logit_wrong_mean=-2, linkage_mean=1,
+                    linkage_sd=1)  # fmt: skip
     model = build_model(pools, covariates=["pfpr"], neighbors=3, priors=priors, **options)
     model = replace(model, weights=model.weights / TEMPERATURE)  # tempering undoes this
     before = prior_particles(model, repeats + 1, seed)
@@ -80,7 +104,7 @@ def shifts(cycle, *, markers, repeats, seed=0, **options):
 
     def kernel_for(model):
         kernel = DefaultKernel(model, core.Model(model), particles=32, threads=1)
-        kernel.cycle = cycle
+        kernel.cycle = cycle or kernel.cycle
         return kernel
 
     # The proposal is tuned on counts of its own, and so knows nothing of any θ under test.
@@ -89,12 +113,20 @@ def shifts(cycle, *, markers, repeats, seed=0, **options):
     for _ in range(6):
         population = kernel.mutate(population, np.array([0, -1]), TEMPERATURE, rng)
     proposal = kernel.proposal(population.tuning, duration=2)
+    if only == "jumps":  # in every pool, and not just those that the tuning's counts made doubtful
+        directions = rng.normal(size=(len(pools), model.basis.fields))
+        proposal = proposal._replace(jump_pools=np.arange(len(pools)), jump_directions=directions)
+    elif only:
+        proposal = proposal._replace(jump_pools=[], jump_directions=proposal.jump_directions[:0])
+    if only:
+        steps = proposal.steps * (only == "trajectories")
+        proposal = proposal._replace(steps=steps, draws_coefficients=only == "coefficients")
 
     before = before.take(np.arange(repeats))
     after, likelihoods, tallies = [], [], 0
     for i, native in enumerate(map(core.Model, models)):
         start = before.take(np.array([i]))
-        result = core.run_chains(native, start, proposal, TEMPERATURE, 1, 8, i)
+        result = core.run_chains(native, start, proposal, Target(TEMPERATURE), 1, 8, i)
         after.append(Particles(**result["particles"]))
         likelihoods.append([native.log_likelihood(start)[0], result["log_likelihood"][0]])
         tallies += result["tallies"].sum(axis=(0, 1))[:2]
@@ -102,4 +134,5 @@ def shifts(cycle, *, markers, repeats, seed=0, **options):
     change = statistics(model, Particles.concatenate(after), last) - statistics(
         model, before, first
     )
-    return change.mean() / (change.sem() + 1e-12), tallies[1] / tallies[0]
+    acceptance = tallies[1] / tallies[0] if tallies[0] else (first != last).mean()
+    return change.mean() / (change.sem() + 1e-12), acceptance

@@ -73,17 +73,19 @@ def haplotype_prevalences(model, coefficients, design, f):
 def count_prevalences(model, coefficients, f):
     """For each count, its label's prevalence and that of all other haplotypes."""
     p = haplotype_prevalences(model, coefficients, model.design, f)[:, model.row_pool]
-    matches = np.arange(len(p))[:, None] & model.row_care == model.row_value
+    matches = model.membership[model.row_label].T
     return (p * matches).sum(0), (p * ~matches).sum(0)
 
 
-def log_likelihood(model, coefficients, kappa, f):
+def log_likelihood(model, coefficients, kappa, f, wrong=0):
     """The weighted composite log likelihood, constants included."""
     p, rest = count_prevalences(model, coefficients, f)
     if model.overdispersed:
         terms = stats.betabinom.logpmf(model.present, model.tested, kappa * p, kappa * rest)
     else:
         terms = stats.binom.logpmf(model.present, model.tested, p)
+    if wrong:
+        terms = np.logaddexp(np.log1p(-wrong) + terms, np.log(wrong / (model.tested + 1)))
     return model.weights @ terms
 
 
