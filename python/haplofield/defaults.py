@@ -8,6 +8,7 @@ DRAWS = 4000  # predictive draws at a place
 MAP_DRAWS = 500  # and in a cell of a map
 MAP_FORMATS = ("tif", "nc", "png")
 AREA_FORMATS = ("csv", "gpkg", "png")
+AREA_POINTS = 12  # for an area 270 km wide
 RUN_MODEL = "surveillance"
 RUN_THRESHOLD = "5%"
 MIN_CARRIERS = 30  # rarer k13 mutations may be counted together
