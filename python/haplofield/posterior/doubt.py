@@ -5,16 +5,19 @@ for such counts gives each one's posterior probability. Any other model bends to
 the same question is put to a prediction of the pool from the other pools.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
 from haplofield import defaults
+from haplofield.data.places import make_way
+from haplofield.data.pools import Pools
 from haplofield.model.model import Array
 from haplofield.model.prevalence import wrong_probabilities
 from haplofield.posterior.count_scores import log_scores
 from haplofield.posterior.draws import Posterior
-from haplofield.posterior.pool_tables import pool_places, with_columns
 from haplofield.posterior.prediction import fitted_draws, prevalence_draws, summarize
 
 DOUBTFUL = 0.5  # a count whose p_wrong is above this
@@ -34,7 +37,7 @@ def count_table(
     summary = summarize(fitted_draws(posterior), level)
     added = {name: summary[statistic] for name, statistic in FITTED.items()}
     added["p_wrong"] = doubts(posterior, threads) if p_wrong is None else p_wrong
-    table = with_columns(posterior.model.pools.table, added)
+    table = make_way(posterior.model.pools.table, added).assign(**added)
     return table.sort_values("p_wrong", ascending=False, kind="stable", ignore_index=True)
 
 
@@ -56,3 +59,9 @@ def doubts(posterior: Posterior, threads: int | None = None) -> Array:
             p, q = (x[position, pools.row_label[rows]] for x in draws[:2])
             log_score[rows] = log_scores(model.present[rows], model.tested[rows], p, q, kappa)
     return expit(logit(ASSUMED_SHARE) - np.log1p(model.tested) - log_score)
+
+
+def pool_places(pools: Pools, covariates: Sequence[str]) -> pd.DataFrame:
+    """The pools as places to predict at: lat, lon, year and the covariates."""
+    values = dict(zip(covariates, pools.covariates(covariates).T, strict=True))
+    return pools.sites[["lat", "lon", "year"]].assign(**values)

@@ -19,7 +19,6 @@ from haplofield.files import PathLike, replacing
 from haplofield.native import core
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.groups import from_groups, log_likelihood_group, to_groups
-from haplofield.posterior.groups import posterior_dataset as posterior_dataset
 from haplofield.version import __version__
 
 if TYPE_CHECKING:

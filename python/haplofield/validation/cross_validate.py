@@ -11,13 +11,13 @@ import pandas as pd
 from haplofield import defaults
 from haplofield.answers.status import say
 from haplofield.checks import choose_seed, number_between, whole_number
+from haplofield.data.places import make_way
 from haplofield.data.pools import Pools, read_pools, source_name
 from haplofield.errors import ConvergenceWarning, DataWarning, InputError
 from haplofield.executor import Scheduler, run_tasks
 from haplofield.files import PathLike
 from haplofield.model.options import ModelOptions
 from haplofield.outputs import check_folder, make_folder
-from haplofield.posterior.pool_tables import with_columns
 from haplofield.posterior.prediction import MOST_DRAWS
 from haplofield.tables.reading import Source
 from haplofield.validation.baseline import neighbor_baseline
@@ -136,7 +136,8 @@ def _collect(job: Job, splits: list[Fold], results: list[FoldResult]) -> CrossVa
         added: dict[str, Any] = {"fold": fold.name, **scores}
         added["covered"] = covered(pd.DataFrame(scores), job.level).to_numpy()
         added["baseline"] = neighbor_baseline(*map(job.pools.subset, (fold.training, fold.test)))
-        part = with_columns(table[table["pool"].isin(fold.test)], added | result.marks)
+        added |= result.marks
+        part = make_way(table[table["pool"].isin(fold.test)], added).assign(**added)
         parts.append(part)
         summaries.append(
             {

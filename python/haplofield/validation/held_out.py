@@ -22,8 +22,8 @@ from haplofield.fitting.result import posterior_of
 from haplofield.model.priors import Priors, given_priors
 from haplofield.posterior.cautions import Cautions
 from haplofield.posterior.count_scores import score_counts
+from haplofield.posterior.doubt import pool_places
 from haplofield.posterior.draws import Posterior
-from haplofield.posterior.pool_tables import pool_places
 from haplofield.posterior.prediction import prevalence_draws, summarize
 from haplofield.tables.tidy import COUNT_COLUMNS, SITE_COLUMNS
 from haplofield.validation.folds import Fold

@@ -11,6 +11,7 @@ import pandas as pd
 
 from haplofield.files import PathLike, write_csv
 from haplofield.outputs import make_folder
+from haplofield.tables.headers import Layout
 from haplofield.tables.reading import read_table
 from haplofield.validation.scores import error_table
 
@@ -68,14 +69,15 @@ def read_validation(folder: PathLike) -> CrossValidation:
     One saved by release 0.2.0 has no `baseline`, `cautions` or `options`.
     """
     texts, numbers = ("pool", "mutation", "fold"), ("present", "tested", *SCORES)
-    table = read_table(Path(folder) / PREDICTIONS, texts + numbers)
+    table = read_table(Path(folder) / PREDICTIONS, Layout(texts + numbers, optional=["baseline"]))
     predictions: dict[str, object] = {name: table.text(name, required=True) for name in texts}
     predictions |= {name: table.numbers(name) for name in numbers}
 
-    fits = read_table(Path(folder) / FOLDS, ["fold", "scheme", "converged"])
-    names = [name for name in ("fold", "scheme", "cautions", "options") if name in fits.frame]
+    later = ["cautions", "options"]
+    fits = read_table(Path(folder) / FOLDS, Layout(["fold", "scheme", "converged"], optional=later))
+    names = [name for name in ("fold", "scheme", *later) if name in fits]
     folds: dict[str, object] = {name: fits.text(name) for name in names}
     folds["converged"] = [text.casefold() == "true" for text in fits.text("converged")]
-    if "options" in folds and "baseline" in table.frame:
+    if "options" in folds and "baseline" in table:
         predictions["baseline"] = table.numbers("baseline", {})  # blank where there is none
     return CrossValidation(pd.DataFrame(predictions), pd.DataFrame(folds))
