@@ -168,14 +168,15 @@ def from_groups(
         neighbors=constant["neighbors"].to_numpy(),
     )
 
-    stored, statistics = groups["diagnostics"], groups.get("sample_stats", {})
+    stored = groups["diagnostics"]
+    statistics = groups["sample_stats"].items() if "sample_stats" in groups else ()
     diagnostics = Diagnostics(
         table=stored[[name for name in COLUMNS if name in stored]].to_dataframe(),
         log_evidence=float(stored["log_evidence"]),
         log_evidence_se=float(stored["log_evidence_se"]),
         converged=bool(stored["converged"]),
         verdict=str(stored["verdict"].item()),
-        statistics={str(name): x.to_numpy().ravel() for name, x in statistics.items()},
+        statistics={str(name): x.to_numpy().ravel() for name, x in statistics},
     )
     particles = _particles(groups["posterior"])
     log_evidence = stored["chain_log_evidence"].to_numpy()

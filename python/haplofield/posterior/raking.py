@@ -89,14 +89,14 @@ def _expected_shares(counts: Counts, prevalences: NDArray[np.floating]) -> Array
     kept = np.flatnonzero(~excluded)
     if not len(kept):
         return None
-    shares = np.zeros(len(excluded))
+    shares = np.zeros(len(prevalences))
     if len(kept) == 1:
         shares[kept] = 1
         return shares
 
     # Haplotypes that no count tells apart keep their ratios, so they are raked as one class.
     members = counts.members[:, kept]
-    telling = members.any(axis=1) & ~members.all(axis=1)
+    telling = (members != members[:, :1]).sum(axis=1) > 0
     order = np.lexsort(members[telling]) if telling.any() else np.arange(len(kept))
     kept, members = kept[order], members[:, order]
     is_first = np.r_[True, (members[:, 1:] != members[:, :-1]).any(axis=0)]

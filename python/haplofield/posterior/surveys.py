@@ -86,7 +86,7 @@ def survey_tables(
         {
             "pool": pools.sites["pool"].to_numpy()[pool],
             "mutation": np.array([label.text for label in labels], dtype=object)[row_label],
-            **{name: columns[name].astype(np.float64).clip(0, 1) for name in SUMMARIES},
+            **{name: columns[name].clip(0, 1) for name in SUMMARIES},
             "in_sample": columns["in_sample"].clip(0, 1),
             "rests_on_prior": np.array(list(map(reported.rests_on_prior, labels)))[row_label],
             "doubtful_count": np.isin(pool, pools.row_pool[p_wrong > DOUBTFUL]),
@@ -118,7 +118,7 @@ def _pool_rows(
         else:
             label, p, shares = np.arange(len(wanted)), wanted @ p, wanted @ shares
         found = {"label": label, "in_sample": shares, "contradictory": np.full(len(label), clash)}
-        yield found | summarize(p, level)
+        yield found | summarize(p.astype(np.float64), level)
 
 
 def _prevalences(posterior: Posterior) -> Iterator[NDArray[np.float32]]:

@@ -22,12 +22,12 @@ def neighbor_baseline(training: Pools, test: Pools) -> NDArray[np.float64]:
     are its inverse square. A label that no training pool reports gets NaN.
     """
     space_scale, time_scale = median_scales(_points(training.sites))
-    known = dict(list(training.table.groupby("mutation")))
+    known = training.table.groupby("mutation").indices
     result = np.full(len(test.table), np.nan)
     for label, rows in test.table.groupby("mutation").indices.items():
         if label not in known:
             continue
-        counts = known[label]
+        counts = training.table.iloc[known[label]]
         there, here = _points(counts), np.column_stack(_points(test.table.iloc[rows]))
         near = nearest_pools(there, here, min(NEIGHBORS, len(counts)), space_scale, time_scale)
         lat, lon, year = here.T[:, :, None]

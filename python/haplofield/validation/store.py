@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -33,7 +34,8 @@ def load_fold(folder: Path, key: str, columns: tuple[str, ...], rows: int) -> Fo
         stored = json.loads(path.read_text(encoding="utf-8"))
         matches = stored.pop("key") == key
         result = FoldResult(**stored)
-        stored_columns = [*(result.scores[name] for name in columns), *result.marks.values()]
+        stored_columns: list[Sequence[float]] = [result.scores[name] for name in columns]
+        stored_columns += result.marks.values()
         if matches and all(len([float(x) for x in values]) == rows for values in stored_columns):
             return result
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
