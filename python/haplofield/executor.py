@@ -5,11 +5,12 @@ A task must give the same result whenever it runs, because Dask repeats those of
 
 import pickle
 import secrets
+import sys
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -79,6 +80,15 @@ def connected(scheduler: Scheduler) -> Iterator[Any]:
         raise InputError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
     with client:
         yield client
+
+
+@contextmanager
+def off_the_cluster() -> Iterator[None]:
+    """For writing netCDF. Beside a default Client, xarray takes its file locks on the scheduler,
+    and the write fails if that is gone or has dropped the lock."""
+    dask = sys.modules.get("dask")
+    with nullcontext() if dask is None else dask.config.set(scheduler="synchronous"):
+        yield
 
 
 class LocalQueue:

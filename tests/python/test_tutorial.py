@@ -4,6 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -11,12 +12,11 @@ from support import run_command
 
 TUTORIAL = (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8")
 QUICK = {  # a later option overrides an earlier one
-    "prepare": "",
-    "fit": "--particles 4 --replicates 1",
-    "map": "--resolution 1 --draws 50",
+    "run": "--particles 4 --replicates 1 --resolution 2 --draws 20",
+    "areas": "--draws 20 --points 4 --formats csv",
     "trends": "--draws 50",
     "cv": "--particles 4 --replicates 1 --folds 2 --draws 100",
-    "report": "--resolution 2 --draws 20 --years 2015 --haplotype 'dhps 540E'",
+    "report": "--resolution 3 --draws 20",
 }
 
 
@@ -28,7 +28,7 @@ def folder(shared, tmp_path_factory):
     for name, text in re.findall(r"Save this as `(.+?)`:\s+```csv\n(.+?)```", TUTORIAL, re.S):
         (folder / name).write_text(text, encoding="utf-8")
     lines = re.findall(r"^\$ haplofield (.+)", TUTORIAL.replace("\\\n", ""), re.M)
-    assert {line.split()[0] for line in lines} == set(QUICK)
+    assert [line.split()[0] for line in lines] == list(QUICK)
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         for line in lines:
@@ -37,7 +37,7 @@ def folder(shared, tmp_path_factory):
 
 
 def test_the_tutorial_makes_every_file_that_it_names(folder):
-    names = re.findall(r"`([\w./-]+(?:\.(?:csv|nc|png|html)|/))`", TUTORIAL)
+    names = re.findall(r"`(?!demo/)([\w./-]+(?:\.(?:csv|nc|png|html)|/))`", TUTORIAL)
     assert len(names) > 6
     assert [name for name in names if not (folder / name).exists()] == []
     report = (folder / "report.html").read_text(encoding="utf-8")
@@ -45,6 +45,8 @@ def test_the_tutorial_makes_every_file_that_it_names(folder):
 
 
 def test_540e_in_2015_is_high_in_east_africa_and_low_in_west_africa(folder):
-    median = xr.load_dataset(folder / "maps/dhps-540E.nc")["median"].sel(year=2015)
+    median = xr.load_dataset(folder / "out/maps/dhps-540E.nc")["median"].sel(year=2015)
     assert median.sel(lat=slice(3, -10), lon=slice(30, 40)).mean() > 0.7
     assert median.sel(lat=slice(15, 6), lon=slice(-16, 10)).mean() < 0.1
+    above = pd.read_csv(folder / "out/areas.csv").set_index("area")["above_50"]
+    assert above["Kigali City"] > 0.9 and above["Bamako"] < 0.1

@@ -48,7 +48,7 @@ def areas(
     region: Region | None = None,
     name_column: str | None = None,
     history: Years | None = None,
-    points: int | None = None,
+    points: int = defaults.AREA_POINTS,
     level: float = defaults.LEVEL,
     draws: int = defaults.MAP_DRAWS,
     seed: int | None = None,
@@ -66,7 +66,7 @@ def areas(
     region: keep only the areas in these countries, or those that touch this box.
     name_column: the column with the areas' names, if it is not a usual one.
     history: other years for each area's trend, or "none". The default is up to four earlier ones.
-    points: the most points that stand for one area. The default is 12 to 100.
+    points: that stand for an area 270 km wide. Larger areas take more, and smaller ones fewer.
 
     The other options are those of `map_prevalence`.
     """

@@ -1,5 +1,6 @@
 """The areas, their points and their covariates: all that can be settled before a fit."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from haplofield import defaults
 from haplofield.answers.surfaces import (
     Sources,
     Surface,
@@ -17,7 +19,7 @@ from haplofield.answers.surfaces import (
 from haplofield.area.boundaries import Boundary, read_boundaries, warn_of
 from haplofield.area.features import AreaSource
 from haplofield.area.points import SAMPLES, Patches, choose_points
-from haplofield.area.shapes import Floats
+from haplofield.area.shapes import Floats, square_km
 from haplofield.area.weights import land_cells, weighing
 from haplofield.checks import whole_number
 from haplofield.errors import InputError
@@ -30,7 +32,7 @@ from haplofield.model.model import Model
 from haplofield.posterior.joint import Sites
 
 MOST_POINTS = 250_000
-_USUAL_POINTS, _FEWEST_IN_AN_AREA, _MOST_IN_AN_AREA = 12_000, 12, 100
+_USUAL_KM2 = 270**2
 _CELLS_FOR_A_POINT = 24
 _WHOLE = 0.9  # with less than this share of an area covered by a raster, the user is told
 _LEAST_COVERED = 0.5  # by a covariate; an area with less has no estimate
@@ -59,7 +61,7 @@ def lay_out(
     covariates: Sources | None = None,
     region: Region | None = None,
     name_column: str | None = None,
-    points: int | None = None,
+    points: int = defaults.AREA_POINTS,
 ) -> Layout:
     """`years` are all those in which a prevalence will be needed."""
     surfaces = open_surfaces(model, covariates)
@@ -67,13 +69,8 @@ def lay_out(
         if name not in surfaces:
             raise missing_source(name, "in every area")
     areas = read_boundaries(source, model.pools, region, name_column)
-    if points is None:
-        points = min(max(_USUAL_POINTS // len(areas), _FEWEST_IN_AN_AREA), _MOST_IN_AN_AREA)
-    if whole_number("points", points, least=1) * len(areas) > MOST_POINTS:
-        raise InputError(
-            f"{len(areas):,} areas of {points:,} points each are over the limit of "
-            f"{MOST_POINTS:,} points: choose a smaller --region, or fewer --points"
-        )
+    whole_number("points", points, least=1, most=MOST_POINTS)
+    _check_count(sum(_expected_points(area, points) for area in areas))
     weight, patches = _weigh(areas, weights, points)
     values, covered = _read_covariates(surfaces, areas, patches, years)
     sources = [surface.description for surface in surfaces.values()]
@@ -93,20 +90,35 @@ def lay_out(
     )
 
 
-def _weigh(areas: list[Boundary], path: PathLike | None, most: int) -> tuple[Floats, list[Patches]]:
+def _expected_points(area: Boundary, points: int) -> int:
+    return math.ceil(points * (square_km(area.shape) / _USUAL_KM2) ** (1 / 3))
+
+
+def _check_count(points: int) -> None:
+    if points > MOST_POINTS:
+        raise InputError(
+            f"these areas need about {points:,} points, which is over the limit of "
+            f"{MOST_POINTS:,} points: choose a smaller --region, or fewer --points"
+        )
+
+
+def _weigh(
+    areas: list[Boundary], path: PathLike | None, points: int
+) -> tuple[Floats, list[Patches]]:
     totals, patches, empty, cut = [], [], [], []
     with weighing(path) as cells_of:
         for area in areas:
-            cells = cells_of(area.shape, most * _CELLS_FOR_A_POINT)
+            count = _CELLS_FOR_A_POINT * max(points, _expected_points(area, points))
+            cells = cells_of(area.shape, count)
             totals.append(cells.weight.sum())
             if not totals[-1]:
-                cells = land_cells(area.shape, most * _CELLS_FOR_A_POINT)
+                cells = land_cells(area.shape, count)
                 area.cautions.append("it has no weight, so it was averaged over its land")
                 empty.append(area)
             elif cells.covered < _WHOLE:
                 area.cautions.append(f"the weights reach only {cells.covered:.0%} of it")
                 cut.append(area)
-            patches.append(choose_points(cells, most))
+            patches.append(choose_points(cells, points))
     if len(empty) == len(areas):
         raise InputError(f"{path} has no weight in any of the areas; do they lie in the raster?")
     warn_of(empty, f"with no weight in {path}, averaged over land and not counted in totals")

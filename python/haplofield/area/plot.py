@@ -19,6 +19,7 @@ from haplofield.answers.rules import exceedance_name, percent
 from haplofield.area.shapes import polygons, rings
 from haplofield.area.summary import RULE
 from haplofield.area.units import AREA
+from haplofield.files import replacing
 from haplofield.geography.grid import Box
 from haplofield.maps.basemap import Basemap, path_of
 from haplofield.outputs import file_stem
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from haplofield.area.result import Areas
 
 _INCHES = 3.7  # the width of a panel
+_DPI = 200
 _SPECK = 0.001  # islands that together hold this share of the land do not widen the view
 _TOO_SMALL = 0.004  # of the view's width: such an area is drawn as a dot
 _RANKS_SHOWN = 5
@@ -41,7 +43,7 @@ class Choropleths:
         shapes = np.array(list(areas.shapes.values()))
         self._base = base = Basemap(_view(shapes))
         simple = shapely.simplify(shapes, base.view.width / 3000)
-        self._outlines = [path_of(map(self._shifted, rings(shape))) for shape in simple]
+        self._outlines = [path_of(map(base.shifted, rings(shape))) for shape in simple]
         lon, self._y = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
         self._x = base.shift(lon)
         self._small = np.sqrt(shapely.area(shapes)) < _TOO_SMALL * base.view.width
@@ -112,17 +114,14 @@ class Choropleths:
             sentences.append("In some areas a covariate is far outside its range in the surveys.")
         return " ".join(sentences)
 
-    def _shifted(self, ring: np.ndarray) -> np.ndarray:
-        middle = ring[:, 0].mean()
-        return ring + np.array([self._base.shift(middle) - middle, 0])
-
 
 def write_pictures(areas: Areas, folder: Path) -> list[Path]:
     painter, paths = Choropleths(areas), []
     for name in [*areas.labels, *areas.rules]:
         for year in areas.years:
             paths.append(folder / f"areas_{file_stem(name)}_{year_text(year)}.png")
-            style.write_png(painter.figure(name, year), paths[-1])
+            with replacing(paths[-1]) as temporary:
+                temporary.write_bytes(style.png(painter.figure(name, year), _DPI))
     return paths
 
 

@@ -17,7 +17,7 @@ from haplofield.area.weights import Cells
 from haplofield.geography.distance import unit_vectors
 
 SAMPLES = 8  # cells of a patch at which covariates are read
-_LARGE = math.radians(0.5)  # an area of a smaller radius needs fewer points for the same error
+_USUAL_RADIUS = math.radians(1)  # the root mean square; that of a square 270 km wide
 
 
 class Patches(NamedTuple):
@@ -45,10 +45,12 @@ class _Patch:
         return self.share**2 * self.radius > other.share**2 * other.radius
 
 
-def choose_points(cells: Cells, most: int) -> Patches:
+def choose_points(cells: Cells, usual: int) -> Patches:
+    """`usual` points for an area of the usual radius. With n points the squared error goes as
+    r / n^1.5, so other areas take n in proportion to r^(2/3), which gives all the same error."""
     directions, shares = unit_vectors(cells.lat, cells.lon), cells.weight / cells.weight.sum()
     heap = [_Patch(np.arange(len(shares)), directions, shares)]
-    wanted = most * min(heap[0].radius / _LARGE, 1) ** (2 / 3)
+    wanted = usual * (heap[0].radius / _USUAL_RADIUS) ** (2 / 3)
     while len(heap) < wanted and all(map(len, halves := heap[0].halves())):
         heapq.heapreplace(heap, _Patch(halves[0], directions, shares))
         heapq.heappush(heap, _Patch(halves[1], directions, shares))

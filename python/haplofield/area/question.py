@@ -73,11 +73,12 @@ def ask(
 
 
 def _earlier_years(asked: list[float], first: float) -> list[float]:
-    """Every other year before those asked, or every year if the surveys began too late for that."""
-    count = _EARLIER_YEARS + 1 - len(asked)
-    step = 2 if asked[0] - 2 * count >= first else 1
-    years = (asked[0] - step * back for back in range(count, 0, -1))
-    return [year for year in years if year >= first]
+    """Even steps back from the last year asked, over 8 years or to the first year asked. None is
+    before the surveys, or near a year that was asked."""
+    span = max(min(asked[-1] - first, 2 * _EARLIER_YEARS), asked[-1] - asked[0])
+    step = max(span // _EARLIER_YEARS, 1)
+    years = (asked[-1] - step * back for back in range(_EARLIER_YEARS, 0, -1))
+    return [y for y in years if y >= first and min(abs(y - x) for x in asked) > step / 2]
 
 
 def _listed(values: object) -> list[str]:

@@ -87,9 +87,12 @@ def command(
         ),
     ] = None,
     points: Annotated[
-        int | None,
-        Option(metavar="N", help="The most points that stand for an area. Default: 12 to 100."),
-    ] = None,
+        int,
+        Option(
+            metavar="N",
+            help="The points that stand for an area 270 km wide. Larger areas take more.",
+        ),
+    ] = defaults.AREA_POINTS,
     formats: Annotated[
         str | None,
         Option(

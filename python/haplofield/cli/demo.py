@@ -13,11 +13,11 @@ from haplofield.cli import options
 
 def command(
     output: answers.Folder = Path(defaults.DEMO_FOLDER),
-    seed: Annotated[int, Option(metavar="N", help="Seed of the study and of its fit.")] = 1,
+    seed: Annotated[int, Option(metavar="N", help="The seed of the study and of its fit.")] = 1,
     threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Simulate a study, then fit, map and report it.
+    """Show `run` on a simulated study with provinces, in which a mutation emerges.
 
     \b
     Example:

@@ -1,33 +1,49 @@
-"""A simulated study, taken from counts to a report."""
+"""`run` on a simulated study, in which one mutation emerges from a focus."""
 
+import json
+import shlex
+import shutil
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from numpy.typing import NDArray
+from shapely.geometry import mapping
 
 from haplofield import defaults
-from haplofield.answers.outputs import check_folder, make_folder
 from haplofield.answers.status import say
-from haplofield.checks import choose_seed
+from haplofield.area.points import choose_points
+from haplofield.area.shapes import country_shape, polygons
+from haplofield.area.weights import land_cells
+from haplofield.checks import choose_seed, choose_threads
 from haplofield.data.pools import Pools, read_pools
-from haplofield.files import PathLike, write_csv
-from haplofield.fitting.fit import fit
-from haplofield.genetics.labels import parse_label
+from haplofield.files import PathLike, replacing, write_csv
+from haplofield.genetics.labels import membership, parse_label
 from haplofield.genetics.markers import parse_markers
+from haplofield.geography.countries import countries
 from haplofield.geography.outlines import country_at
-from haplofield.maps.mapping import map_prevalence
-from haplofield.reporting.report import report
+from haplofield.outputs import check_folder, make_folder
+from haplofield.workflow.run import run
+from haplofield.workflow.stages import FILES, FIT
 
 Floats = NDArray[np.float64]
 
-POOLS, FIT, MAPS, REPORT = "simulated.csv", "simulated.nc", "maps", "report.html"
+POOLS, PROVINCES, FIT_COPY = "simulated.csv", "provinces.geojson", "simulated.nc"
 
 MARKERS = "dhps:K540E,dhps:A581G"
 COUNTRIES = ("BDI", "KEN", "RWA", "TZA", "UGA")
-YEARS = (2006, 2012, 2018)
-RULE = "dhps 540E > 90% and dhps 581G > 10%"
+QUESTION: dict[str, Any] = {
+    "haplotypes": ["dhps 581G", "dhps 540E"],
+    "years": "2006,2018",
+    "thresholds": "10%",
+    "rules": "dhps 540E > 90% and dhps 581G > 10%",
+    "resolution": 0.25,
+    "title": "Demonstration with simulated data",
+}
 _SITES, _VISITS = 30, 2
+_PROVINCES = 4  # in a country 270 km wide
 _REPORTS = (  # what a survey may publish
     ("dhps 540E",),
     ("dhps 540E", "dhps 581G"),
@@ -43,39 +59,27 @@ def demo(
     threads: int | None = None,
     progress: bool = True,
 ) -> Path:
-    """Simulate a study, fit it, map it and report on it. Returns the path of the report."""
+    """Simulate a study with provinces, and `run` it. Returns the path of the report."""
     pools = simulated_study(choose_seed(seed))
-    check_folder(folder, [POOLS, FIT, REPORT])
+    choose_threads(threads)
+    check_folder(folder, [POOLS, PROVINCES, FIT_COPY, *FILES])
     folder = make_folder(folder)
     write_csv(pools.table, folder / POOLS)
-    say(progress, f"Simulated {len(pools)} surveys in East Africa: {folder / POOLS}")
+    with replacing(folder / PROVINCES) as temporary:
+        temporary.write_text(json.dumps(invented_provinces()), encoding="utf-8")
+    say(progress, f"Simulated {len(pools)} surveys in East Africa, where dhps 581G emerges.")
+    command = ["haplofield", "run", folder / POOLS, "--areas", folder / PROVINCES]
+    command += ["--years", QUESTION["years"], "--threshold", QUESTION["thresholds"], "-o", folder]
+    say(progress, f"With your own files, the command is like: {shlex.join(map(str, command))}")
 
-    fitted = fit(pools, seed=seed, threads=threads, progress=progress)
-    fitted.save(folder / FIT)
-    say(progress, f"Wrote the fit: {folder / FIT}")
-
-    maps = map_prevalence(
-        fitted,
-        "dhps 540E",
-        years=YEARS,
-        region=COUNTRIES,
-        resolution=0.2,
-        threads=threads,
-        progress=progress,
+    work: dict[str, Any] = {"seed": seed, "threads": threads, "progress": progress}
+    done = run(
+        folder / POOLS, folder, markers=MARKERS, areas=folder / PROVINCES, **QUESTION, **work
     )
-    maps.save(folder / MAPS)
-    say(progress, f"Wrote maps of dhps 540E: {folder / MAPS}")
-    return report(
-        fitted,
-        folder / REPORT,
-        title="Demonstration with simulated data",
-        years=YEARS,
-        region=COUNTRIES,
-        resolution=0.2,
-        rules=RULE,
-        threads=threads,
-        progress=progress,
-    )
+    with replacing(folder / FIT_COPY) as temporary:  # where scripts look for the demo's fit
+        shutil.copyfile(folder / FIT, temporary)
+    say(progress, str(done))
+    return done.report
 
 
 def simulated_study(seed: int) -> Pools:
@@ -86,23 +90,39 @@ def simulated_study(seed: int) -> Pools:
     markers, rows = parse_markers(MARKERS), []
     for number, site in enumerate(sites, start=1):
         for year in rng.choice(np.arange(2004, 2020), _VISITS, replace=False):
-            prevalences = _true_prevalences(lat[site], lon[site], year, rng)
+            prevalences = true_prevalences(lat[site], lon[site], year, rng.normal(0, 0.25, 4))
             tested = int(rng.integers(50, 200))
             counts = rng.multinomial(tested, prevalences)
             names = {"pool": f"S{number:02}-{year}", "site": f"Simulated site {number}"}
             survey = {**names, "lat": lat[site], "lon": lon[site], "year": year, "tested": tested}
             for label in _REPORTS[rng.integers(len(_REPORTS))]:
-                care, value = parse_label(label, markers)
-                match = np.arange(len(counts)) & care == value
+                (match,) = membership([parse_label(label, markers)], markers)
                 count = {"mutation": label, "present": counts[match].sum()}
                 rows.append(survey | count | {"true_prevalence": prevalences[match].sum().round(5)})
     return read_pools(pd.DataFrame(rows), markers)
 
 
-def _true_prevalences(lat: float, lon: float, year: float, rng: np.random.Generator) -> Floats:
-    """An invented history: 540E spreads from the north-west, and 581G follows it from a focus."""
+def true_prevalences(lat: float, lon: float, year: float, noise: Floats | float = 0) -> Floats:
+    """An invented history: 540E spreads from the north-west, and 581G emerges around Rwanda.
+
+    `noise` is how one survey differs from others at its place.
+    """
     first = 0.28 * (year - 2007) - 0.33 * np.hypot(lat - 0, lon - 30) + 2
-    second = 0.17 * (year - 2014) + 3.5 * np.exp(-(np.hypot(lat + 2, lon - 30) ** 2) / 18) - 3
-    noise = rng.normal(0, 0.25, 4)  # surveys at one place differ
+    second = 0.25 * (year - 2018) + 4.5 * np.exp(-(np.hypot(lat + 2, lon - 30) ** 2) / 24) - 4
     weights = np.exp(np.array([0, first, second - 1, first + second]) + noise)
     return weights / weights.sum()
+
+
+def invented_provinces() -> dict[str, Any]:
+    """GeoJSON that cuts each country into provinces."""
+    features = []
+    for code in COUNTRIES:
+        country, land = countries()[code].name, country_shape(code)
+        centres = choose_points(land_cells(land, 500), _PROVINCES)
+        seeds = shapely.multipoints(np.column_stack([centres.lon, centres.lat]))
+        cells = polygons(shapely.voronoi_polygons(seeds, extend_to=land)) or [land]
+        for number, cell in enumerate(sorted(cells, key=lambda cell: -cell.centroid.y), start=1):
+            names = {"name": f"{country} province {number}", "country": country}
+            shape = mapping(shapely.MultiPolygon(polygons(cell & land)))
+            features.append({"type": "Feature", "properties": names, "geometry": shape})
+    return {"type": "FeatureCollection", "features": features}

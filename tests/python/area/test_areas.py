@@ -32,7 +32,7 @@ PROVINCES = {
 
 
 def estimate(areas=PROVINCES, labels=LABEL, **options):
-    quick = {"history": "none", "points": 8, "draws": 40}
+    quick = {"history": "none", "points": 2, "draws": 40}
     return hf.areas(tiny_fit(), areas, labels, **OPTIONS | quick | options)
 
 
@@ -41,7 +41,7 @@ def found():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         asked = {"thresholds": ["5%", 0.5], "rules": RULE, "history": None}
-        return estimate(labels=[LABEL, "dhps 437G"], draws=300, points=20, **asked)
+        return estimate(labels=[LABEL, "dhps 437G"], draws=300, points=4, **asked)
 
 
 def rows_of(found, table="table"):
@@ -79,7 +79,7 @@ def test_the_change_agrees_with_the_history_and_is_far_surer_than_two_separate_y
     row, history = rows_of(found).loc["NA"], rows_of(found, "history").loc["NA"].set_index("year")
     assert history.index.tolist() == [2004, 2006, 2008, 2010, 2012]
     assert history.loc[2012, "median"] == row["median"] > history.loc[2008, "median"]
-    both = rows_of(estimate(years=[2011, 2012], draws=300, points=20)).loc["NA", "mean"].to_numpy()
+    both = rows_of(estimate(years=[2011, 2012], draws=300, points=4)).loc["NA", "mean"].to_numpy()
     assert both[1] == row["mean"] and row["change"] == pytest.approx(both[1] - both[0], abs=0.012)
     assert row["change_upper"] - row["change_lower"] < 0.7 * (row["upper"] - row["lower"])
     slope = row["median"] * (1 - row["median"])
@@ -200,7 +200,7 @@ def test_a_choropleth_colours_each_area_by_its_estimate(found):
 def test_the_command_writes_what_the_function_returns(tmp_path, capsys, monkeypatch):
     tiny_fit().save(tmp_path / "fit.nc")
     monkeypatch.setitem(sys.modules, "pyogrio", None)
-    flags = "--years 2012 --region Kenya --history none --points 8 --draws 40 --covariate pfpr=0.3"
+    flags = "--years 2012 --region Kenya --history none --points 2 --draws 40 --covariate pfpr=0.3"
     command = "areas", tmp_path / "fit.nc", "--haplotype", LABEL, *flags.split(), "-o", tmp_path
     assert run_command(*command) == 0
     err = capsys.readouterr().err
@@ -219,7 +219,7 @@ def test_the_command_writes_what_the_function_returns(tmp_path, capsys, monkeypa
         ({"weights": "nowhere.tif"}, "nowhere.tif does not exist"),
         ({"thresholds": 5}, "between 0 and 1"),
         ({"points": 0}, "points must be"),
-        ({"points": 10**6}, "over the limit of 250,000 points"),
+        ({"points": 10**5}, "over the limit of 250,000 points"),
         ({"labels": []}, "no haplotype"),
     ],
 )

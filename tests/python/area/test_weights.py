@@ -65,10 +65,10 @@ def test_points_keep_the_centre_of_weight_and_follow_the_people(raster):
     values[:6, :6] = 100
     cells = cells_of(raster(values, 30, 3, 0.1), box(30, 0, 33, 3))
     points = choose_points(cells, 12)
-    assert len(points.share) == 12 and points.share.sum() == pytest.approx(1)
+    assert 6 < len(points.share) <= 12 and points.share.sum() == pytest.approx(1)
     found = points.share @ np.column_stack([points.lon, points.lat])
     np.testing.assert_allclose(found, centre(cells), atol=0.005)
-    assert ((points.lon < 30.6) & (points.lat > 2.4)).sum() >= 6
+    assert ((points.lon < 30.6) & (points.lat > 2.4)).mean() >= 0.5
 
 
 def test_points_across_the_date_line_stay_there():

@@ -1,0 +1,136 @@
+"""`haplofield run`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from haplofield import defaults
+from haplofield.cli import answer_options as answers
+from haplofield.cli import areas as by_area
+from haplofield.cli import options
+
+
+def command(
+    source: Annotated[
+        Path,
+        Argument(metavar="SOURCE", help="An export or a table: anything that `prepare` reads."),
+    ],
+    output: answers.Folder,
+    markers: options.Markers = None,
+    areas: by_area.AreasFile = None,
+    weights: by_area.Weights = None,
+    name_column: by_area.NameColumn = None,
+    haplotypes: by_area.Haplotypes = None,
+    years: Annotated[
+        list[str] | None,
+        Option(
+            metavar="LIST",
+            help="The years of the answers, such as 2022 or 2010-2020:5. They do not filter the "
+            "data. Default: the last surveyed year.",
+        ),
+    ] = None,
+    thresholds: Annotated[
+        list[str] | None, by_area.threshold_option(defaults.RUN_THRESHOLD)
+    ] = None,
+    rules: by_area.Rules = None,
+    covariates: Annotated[
+        list[str] | None,
+        Option(
+            "--covariate",
+            metavar="NAME=SOURCE",
+            help="A covariate, from rasters or a table by country. With `surveys`, it is a column "
+            "of the data, interpolated between the surveys. Repeat for more.",
+        ),
+    ] = None,
+    region: Annotated[
+        list[str] | None,
+        Option(
+            metavar="LIST",
+            help="Limit the data and the answers to these countries, or regions such as "
+            "east-africa. Default: everywhere.",
+        ),
+    ] = None,
+    mixed: Annotated[
+        str, Option(metavar="mutant|wild|exclude", help="How a mixed infection is counted.")
+    ] = "mutant",
+    coordinates: Annotated[
+        str, Option(metavar="warn|fix|drop", help="What to do with a site outside its country.")
+    ] = "warn",
+    metadata: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The places and years, if the samples' own table lacks them."),
+    ] = None,
+    model: Annotated[
+        str, Option(metavar="surveillance|paper", help="The model to fit.")
+    ] = defaults.RUN_MODEL,
+    particles: Annotated[
+        int | None,
+        Option(
+            metavar="N", help="The particles in each replicate of the fit. Default: as in `fit`."
+        ),
+    ] = None,
+    replicates: Annotated[
+        int | None,
+        Option(metavar="N", help="The independent runs of the fit. Default: as in `fit`."),
+    ] = None,
+    resolution: Annotated[
+        float | None,
+        Option(metavar="DEGREES", help="The size of a map's cells. Default: to suit the region."),
+    ] = None,
+    draws: options.Draws = defaults.MAP_DRAWS,
+    title: Annotated[
+        str, Option(metavar="TEXT", help="The title of the report.")
+    ] = defaults.REPORT_TITLE,
+    seed: options.Seed = None,
+    threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Go from an export to a report: clean, fit, map, and estimate by province.
+
+    The same command goes on after an interruption, and reuses the steps whose inputs have not
+    changed.
+
+    \b
+    Example:
+      haplofield run export.xls --markers k13 --areas provinces.geojson \\
+          --weights population.tif --years 2022 --threshold 5% -o out/
+    """
+    from haplofield.geography.covariates import parse_covariates
+    from haplofield.workflow.run import run
+
+    try:
+        done = run(
+            source,
+            output,
+            markers=markers,
+            areas=areas,
+            weights=weights,
+            name_column=name_column,
+            haplotypes=haplotypes or None,
+            years=years or None,
+            thresholds=thresholds or None,
+            rules=rules or (),
+            covariates=parse_covariates(covariates or []),
+            region=region or None,
+            mixed=mixed,
+            coordinates=coordinates,
+            metadata=metadata,
+            model=model,
+            particles=particles,
+            replicates=replicates,
+            resolution=resolution,
+            draws=draws,
+            title=title,
+            seed=seed,
+            threads=threads,
+            scheduler=scheduler,
+            progress=not quiet,
+        )
+    except KeyboardInterrupt:
+        print("Stopped. The same command goes on from here.", file=sys.stderr)
+        raise
+    if not quiet:
+        print(done)

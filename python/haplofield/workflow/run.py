@@ -1,0 +1,169 @@
+"""`run`: from an export to a report, in one folder."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from haplofield import defaults
+from haplofield.answers.status import say
+from haplofield.answers.surfaces import SURVEYS, Sources
+from haplofield.area.estimate import noted
+from haplofield.area.features import AreaSource, split_layer
+from haplofield.area.layout import lay_out
+from haplofield.area.question import Question, ask
+from haplofield.checks import choose_seed, choose_threads
+from haplofield.cleaning.prepare import prepare
+from haplofield.data.pools import Pools
+from haplofield.errors import InputError
+from haplofield.executor import Scheduler, connected, off_the_cluster
+from haplofield.files import PathLike
+from haplofield.genetics.markers import MarkerSpec
+from haplofield.geography.countries import find_country
+from haplofield.geography.grid import default_resolution
+from haplofield.maps.extent import choose_area, parse_map_region, surveyed_box
+from haplofield.model.model import build_model
+from haplofield.outputs import check_folder, make_folder
+from haplofield.posterior.prediction import SUMMARIES
+from haplofield.tables.reading import Source
+from haplofield.workflow.outcome import Run
+from haplofield.workflow.stages import FILES, MAPS, Stages
+from haplofield.years import Years
+
+
+def run(
+    source: Source | Mapping[str, Source],
+    folder: PathLike,
+    *,
+    markers: MarkerSpec | None = None,
+    areas: AreaSource | None = None,
+    weights: PathLike | None = None,
+    name_column: str | None = None,
+    haplotypes: str | Sequence[str] | None = None,
+    years: Years | None = None,
+    thresholds: float | str | Sequence[float | str] | None = None,
+    rules: str | Sequence[str] = (),
+    covariates: Sources | None = None,
+    region: str | Sequence[str] | None = None,
+    mixed: str = "mutant",
+    coordinates: str = "warn",
+    metadata: Source | None = None,
+    model: str = defaults.RUN_MODEL,
+    particles: int | None = None,
+    replicates: int | None = None,
+    resolution: float | None = None,
+    draws: int = defaults.MAP_DRAWS,
+    title: str = defaults.REPORT_TITLE,
+    seed: int | None = None,
+    threads: int | None = None,
+    scheduler: Scheduler = None,
+    progress: bool = True,
+) -> Run:
+    """Clean an export, fit it, and write maps, estimates by area and a report to `folder`.
+
+    The inputs are checked before the fit. Called again, it goes on with an interrupted fit, and
+    reuses each step whose inputs have not changed.
+
+    years: of the answers. They do not filter the data. The default is the last surveyed year.
+    thresholds: the default is 5%.
+    covariates: for each name, rasters or a table by country; or "surveys", for a column of the
+        source that is interpolated between the surveys.
+    region: regions and countries. It limits both the data and the answers.
+
+    The other options are those of `prepare`, `fit`, `areas`, `map_prevalence` and `report`.
+    """
+    if not isinstance(covariates, Mapping | None):
+        raise InputError('covariates maps names to sources, as in {"pfpr": "rasters/"}')
+    sources = dict(covariates or {})
+    region = region if isinstance(region, str | None) else ",".join(map(str, region))
+    outline = split_layer(areas)[0] if isinstance(areas, str | os.PathLike) else None
+    _check_folders(folder, [source, metadata, outline, weights, *sources.values()])
+    choose_threads(threads)
+    choose_seed(seed)
+
+    with _each_warning_once(), off_the_cluster(), connected(scheduler) as client:
+        files = {name: x for name, x in sources.items() if not _is_column(x)}
+        cleaning: dict[str, Any] = {"region": region, "mixed": mixed, "coordinates": coordinates}
+        prepared = prepare(source, markers, covariates=files, metadata=metadata, **cleaning)
+        say(progress, str(prepared))
+        pools = prepared.pools
+        limits = defaults.RUN_THRESHOLD if thresholds is None else thresholds
+        question = ask(pools, haplotypes, years=years, thresholds=limits, rules=rules, draws=draws)
+        options: dict[str, Any] = {"model": model, "covariates": list(sources)}
+        with noted() as notes:
+            layout = lay_out(
+                build_model(pools, **options),
+                areas,
+                question.needed_years,
+                weights=weights,
+                covariates=sources,
+                region=region,
+                name_column=name_column,
+            )
+        countries = [] if areas is None else [area.country for area in layout.areas]
+        view = _map_view(pools, question, countries, region, resolution)
+
+        steps = Stages(make_folder(folder), threads=threads, scheduler=client, progress=progress)
+        steps.pools(prepared)
+        effort = {"particles": particles, "replicates": replicates, "seed": seed}
+        fitted = steps.fit(pools, options | effort)
+        found = steps.areas(fitted, question, layout, notes)
+        steps.maps(fitted, question, sources, view)
+        path = steps.report(
+            fitted, found, sources, region=region, title=title, mixed=prepared.mixed
+        )
+    if steps.reused:
+        say(progress, f"Unchanged, and so reused: {', '.join(steps.reused)}.")
+    return Run(path, fitted, found, tuple(steps.reused))
+
+
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """The fit, the areas, the maps and the report would each repeat the same cautions."""
+    show, seen = warnings.showwarning, set()
+
+    def show_if_new(message: Warning | str, *where: Any, **more: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            show(message, *where, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show_if_new  # type: ignore[assignment]
+        yield
+
+
+def _check_folders(folder: PathLike, inputs: list[object]) -> None:
+    check_folder(folder, FILES, inputs=inputs)
+    check_folder(Path(folder) / MAPS)
+    ours = {os.path.realpath(Path(folder, name).expanduser()) for name in ("", MAPS)}
+    for one in inputs:
+        if isinstance(one, str | os.PathLike) and os.path.realpath(os.path.expanduser(one)) in ours:
+            raise InputError(f"{one} is an input; choose another folder for the output")
+
+
+def _is_column(source: object) -> bool:
+    """Whether a covariate's values at the surveys are in the table itself."""
+    with suppress(TypeError, ValueError):
+        return not os.path.exists(str(source)) and float(source) is not None  # type: ignore[arg-type]
+    return isinstance(source, str) and source == SURVEYS
+
+
+def _map_view(
+    pools: Pools,
+    question: Question,
+    countries: Iterable[str],
+    region: str | None,
+    resolution: float | None,
+) -> dict[str, Any]:
+    """The maps cover the region, or else the countries of a file of areas, or else the surveys."""
+    codes = sorted(filter(None, set(map(find_country, countries))))
+    chosen = region or codes or surveyed_box(pools)
+    if resolution is None:
+        resolution = default_resolution(parse_map_region(chosen)[0])
+    layers = (
+        len(question.labels) * len([*SUMMARIES, *question.thresholds]) + len(question.rules) + 1
+    )
+    choose_area(pools, chosen, resolution, None, True, layers * len(question.years))  # or refuse
+    return {"region": chosen, "resolution": float(resolution)}

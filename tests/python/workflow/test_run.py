@@ -1,0 +1,175 @@
+import json
+import shutil
+
+import distributed
+import pandas as pd
+import pytest
+from shapely import box
+from shapely.geometry import mapping
+
+import haplofield as hf
+from haplofield.area import plot
+from haplofield.sampler.checkpoint import Checkpoint
+from haplofield.workflow import stages
+from haplofield.workflow.steps import Steps, content_of
+from support import run_command, small_table
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::haplofield.ConvergenceWarning", "ignore::haplofield.DataWarning"
+)
+
+TABLE = small_table(8).query("mutation == 'dhps 540E'")
+QUICK = {"particles": 4, "replicates": 2, "seed": 1, "threads": 1, "resolution": 3, "draws": 20}
+STEPS = ("prepare", "fit", "areas", "maps", "report")
+
+
+def provinces(border=36):
+    shapes = {"Lake": box(34, -1, border, 1), "Coast": box(border, -3, 40, 1)}
+    features = [{"properties": {"name": n}, "geometry": mapping(x)} for n, x in shapes.items()]
+    return {"type": "FeatureCollection", "features": features}
+
+
+def run(folder, source=TABLE, **options):
+    asked = {"areas": provinces(), "years": 2012, "covariates": {"pfpr": "surveys"}}
+    return hf.run(source, folder, **QUICK | asked | options, progress=False)
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    return run(tmp_path_factory.mktemp("run") / "out")
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Most of a small run's time goes to pictures, which other tests look at."""
+
+    def write_page(fit, path, **_):
+        path.write_text("a report")
+        return path
+
+    monkeypatch.setattr(stages, "report", write_page)
+    monkeypatch.setattr(plot, "write_pictures", lambda *_: [])
+    monkeypatch.setattr(hf.Maps, "_write_pictures", lambda *_: [])
+
+
+@pytest.fixture
+def again(first, tmp_path, undrawn):
+    """A copy of the first run's folder."""
+    return shutil.copytree(first.report.parent, tmp_path / "out")
+
+
+def test_one_folder_holds_every_step(first):
+    folder = first.report.parent
+    names = "pools.csv pools.account.csv fit.nc areas.gpkg maps/dhps-540E_2012_above_5.tif"
+    assert [name for name in names.split() if not (folder / name).exists()] == []
+    assert not list(folder.glob("*checkpoint*")) and first.reused == ()
+    table = pd.read_csv(folder / "areas.csv")
+    assert table["area"].tolist() == ["Lake", "Coast", "Kenya"] and set(table["year"]) == {2012}
+    assert table["above_5"].tolist() == first.areas.table["above_5"].tolist()
+    assert len(first.fit.pools) == 8 and first.fit.settings["model"] == "surveillance"
+    assert "Coast" in first.report.read_text(encoding="utf-8")
+
+
+def test_the_command_reuses_what_the_function_made(first, again, tmp_path, capsys):
+    TABLE.to_csv(tmp_path / "counts.csv", index=False)
+    (tmp_path / "areas.json").write_text(json.dumps(provinces()))
+    flags = [f"--{name}={value}" for name, value in QUICK.items()]
+    flags += ["--areas", tmp_path / "areas.json", "--years=2012", "--covariate=pfpr=surveys"]
+    before = {path: path.stat().st_mtime_ns for path in again.rglob("*")}
+    assert run_command("run", tmp_path / "counts.csv", *flags, "-o", again) == 0
+    out, err = capsys.readouterr()
+    assert f"reused: {', '.join(STEPS)}" in err
+    assert before == {path: path.stat().st_mtime_ns for path in again.rglob("*")}
+    likely = (first.areas.table["above_5"][:2] >= 0.9).sum()
+    assert f"dhps 540E above 5%: likely in {likely}," in out
+    assert out.endswith(f"Report: {again / 'report.html'}\n")
+
+
+def test_other_areas_keep_the_fit_and_the_maps(first, again):
+    done = run(again, areas=provinces(border=37))
+    assert done.reused == ("prepare", "fit", "maps")
+    assert done.areas.table["weight"][0] > first.areas.table["weight"][0]
+
+
+def test_another_year_keeps_the_fit_and_removes_the_old_answers(again):
+    (again / "maps/notes.txt").write_text("mine")
+    assert run(again, years=2010).reused == ("prepare", "fit")
+    assert not list(again.rglob("*2012*")) and (again / "maps/notes.txt").exists()
+
+
+@pytest.mark.parametrize(
+    "change", [{"seed": 2}, {"model": "paper"}, {"source": TABLE.assign(tested=500)}]
+)
+def test_other_data_or_options_start_the_fit_afresh(again, monkeypatch, change):
+    def stop(*_, checkpoint, resume, **__):
+        raise KeyboardInterrupt(resume or checkpoint.exists())
+
+    (again / "fit.nc.checkpoint").write_text("of the fit before")
+    monkeypatch.setattr(stages, "fit", stop)
+    with pytest.raises(KeyboardInterrupt, match="False"):
+        run(again, **change)
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_an_interrupted_run_goes_on_to_the_same_result_on_a_cluster(first, tmp_path, monkeypatch):
+    record, restore, restored = Checkpoint.record, Checkpoint._restore, []
+
+    def record_and_stop(*arguments):
+        record(*arguments)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Checkpoint, "record", record_and_stop)
+        run(tmp_path)
+    monkeypatch.setattr(Checkpoint, "_restore", lambda *given: restored.append(restore(*given)))
+    loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(processes=False, n_workers=1, **loopback) as client:
+        run(tmp_path, scheduler=client)
+    assert len(restored) == 1
+    assert (tmp_path / "areas.csv").read_bytes() == first.report.with_name("areas.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"areas": "nowhere.gpkg"}, "nowhere.gpkg does not exist"),
+        ({"weights": __file__}, "cannot read"),
+        ({"haplotypes": "crt 76T"}, "crt"),
+        ({"rules": "dhps 540E = 5%"}, "rule"),
+        ({"years": "22"}, "not a year"),
+        ({"covariates": {"rain": "surveys"}}, "rain"),
+        ({"covariates": {"rain": "rain/"}}, "rain"),
+        ({"region": "Atlantis"}, "Atlantis"),
+        ({"model": "best"}, "best"),
+        ({"resolution": 1e-5}, "cells|GB"),
+    ],
+)
+def test_bad_input_stops_the_run_before_anything_is_written(tmp_path, options, message):
+    with pytest.raises(hf.InputError, match=message):
+        run(tmp_path / "out", **options)
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_input_is_never_overwritten(again):
+    with pytest.raises(hf.InputError, match=r"pools\.csv is an input"):
+        run(again, again / "pools.csv")
+
+
+def test_a_step_is_done_again_when_its_input_its_output_or_the_record_changes(tmp_path):
+    source, output = tmp_path / "rasters/a.tif", tmp_path / "b"
+    source.parent.mkdir()
+
+    def is_made():
+        inputs = content_of(source.parent)
+        return Steps(tmp_path).run("copy", inputs, lambda: [shutil.copy(source, output)])
+
+    for changed, text in [
+        (source, "1"),
+        (source, "2"),
+        (output, "3"),
+        (tmp_path / "run.json", "["),
+    ]:
+        changed.write_text(text)
+        assert is_made() and not is_made()
+    source.write_text("2")
+    assert not is_made()
