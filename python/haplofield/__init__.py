@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from haplofield.validation.result import CrossValidation
     from haplofield.version import __version__
     from haplofield.workflow.demo import demo
+    from haplofield.workflow.outcome import Run
+    from haplofield.workflow.run import run
 
 _HOMES = {
     "Areas": "area.result",
