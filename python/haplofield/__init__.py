@@ -41,6 +41,7 @@ _HOMES = {
     "Pools": "data.pools",
     "Prepared": "cleaning.prepared",
     "Priors": "model.priors",
+    "Run": "workflow.outcome",
     "Surveys": "posterior.surveys",
     "Trends": "trend.trends",
     "__version__": "version",
