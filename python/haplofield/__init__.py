@@ -54,6 +54,7 @@ _HOMES = {
     "prepare": "cleaning.prepare",
     "read_pools": "data.pools",
     "report": "reporting.report",
+    "run": "workflow.run",
     "simulate": "model.simulation",
     "text_encoding": "tables.encoding",
     "trends": "trend.trends",
