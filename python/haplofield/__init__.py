@@ -71,6 +71,7 @@ __all__ = [
     "Pools",
     "Prepared",
     "Priors",
+    "Run",
     "Surveys",
     "Trends",
     "__version__",
