@@ -84,6 +84,7 @@ __all__ = [
     "prepare",
     "read_pools",
     "report",
+    "run",
     "simulate",
     "text_encoding",
     "trends",
