@@ -13,6 +13,7 @@ from haplofield.errors import InputError
 
 # In the order of --help. Each is a module of this package with a function named `command`.
 COMMANDS: list[str] = [
+    "run",
     "prepare",
     "fit",
     "predict",
