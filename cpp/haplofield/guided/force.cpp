@@ -8,7 +8,6 @@ namespace haplofield::guided {
 namespace {
 
 constexpr int kWide = kLanesOf<Floats>;
-using Form = PackedGuide<Floats>::Form;
 using AnyTable = std::variant<FactorTable, SharedTable>;
 
 AnyTable table_for(const Model& model, Store& store) {
@@ -46,8 +45,9 @@ void Force::forward(Table& table, const Floats* z) {
   const int width = kWidth ? kWidth : width_, pools = model_.pools();
   const int columns = model_.coefficients();
   const Floats *size = values_.data(), *coefficients = size + width;
-  Floats local[kWidth ? 3 * kWidth : 1];
-  Floats *h = kWidth ? local : work_.data(), *mean = h + width, *work = mean + width;
+  Floats local[kWidth ? 5 * kWidth : 1];
+  Floats *h = kWidth ? local : work_.data(), *mean = h + width, *noise = mean + width,
+         *work = noise + width;
   for (int d = 0; d < pools; ++d, z += width) {
     const Floats* anchor = guide_.anchor(d);
     Saved* saved = &saved_[std::size_t(d) * width];
@@ -59,10 +59,11 @@ void Force::forward(Table& table, const Floats* z) {
       for (int c = 0; c < columns; ++c) {
         mean[w] += design_[std::size_t(d) * columns + c] * coefficients[c * width + w];
       }
-      h[w] = (mean[w] + stretch * z[w]) + law.mean;
+      h[w] = mean[w] + law.mean;
+      noise[w] = stretch * z[w];
       saved[w] = {stretch, vexp(-2 * log_sd), law.mean};  // the last two are replaced below
     }
-    guide_.apply<Form::kPlain, kWidth>(d, h, work);
+    guide_.apply<kWidth>(d, h, noise, work);
     Floats* g = &g_[std::size_t(model_.counts.slot_of(d)) * width];
     for (int w = 0; w < width; ++w) {
       g[w] = anchor[w] + h[w];
@@ -109,8 +110,8 @@ void Force::backward(Table& table, const Floats* z, float step, Floats* momentum
   Floats *size_slope = slopes_.data(), *coefficient_slopes = size_slope + width;
   std::fill(slopes_.begin(), slopes_.end(), Floats{});
   std::fill(f_slope_.begin(), f_slope_.end(), Floats{});
-  Floats local[kWidth ? 2 * kWidth : 1];
-  Floats *h = kWidth ? local : work_.data(), *work = h + width;
+  Floats local[kWidth ? 3 * kWidth : 1];
+  Floats *h = kWidth ? local : work_.data(), *noise_slope = h + width, *work = noise_slope + width;
   for (int d = pools - 1; d >= 0; --d) {
     const std::size_t at = std::size_t(d) * width;
     const Saved* saved = &saved_[at];
@@ -118,12 +119,12 @@ void Force::backward(Table& table, const Floats* z, float step, Floats* momentum
     for (int w = 0; w < width; ++w) {
       h[w] = (saved[w].pull + counts[w]) + f_slope_[std::size_t(w) * pools + d];
     }
-    guide_.apply<Form::kTransposed, kWidth>(d, h, work);
+    guide_.apply_transpose<kWidth>(d, h, noise_slope, work);
     for (int w = width - 1; w >= 0; --w) {
       Floats* f_slope = &f_slope_[std::size_t(w) * pools];
       const Floats m_slope = h[w] - saved[w].pull, mean_slope = m_slope - f_slope[d];
       table.pass_back(d, w, m_slope, f_slope);
-      const Floats z_slope = saved[w].stretch * h[w];
+      const Floats z_slope = saved[w].stretch * noise_slope[w];
       const Floats log_sd_slope =
           guide_.power(d)[w] * (z[at + w] * z_slope - 1) + (1 - saved[w].squared_residual);
       momentum[at + w] -= step * (z_slope - z[at + w]);

@@ -51,7 +51,7 @@ PackedGuide<V>::PackedGuide(const Model& model, const Guide& guide)
       }
       for (int i = first; i < first + kBatch; ++i) {
         const double gain = i < starts[d + 1] ? guide.gains[i] : 1;
-        changes_.push_back(static_cast<Scalar<V>>(gain - 1));
+        changes_.push_back({Scalar<V>(gain - 1), Scalar<V>(gain * gain - 1)});
         inverse_changes_.push_back(static_cast<Scalar<V>>(1 / gain - 1));
       }
     }

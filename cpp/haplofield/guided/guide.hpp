@@ -1,6 +1,6 @@
 // The coordinates z in which the default sampler moves. Pool by pool, for all fields at once,
 //
-//   g_d = anchor_d + G_d (mean_d + m_d + w_d z_d - anchor_d),  w = scale (√v / scale)^power,
+//   g_d = anchor_d + G_d² (mean_d + m_d - anchor_d) + G_d w_d z_d,  w = scale (√v / scale)^power,
 //
 // where m_d and v_d are the NNGP's conditional mean and variance. With G = I and power 1, z is the
 // whitened field, which suits what the data barely see. As both fall to 0, g stays put when η
@@ -9,7 +9,8 @@
 //
 //   G_d = diag(scale_d) (I - Σ_i (1 - gain_i) u_i u_iᵀ) diag(scale_d)⁻¹,  u_i orthonormal.
 //
-// Any guide leaves the posterior exact. A good one makes it close to a standard normal in z.
+// Any guide leaves the posterior exact. A good one makes it close to a standard normal in z: normal
+// data shrink a conditional mean by the square of what they shrink its spread by.
 #pragma once
 
 #include <vector>
@@ -45,41 +46,92 @@ class PackedGuide {
   }
   const V* power(int pool) const { return &power_[std::size_t(pool) * width_]; }
 
-  enum class Form { kPlain, kTransposed, kInverse };
-
-  // h (vector) ← G h, Gᵀ h or G⁻¹ h. work: (vector). kWidth is the number of vectors, or 0.
-  template <Form kForm, int kWidth = 0>
-  HAPLOFIELD_INLINE void apply(int pool, V* __restrict h, V* __restrict work) const {
+  // Arrays are (vector), and work has room for two of them. kWidth is the number of vectors, or 0.
+  //
+  // x ← G² x + G y.
+  template <int kWidth = 0>
+  HAPLOFIELD_INLINE void apply(int pool, V* __restrict x, const V* y, V* __restrict work) const {
     const int width = kWidth ? kWidth : width_;
-    const V *scale = &scale_[std::size_t(pool) * width],
-            *inverse = &inverse_[std::size_t(pool) * width];
-    const V* before = kForm == Form::kTransposed ? scale : inverse;
-    const V* after = kForm == Form::kTransposed ? inverse : scale;
-    for (int w = 0; w < width; ++w) work[w] = h[w] *= before[w];
-    const auto& changes = kForm == Form::kInverse ? inverse_changes_ : changes_;
-    for (int i = starts_[pool]; i < starts_[pool + 1]; i += kBatch) {
-      const V* u = &directions_[std::size_t(i) * width];
-      V dots[kBatch];
-      for (int b = 0; b < kBatch; ++b) dots[b] = u[b] * work[0];
-      for (int w = 1; w < width; ++w) {
-        for (int b = 0; b < kBatch; ++b) dots[b] += u[w * kBatch + b] * work[w];
-      }
-      sums_to_all_lanes(dots);
-      for (int b = 0; b < kBatch; ++b) dots[b] *= changes[i + b];
-      for (int w = 0; w < width; ++w, u += kBatch) {
-        h[w] += (dots[0] * u[0] + dots[1] * u[1]) + (dots[2] * u[2] + dots[3] * u[3]);
-      }
+    const std::size_t at = std::size_t(pool) * width;
+    V *scaled_x = work, *scaled_y = work + width;
+    for (int w = 0; w < width; ++w) {
+      scaled_x[w] = x[w] * inverse_[at + w], scaled_y[w] = y[w] * inverse_[at + w];
+      x[w] = scaled_x[w] + scaled_y[w];
     }
-    for (int w = 0; w < width; ++w) h[w] *= after[w];
+    for (int i = starts_[pool]; i < starts_[pool + 1]; i += kBatch) {
+      V along[kBatch], more[kBatch];
+      products(i, width, scaled_x, along);
+      products(i, width, scaled_y, more);
+      for (int b = 0; b < kBatch; ++b)
+        along[b] = along[b] * changes_[i + b].twice + more[b] * changes_[i + b].once;
+      sums_to_all_lanes(along);
+      add(i, width, along, x);
+    }
+    for (int w = 0; w < width; ++w) x[w] *= scale_[at + w];
+  }
+
+  // Its adjoint: y ← Gᵀ x, and x ← (G²)ᵀ x.
+  template <int kWidth = 0>
+  HAPLOFIELD_INLINE void apply_transpose(int pool, V* __restrict x, V* __restrict y,
+                                         V* __restrict work) const {
+    const int width = kWidth ? kWidth : width_;
+    const std::size_t at = std::size_t(pool) * width;
+    for (int w = 0; w < width; ++w) work[w] = y[w] = x[w] *= scale_[at + w];
+    for (int i = starts_[pool]; i < starts_[pool + 1]; i += kBatch) {
+      V along[kBatch], twice[kBatch];
+      products(i, width, work, along);
+      sums_to_all_lanes(along);
+      for (int b = 0; b < kBatch; ++b)
+        twice[b] = along[b] * changes_[i + b].twice, along[b] *= changes_[i + b].once;
+      add(i, width, twice, x);
+      add(i, width, along, y);
+    }
+    for (int w = 0; w < width; ++w) x[w] *= inverse_[at + w], y[w] *= inverse_[at + w];
+  }
+
+  // x ← G⁻¹ x.
+  void apply_inverse(int pool, V* x, V* work) const {
+    const std::size_t at = std::size_t(pool) * width_;
+    for (int w = 0; w < width_; ++w) work[w] = x[w] *= inverse_[at + w];
+    for (int i = starts_[pool]; i < starts_[pool + 1]; i += kBatch) {
+      V along[kBatch];
+      products(i, width_, work, along);
+      sums_to_all_lanes(along);
+      for (int b = 0; b < kBatch; ++b) along[b] *= inverse_changes_[i + b];
+      add(i, width_, along, x);
+    }
+    for (int w = 0; w < width_; ++w) x[w] *= scale_[at + w];
   }
 
  private:
   static constexpr int kBatch = 4;  // directions applied at once; zeros fill a pool's last batch
 
+  struct Change {
+    Scalar<V> once, twice;  // gain - 1 and gain² - 1
+  };
+
+  // For the batch from direction i on: u · x, not yet summed over the lanes.
+  HAPLOFIELD_INLINE void products(int i, int width, const V* x, V* along) const {
+    const V* u = &directions_[std::size_t(i) * width];
+    for (int b = 0; b < kBatch; ++b) along[b] = u[b] * x[0];
+    for (int w = 1; w < width; ++w) {
+      for (int b = 0; b < kBatch; ++b) along[b] += u[w * kBatch + b] * x[w];
+    }
+  }
+
+  // x += Σ along u.
+  HAPLOFIELD_INLINE void add(int i, int width, const V* along, V* x) const {
+    const V* u = &directions_[std::size_t(i) * width];
+    for (int w = 0; w < width; ++w, u += kBatch) {
+      x[w] += (along[0] * u[0] + along[1] * u[1]) + (along[2] * u[2] + along[3] * u[3]);
+    }
+  }
+
   int width_;
   std::vector<V> anchor_, scale_, power_, inverse_, offset_;
-  std::vector<V> directions_;                         // (batch, vector, direction)
-  std::vector<Scalar<V>> changes_, inverse_changes_;  // (direction): gain - 1 and 1 / gain - 1
+  std::vector<V> directions_;               // (batch, vector, direction)
+  std::vector<Change> changes_;             // (direction)
+  std::vector<Scalar<V>> inverse_changes_;  // (direction): 1 / gain - 1
   std::vector<int> starts_;
 };
 

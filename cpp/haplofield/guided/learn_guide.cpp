@@ -1,7 +1,7 @@
 // The guide comes from a Gaussian picture of the posterior. A pool's counts carry Fisher
 // information Λ_d on g_d, and its descendants in the NNGP pass more back to it. In units of the
 // prior's conditional standard deviation, a direction with information λ gets the gain
-// 1 / √(1 + λ). A field's power is the length of its own axis after those gains.
+// 1 / √(1 + λ). A field's power follows the length of its own axis after those gains.
 #include <Eigen/Eigenvalues>
 
 #include "haplofield/guided/guide.hpp"
@@ -16,8 +16,9 @@ namespace {
 using Eigen::MatrixXd, Eigen::VectorXd;
 
 // Weaker directions keep a gain of 1, and cost nothing.
-constexpr double kLeastInformation = 0.15;
-constexpr double kMostLowering = 2;  // of log σ
+constexpr double kLeastInformation = 0.04;
+constexpr double kPassedBack = 0.98;  // a little is lost at each step, as neighbours do differ
+constexpr double kMostLowering = 2;   // of log σ
 
 // Each pool's Fisher information and its g, averaged over the particles.
 void average_over_particles(const Model& model, const std::vector<Particle>& particles,
@@ -112,15 +113,18 @@ Guide learn_guide(const Model& model, Store& store, const std::vector<Particle>&
     directions[d] = solver.eigenvectors().rightCols(rank);
     gains[d] = (1 + lambda).rsqrt();
     const VectorXd pinned = directions[d].cwiseAbs2() * (lambda / (1 + lambda)).matrix();
-    for (std::size_t j = 0; j < fields; ++j) guide.power[d * fields + j] = std::sqrt(1 - pinned[j]);
-    // What is known of m_d is (v + Λ⁻¹)⁻¹. Each neighbour takes the share that it has in m_d.
+    for (std::size_t j = 0; j < fields; ++j)
+      guide.power[d * fields + j] = std::pow(1 - pinned[j], 0.75);
+    // What is known of m_d is (v + Λ⁻¹)⁻¹. The neighbours mostly move together, so in all they take
+    // (Σ a)² of it. Any more would compound from pool to pool, and pin the early ones far too hard.
     const Eigen::ArrayXd all = solver.eigenvalues().array().max(0.0);
     const MatrixXd root = scale.cwiseInverse().asDiagonal() * solver.eigenvectors() *
                           (all / (1 + all)).sqrt().matrix().asDiagonal();
     const MatrixXd message = root * root.transpose();
-    for (int i = 0; i < model.graph.neighbor_count(d); ++i) {
-      const double share = std::max(weights[d * k + i], 0.0);
-      information[model.graph.neighbors(d)[i]] += share * message;
+    const Eigen::Map<const Eigen::ArrayXd> a(weights.data() + d * k, model.graph.neighbor_count(d));
+    const double unit = kPassedBack * square(a.sum()) / (a.max(0.0).square().sum() + 1e-300);
+    for (int i = 0; i < a.size(); ++i) {
+      if (a[i] > 0) information[model.graph.neighbors(d)[i]] += unit * square(a[i]) * message;
     }
   }
   guide.starts = {0};

@@ -4,8 +4,6 @@
 
 namespace haplofield::guided {
 
-using Form = PackedGuide<Doubles>::Form;
-
 Point::Point(const Model& model)
     : eta(4 * model.fields()),
       coefficients(model.fields() * model.coefficients()),
@@ -26,7 +24,8 @@ Coordinates::Coordinates(const Model& model, const PackedGuide<Doubles>& guide,
       stretch_(mean_),
       log_ratio_(mean_),
       h_(mean_),
-      work_(mean_) {}
+      noise_(mean_),
+      work_(2 * mean_.size()) {}
 
 void Coordinates::load(const Particle& particle, Point& point) {
   std::copy_n(particle.eta, point.eta.size(), point.eta.begin());
@@ -102,10 +101,14 @@ double Coordinates::to_z(const Point& point, Floats* z) {
     condition(point, d);
     for (int b = 0; b < bundles; ++b) {
       total += energy(point, d, b);
-      h_[b] = mean_[b] + point.f[std::size_t(b) * pools + d];
+      h_[b] = mean_[b] + m_[b];
+      noise_[b] = Doubles{};
     }
-    guide_.apply<Form::kInverse>(d, h_.data(), work_.data());
-    for (int b = 0; b < bundles; ++b) h_[b] = (h_[b] - mean_[b] - m_[b]) / stretch_[b];
+    guide_.apply(d, h_.data(), noise_.data(), work_.data());
+    for (int b = 0; b < bundles; ++b)
+      h_[b] = mean_[b] + point.f[std::size_t(b) * pools + d] - h_[b];
+    guide_.apply_inverse(d, h_.data(), work_.data());
+    for (int b = 0; b < bundles; ++b) h_[b] /= stretch_[b];
     std::copy_n(scalars(h_.data()), model_.fields(), scalars(z));
   }
   return sum(total);
@@ -117,10 +120,10 @@ double Coordinates::from_z(const Floats* z, Point& point) {
   Doubles total{};
   for (int d = 0; d < pools; ++d, z += vectors_for<Floats>(fields)) {
     condition(point, d);
-    h_.back() = Doubles{};
-    std::copy_n(scalars(z), fields, scalars(h_.data()));
-    for (int b = 0; b < bundles; ++b) h_[b] = mean_[b] + m_[b] + stretch_[b] * h_[b];
-    guide_.apply<Form::kPlain>(d, h_.data(), work_.data());
+    noise_.back() = Doubles{};
+    std::copy_n(scalars(z), fields, scalars(noise_.data()));
+    for (int b = 0; b < bundles; ++b) h_[b] = mean_[b] + m_[b], noise_[b] *= stretch_[b];
+    guide_.apply(d, h_.data(), noise_.data(), work_.data());
     for (int b = 0; b < bundles; ++b) {
       point.f[std::size_t(b) * pools + d] = h_[b] - mean_[b];
       total += energy(point, d, b);

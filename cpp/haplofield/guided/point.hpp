@@ -50,9 +50,10 @@ class Coordinates {
   const PackedGuide<Doubles>& guide_;
   Factorizer& factorizer_;
   Likelihood likelihood_;
-  std::vector<Doubles> g_;                                          // (group, field)
-  std::vector<Doubles> coefficients_;                               // (coefficient, bundle)
-  std::vector<Doubles> mean_, m_, stretch_, log_ratio_, h_, work_;  // (bundle)
+  std::vector<Doubles> g_;                                           // (group, field)
+  std::vector<Doubles> coefficients_;                                // (coefficient, bundle)
+  std::vector<Doubles> mean_, m_, stretch_, log_ratio_, h_, noise_;  // (bundle)
+  std::vector<Doubles> work_;
 };
 
 }  // namespace haplofield::guided

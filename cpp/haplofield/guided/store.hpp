@@ -58,7 +58,7 @@ class Store {
   }
 
  private:
-  static constexpr std::size_t kBytes = 100'000'000, kLeastSheets = 256;
+  static constexpr std::size_t kBytes = 300'000'000, kLeastSheets = 256;
 
   struct Entry {
     Sheet sheet;

@@ -39,7 +39,10 @@ def prior_arrays(
     mean = np.zeros((basis.fields, 1 + len(slopes)))
     sd = np.tile([priors.mu_sd, *slopes], (basis.fields, 1))
     for field in np.flatnonzero(basis.sizes > 1) if basis.name == "linkage" else ():
-        genes = [haplotypes.markers[g].gene for g in np.flatnonzero(haplotypes.carries[basis.masks[field]])]
+        genes = [
+            haplotypes.markers[g].gene
+            for g in np.flatnonzero(haplotypes.carries[basis.masks[field]])
+        ]
         mean[field, 0], sd[field, 0] = _linkage_prior(genes, priors)
         sd[field, 1:] *= variation
     return PriorArrays(

@@ -90,6 +90,8 @@ Priors.__new__.__signature__ = inspect.signature(Priors.__init__)  # type: ignor
 _SURVEILLANCE = {
     "mu_sd": 6.0,
     "s_hyper_scale": 4.0,
+    "sigma_hyper_shape": 3.0,
+    "sigma_hyper_scale": 0.3,
     "tau_shape": 2.0,
     "tau_hyper_scale": 2.0,
     "delta_shape": 2.0,

@@ -16,10 +16,12 @@ from haplofield.sampler.diagnostics import shortfalls
 from haplofield.sampler.guided import DefaultKernel
 from haplofield.sampler.replicate import Replicate
 
-WARM_UP_BLOCKS = 6
-FIRST_BLOCKS = 12
+WARM_UP_BLOCKS = 10
+FIRST_BLOCKS = 20
 DRAWS_IN_BLOCK = 4  # from each chain
 MOST_DRAWS = 192  # kept from each chain
+LEAST_DRAWS = 96  # that limit for the largest studies, whose chains would pass these bytes:
+CHAIN_BYTES = 2.5e7
 MOST_BLOCKS_PER_PARTICLE = 8
 ADRIFT_RHAT = 1.3  # chains that disagree this much are still warming up
 AMPLE_ESS = 400
@@ -27,9 +29,9 @@ AMPLE_ESS = 400
 # Budgets for each particle of each replicate, in the units of `DefaultKernel.work`. Converged
 # chains spend the first on reaching AMPLE_ESS. The others give up after the second, though never
 # before LEAST_BLOCKS.
-SPARE_WORK = 9e6
+SPARE_WORK = 2e6
 MOST_WORK = 1.8e8
-LEAST_BLOCKS = 36
+LEAST_BLOCKS = 72
 
 
 class Goal(NamedTuple):
@@ -57,25 +59,35 @@ def run_block(replicate: Replicate, kernel: DefaultKernel, rng: np.random.Genera
     return replace(replicate, smc=state, blocks=replicate.blocks + 1, draws=draws)
 
 
-def _stride(seen: int) -> int:
-    """The power of two that thins `seen` states to no more than MOST_DRAWS."""
-    return 1 << max(0, math.ceil(seen / MOST_DRAWS) - 1).bit_length()
+def most_draws(values: int) -> int:
+    """The most that are kept from a chain whose states have this many values."""
+    return min(MOST_DRAWS, max(LEAST_DRAWS, int(CHAIN_BYTES / (8 * values))))
+
+
+def _stride(seen: int, most: int) -> int:
+    """The power of two that thins `seen` states to no more than `most`."""
+    return 1 << max(0, math.ceil(seen / most) - 1).bit_length()
 
 
 def _thinned(draws: Particles | None, seen: int, new: Particles, by_time: np.ndarray) -> Particles:
     times, chains = by_time.shape
-    stride = _stride(seen + times)
+    most = most_draws(new.f[0].size)
+    stride = _stride(seen + times, most)
     fresh = new.take(by_time[(seen + np.arange(times)) % stride == 0].ravel())
     if draws is None:
         return fresh
-    if stride > _stride(seen):
+    if stride > _stride(seen, most):
         draws = draws.take(np.arange(len(draws)).reshape(-1, chains)[::2].ravel())
     return Particles.concatenate([draws, fresh])
 
 
-def chain_by_chain(replicate: Replicate, chains: int) -> Particles:
-    assert replicate.draws is not None
-    return replicate.draws.take(np.arange(len(replicate.draws)).reshape(-1, chains).T.ravel())
+def chain_by_chain(replicates: list[Replicate], chains: int) -> Particles:
+    """The draws of all replicates, one chain after another."""
+    held = [replicate.draws for replicate in replicates if replicate.draws is not None]
+    length = min(map(len, held))  # they differ only after a checkpoint that was thinned otherwise
+    return Particles.concatenate(
+        [x.take(slice(len(x) - length + i, None, chains)) for x in held for i in range(chains)]
+    )
 
 
 def next_goal(
@@ -92,6 +104,6 @@ def next_goal(
     ess, shortfall = table["ess"].min(), shortfalls(table).max()
     wanted = min(kept * min(AMPLE_ESS / ess, 3), SPARE_WORK / work)
     if shortfall > 1:
-        wanted = max(wanted, kept * float(np.clip(1.2 * shortfall, 1.25, 1.5)))
+        wanted = max(wanted, kept * float(np.clip(1.05 * shortfall, 1.15, 1.5)))
     goal = min(most, keep_from + math.ceil(wanted))
     return Goal(goal, keep_from) if goal - blocks > kept / 10 else None

@@ -62,7 +62,9 @@ def _mean_gap(
     rejects everything, so then they go again with finer steps."""
     for finer in (1, 3, 9):
         fine = proposal._replace(step=proposal.step / finer, steps=proposal.steps * finer)
-        result = core.run_chains(kernel.native, states, fine, target, length, 1, draw_key(rng), kernel.threads)
+        result = core.run_chains(
+            kernel.native, states, fine, target, length, 1, draw_key(rng), kernel.threads
+        )
         states = Particles(**result["particles"]).take(np.arange(1, len(states) + 1) * length - 1)
         if result["tallies"][:, :, 1].sum(axis=1).min() > STUCK_ACCEPTANCE * length:
             break

@@ -2,28 +2,34 @@
 
 from haplofield.memory import require_memory
 from haplofield.model.model import Model
-from haplofield.sampler.effort import MOST_DRAWS
+from haplofield.sampler.effort import most_draws
+from haplofield.sampler.guided import REMEMBERED_PARTICLES, chain_count
+from haplofield.sampler.mass import has_one_factor
 from haplofield.sampler.settings import Settings
 
-CHAINS_IN_REPLICATE = 2
-COPIES_OF_DRAWS = 5  # the replicates' own, the joined ones, and those in the diagnostics or a file
+COPIES_OF_DRAWS = 3  # the replicates' own, the joined ones, and those in a file
 BYTES_FOR_PAIR = 20  # of pools in one block of the NNGP
 FACTORS_IN_THREAD = 14  # tables of NNGP weights, in doubles
+SHEET_BYTES, LEAST_SHEETS = 3e8, 256  # as in cpp/haplofield/guided/store.hpp
 
 
 def peak_bytes(model: Model, settings: Settings, *, remote: bool = False) -> float:
     """An estimate. With `remote`, other machines take the steps."""
-    pools, k = model.neighbors.shape
-    particle = 8 * model.basis.fields * (pools + 4 + model.design.shape[1])
-    held = settings.particles
+    (pools, k), fields = model.neighbors.shape, model.basis.fields
+    particle = 8 * fields * (pools + 4 + model.design.shape[1])
+    held, tables, factors = settings.particles, 0.0, fields
+    information = 0
     if settings.sampler == "default":
-        held += CHAINS_IN_REPLICATE * MOST_DRAWS
-    draws = COPIES_OF_DRAWS * settings.replicates * held * particle
+        kept = chain_count(settings.particles) * most_draws(fields * pools)
+        held = max(held, kept) + REMEMBERED_PARTICLES // COPIES_OF_DRAWS
+        information = fields * particle  # each pool's matrix
+        if has_one_factor(model):
+            sheet = 4 * (k + 4) * pools
+            tables, factors = min(max(SHEET_BYTES, LEAST_SHEETS * sheet), 5000 * sheet), 2
+    draws = settings.replicates * held * (COPIES_OF_DRAWS * particle + 4 * len(model.row_pool))
     graph = BYTES_FOR_PAIR * pools * (k + 1) * (k + 2) / 2
-    thread = FACTORS_IN_THREAD * (k + 1) * particle
-    if settings.sampler == "default":
-        thread += model.basis.fields * particle  # each pool's information matrix
-    return draws + graph + (0 if remote else settings.threads * thread)
+    thread = FACTORS_IN_THREAD * (k + 1) * 8 * pools * factors + information
+    return draws + graph + (0 if remote else tables + settings.threads * thread)
 
 
 def check_memory(model: Model, settings: Settings, *, remote: bool = False) -> None:

@@ -34,10 +34,10 @@ TIME = Axis((0, 0, 1, 0), 2.0)
 SPACE = Axis((0.5, 0, 0, 1), 3.0)  # along the ridge where s² / δ is fixed
 CYCLE = ((NOISE,), (TIME,), (NOISE,), (SPACE,))  # for fields with their own factors; σ is slowest
 # For fields with one factor. The errors of the three axes add up, so their nodes are closer.
-TOGETHER = (tuple(axis._replace(spacing=axis.spacing / 2) for axis in (NOISE, TIME, SPACE)),)
+TOGETHER = (tuple(axis._replace(spacing=axis.spacing * 0.6) for axis in (NOISE, TIME, SPACE)),)
 
 TARGET_ACCEPTANCE = 0.72
-DURATION = 7.0  # of a trajectory, in units in which the prior of z has a period of 2π
+DURATION = 5.5  # of a trajectory, in units in which the prior of z has a period of 2π
 TEMPERING_DURATION = 1.5
 FIRST_TEMPERATURE = 1e-3
 RISE = 2.5  # of the temperature in a stage
@@ -46,7 +46,7 @@ STALLED_RISE = 1.2
 MOST_STEPS = 250
 STEPS_OF_OVERHEAD = 20  # what a trajectory's factors and accept step cost
 LONGEST_CHAIN = 64
-REMEMBERED_PARTICLES = 64  # that the guide is learned from
+REMEMBERED_PARTICLES = 48  # that the guide is learned from
 REMEMBERED_TRAJECTORIES = 4  # the weight of a line's earlier curvature
 
 
@@ -96,7 +96,7 @@ class DefaultKernel:
 
     def __init__(self, model: Model, native: Any, *, particles: int, threads: int) -> None:
         self.model, self.native, self.threads = model, native, threads
-        self.survivors = max(2, particles // LONGEST_CHAIN)
+        self.survivors = chain_count(particles)
         self.length = math.ceil(particles / self.survivors)
         self.size = self.survivors * self.length
         self.cycle: Sequence[Sequence[Axis]] = TOGETHER if has_one_factor(model) else CYCLE
@@ -139,7 +139,7 @@ class DefaultKernel:
         tuning = previous.tuning
         if learn_from is not None:
             tuning = self.with_guide(tuning, learn_from, 1.0)
-        thinning = math.ceil(self.length / draws)
+        thinning = math.ceil(self.length / 2 / draws)
         result = self.run(
             self.ends(previous), tuning, rng, duration=DURATION, draws=draws, thinning=thinning
         )
@@ -218,6 +218,9 @@ class DefaultKernel:
         return Population(particles, result["log_likelihood"], tuning | adapted, acceptance)
 
 
+def chain_count(particles: int) -> int:
+    """The chains in a replicate."""
+    return max(2, particles // LONGEST_CHAIN)
 
 
 def leapfrog_steps(step: float, duration: float) -> int:

@@ -7,9 +7,9 @@ import numpy as np
 from haplofield.sampler.replicate import Replicate
 
 # In blocks: what tempering costs, and the evidence; and how long most fits turn out to run.
-TEMPERING_BLOCKS = 2
-EVIDENCE_BLOCKS = 3
-USUAL_BLOCKS = 36
+TEMPERING_BLOCKS = 4
+EVIDENCE_BLOCKS = 8
+USUAL_BLOCKS = 50
 
 
 class Progress(NamedTuple):

@@ -17,8 +17,8 @@ Slopes = Sequence[float]  # of log (s, σ, τ, δ)
 
 SIZE = (1.0, 1.0, 0.0, 0.0)
 # A parameter that the data hold drags z along, which is mass enough. Lighter, it moves further.
-LIGHTNESS = 0.3
-SHARED_NOISE_WEIGHT = 0.3
+LIGHTNESS = 0.5
+SHARED_NOISE_WEIGHT = 0.2
 
 
 def has_one_factor(model: Model) -> bool:

@@ -54,8 +54,9 @@ class DefaultPlan:
 
     def draws(self, replicates: list[Replicate]) -> tuple[Particles, diagnostics.Measure]:
         chains = self.kernel.survivors
-        parts = [effort.chain_by_chain(replicate, chains) for replicate in replicates]
-        return Particles.concatenate(parts), diagnostics.of_chains(chains * len(replicates))
+        return effort.chain_by_chain(replicates, chains), diagnostics.of_chains(
+            chains * len(replicates)
+        )
 
     def next_goal(self, replicates: list[Replicate], table: pd.DataFrame) -> Goal | None:
         return effort.next_goal(replicates, table, self.kernel)

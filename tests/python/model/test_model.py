@@ -76,7 +76,7 @@ def test_parameters_are_drawn_from_the_priors():
     priors = Priors(beta_sd=0.5, sigma_shape=7, tau_hyper_scale=3)
     model = build_model(small_pools(3), covariates="pfpr", order=2, priors=priors)
     drawn = model.draw_parameters(np.random.default_rng(1), 4000)
-    phi = dict(zip(model.basis.phi_names, drawn.phi.T, strict=True))
+    phi = dict(zip(model.phi_names, drawn.phi.T, strict=True))
     for sample, law in [
         (phi["s_order2"], stats.gamma(3, scale=2)),
         (phi["tau"], stats.gamma(2, scale=3)),
@@ -96,7 +96,7 @@ def test_parameters_are_drawn_from_the_priors():
         ({"neighbors": 2.5}, "neighbors must be a whole number"),
         ({"space_scale": 0}, "space_scale must be a number above"),
         ({"time_scale": float("nan")}, "time_scale must be a number above"),
-        ({"basis": "fourier"}, "basis must be helmert or interactions"),
+        ({"basis": "fourier"}, "basis must be one of helmert, interactions"),
         ({"basis": "helmert", "order": 2}, "helmert has none"),
         ({"order": 4}, "order must be a whole number from 1 to 3"),
         ({"likelihood": "poisson"}, "likelihood must be"),

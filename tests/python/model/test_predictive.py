@@ -23,15 +23,14 @@ def test_draws_equal_the_slow_model(pools, options, smooth):
     places[-1] = slow_model.points(model)[0]
     design = np.column_stack([np.ones(4), rng.random(4)])
     chosen, noise = [2, 0], rng.normal(size=(5, model.basis.fields))
-    labels = np.array([[1, 1], [6, 2], [7, 7]])
+    matches = np.arange(8) & np.array([[1], [6], [7]]) == np.array([[1], [2], [7]])
     k, scales = min(pools, model.options.neighbors), (model.space_scale, model.time_scale)
     neighbors = nearest_pools(Points(model.lat, model.lon, model.year), places, k, *scales)
 
     p, q = core.predict(
-        core.Model(model), theta, chosen, noise, places, design, neighbors, labels, smooth, 2
+        core.Model(model), theta, chosen, noise, places, design, neighbors, matches, smooth, 2
     )
 
-    matches = np.arange(8) & labels[:, :1] == labels[:, 1:]
     for draw, n in enumerate(np.resize(chosen, len(noise))):
         laws = [
             slow_model.predictive_law(model, theta.eta[n], theta.f[n], place, smooth)

@@ -72,7 +72,7 @@ def test_long_chains_are_thinned_evenly(monkeypatch):
         replicate = job.advance(replicate)
         if replicate.blocks > replicate.keep_from:
             states.append(replicate.smc.population.particles.kappa.reshape(2, -1))
-    kept = effort.chain_by_chain(replicate, 2).kappa.reshape(2, -1)
+    kept = effort.chain_by_chain([replicate], 2).kappa.reshape(2, -1)
     np.testing.assert_array_equal(kept, np.hstack(states)[:, ::8])
 
 

@@ -20,5 +20,6 @@ def reference_point(shared):
         kappa=np.array([point["kappa"]]),
         phi=np.ones((1, 4)),
         f=np.array([point["f"]]),
+        wrong=np.zeros(1),
     )
     return point, model, particle
