@@ -17,6 +17,37 @@ _SURVEY = ["site", *_PLACE, "start", "end"]
 
 
 def gather_surveys(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
+    """Bring together the rows of a survey that a slip in a name or a coordinate has parted."""
+    return _one_name(_one_place(rows, account), account) if rows["finding"].any() else rows
+
+
+def _one_name(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
+    """Rows at one place and time are of one survey if only together they add up to `tested`."""
+    findings = rows[rows["finding"] & (rows["pool"] != "")]
+    key = [*_PLACE, "start", "end", "tested"]
+    findings = findings.assign(wild=findings["mutation"].map(_is_wild).astype(int))
+    by_total = findings.groupby(key)
+    parted = (
+        (by_total["pool"].transform("nunique") > 1)
+        & (by_total["wild"].transform("sum") == 1)
+        & (by_total["present"].transform("sum") == findings["tested"])
+        & (by_total["present"].transform("max") < findings["tested"])
+    )
+    if not parted.any():
+        return rows
+    findings = findings[parted].sort_values("wild")
+    names = findings.groupby(key)[["pool", "site"]].transform("last")
+    rows = rows.copy()
+    rows.loc[names.index, ["pool", "site"]] = names
+    ids = sorted(set(names["pool"]))
+    account.warn(
+        f"the rows of {plural(len(ids), 'survey')} differ in their names, but share a place and "
+        f"add up to one number tested, so they were taken together: {some(ids)}"
+    )
+    return rows
+
+
+def _one_place(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
     """Give one place to a survey whose rows differ in their coordinates.
 
     Rows are of one survey if they share its id, years, country and a number tested, and do not

@@ -38,6 +38,7 @@ from haplofield.sources.recognition import read_source
 from haplofield.sources.records import SAMPLES, VARIANTS, Records
 from haplofield.sources.stave import warn_of_access
 from haplofield.tables.encoding import text_encoding
+from haplofield.tables.pipes import remembering_pipes
 from haplofield.tables.reading import Source
 from haplofield.years import Span, parse_span
 
@@ -95,7 +96,7 @@ def prepare(
     one_of("unnamed_sites", unnamed_sites, options.UNNAMED_SITE_RULES)
     least = whole_number("min_carriers", min_carriers, least=0)
     genes = {marker.gene for marker in choice.markers} if choice else set()
-    with text_encoding(encoding):
+    with text_encoding(encoding), remembering_pipes():
         layers = [open_covariate(name, path) for name, path in (covariates or {}).items()]
         records = read_source(source, metadata, genes.pop() if len(genes) == 1 else "")
 

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from haplofield.tables.encoding import text_encoding
+from haplofield.tables.pipes import remembering_pipes
 
 Encoding = Annotated[
     str | None,
@@ -22,13 +23,13 @@ Encoding = Annotated[
 
 
 def with_encoding(command: Callable[..., None]) -> Callable[..., None]:
-    """The command with the option added."""
+    """The command with the option added. Its tables may also be pipes."""
 
     @wraps(command)
     def run(*, encoding: str | None = None, **options: Any) -> None:
         if isinstance(sys.stdout, io.TextIOWrapper):  # a summary may name any place or file
             sys.stdout.reconfigure(errors="backslashreplace")
-        with text_encoding(encoding):
+        with text_encoding(encoding), remembering_pipes():
             command(**options)
 
     signature = inspect.signature(command, eval_str=True)

@@ -10,7 +10,7 @@ from haplofield.tables.cells import is_missing
 _ACID = f"[{AMINO_ACIDS}]"
 _HEADER = re.compile(
     rf"([a-z][a-z0-9_.\-]*?)[ _:.]?(?<![0-9])(?:(?<![a-z]){_ACID})?([1-9][0-9]{{0,4}}){_ACID}?"
-    rf"(?:-([1-9][0-9]{{0,4}}))?(?: ?(\[[a-z]+\])|[ _]((?:ns[ _])?changes))?",
+    rf"(?:[-_ ]([1-9][0-9]{{0,4}}))?(?: ?(\[[a-z]+\])|[ _]((?:ns[ _])?changes))?",
     re.I,
 )
 _MUTATION = re.compile(rf"({_ACID})([1-9][0-9]{{0,4}})([{AMINO_ACIDS}X])", re.I)
@@ -43,6 +43,12 @@ def call_column(header: str) -> CallColumn | None:
     return CallColumn(gene, first, last, bool(match[5]))
 
 
+def looks_like_calls(header: str) -> bool:
+    """Whether a header has a known gene and then a number, though it may be unreadable."""
+    genes = "|".join([*ALLELES, "kelch13"])
+    return bool(re.match(rf"(?:pf)?(?:{genes})\D*\d\d", header, re.I))
+
+
 def is_uncertain(cell: str) -> bool:
     """Whether MalariaGEN marks the call as one not to rely on."""
     return bool(_UNCERTAIN.search(cell))
@@ -56,6 +62,8 @@ def read_cell(cell: str, column: CallColumn) -> Genotype:
         return _read_changes(cell, column)
     codons = range(column.first, column.last + 1)
     strands = [THREE_LETTERS.get(s, s) if len(codons) == 1 else s for s in _split(cell.upper())]
+    if "" in strands:  # one strain has no call
+        return Genotype()
     if not all(re.fullmatch(rf"[{AMINO_ACIDS}X-]{{{len(codons)}}}", s) for s in strands):
         raise ValueError("is not an amino acid" if len(codons) == 1 else "is not a haplotype")
     seen = ("".join(sorted(set(alleles))) for alleles in zip(*strands, strict=True))

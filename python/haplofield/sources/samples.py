@@ -1,16 +1,23 @@
 """Tables of single samples: wide, with a column for each codon, or long, with a row for each."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from haplofield.genetics.genes import gene_name
+from haplofield.genetics.genes import GENE_NAME, gene_name
 from haplofield.genetics.genotypes import Genotype
 from haplofield.limits import MAX_CODON
-from haplofield.sources.account import plural
+from haplofield.sources.account import plural, some
 from haplofield.sources.records import SAMPLES, Records, join_places, joined, place_columns
-from haplofield.sources.sample_calls import CallColumn, call_column, is_uncertain, read_cell
+from haplofield.sources.sample_calls import (
+    CallColumn,
+    call_column,
+    is_uncertain,
+    looks_like_calls,
+    read_cell,
+)
 from haplofield.tables.columns import Problems, Table
 from haplofield.tables.headers import SPELLINGS, Layout
 
@@ -63,6 +70,13 @@ def read_samples(calls: Table, places: Table) -> Records:
         f"{plural(len(unreadable), 'call')} could not be read and count as not typed, such as {one}"
         for one in unreadable[:1]
     ]
+    headers = calls.frame.columns if calls.layout is WIDE else ()
+    if skipped := [
+        repr(name) for name in headers if looks_like_calls(name) and not call_column(name)
+    ]:
+        cautions.append(
+            f"these columns are not used, as their headers are not like dhps_437: {some(skipped)}"
+        )
     return Records(
         f"{'long' if calls.layout is LONG else 'wide'} table of samples",
         calls,
@@ -117,8 +131,10 @@ def _read_long(table: Table, problems: Problems) -> tuple[list[Genotype], int, l
     genes, codons = table.text("gene"), np.nan_to_num(table.counts("aa_position", problems))
     for row in table.rows[(codons < 1) | (codons > MAX_CODON)].tolist():
         problems.setdefault(row, f"aa_position is not a codon from 1 to {MAX_CODON:,}")
-    for row in table.rows[genes == ""].tolist():
-        problems.setdefault(row, "gene is missing")
+    unnamed = {gene for gene in set(genes) if not re.fullmatch(GENE_NAME, gene)}
+    for row, gene in zip(table.rows.tolist(), genes, strict=True) if unnamed else ():
+        if gene in unnamed:
+            problems.setdefault(row, f"gene {gene[:40]!r} is not a name such as dhps")
     sites = list(zip(genes, codons.astype(int).tolist(), strict=True))
     columns = {site: CallColumn(gene_name(site[0]), site[1], site[1], False) for site in set(sites)}
     return _read_cells(table.text("aa"), [columns[site] for site in sites], table, "aa")

@@ -27,7 +27,8 @@ def read_threats(genotypes: Table, studies: Table) -> Records:
     faults: Problems = {}
     year = studies.years("year", faults)
     ids = studies.text("id")
-    site = joined([ids, studies.text("site")] if "site" in studies else [ids], "-")
+    names = pd.Series(studies.text("site") if "site" in studies else "", range(len(ids)), object)
+    site = joined([ids, names.groupby(ids).transform("min").to_numpy()], "-")
     columns = {"id": ids, "pool": site, "site": site, "start": year, "end": year, "year": year}
     columns |= place_columns(studies, faults) | {"tested": studies.counts("tested", faults)}
     columns["gene"] = studies.text("mm_type")

@@ -71,9 +71,10 @@ def test_what_cannot_be_read_is_never_a_zero(faulty, expected):
     assert {name: count for name, count in found.items() if name[0] == "a"} == expected
 
 
-def test_a_row_cut_off_by_its_coordinates_leaves_no_false_zero():
+def test_a_row_cut_off_by_a_slip_leaves_no_false_zero():
     table = sheet("a: WT 8 10, R561H 2 10")
     assert counts(table.assign(lat=[-1.9, -1.91]))["a 561H"] == (2, 10)
+    assert counts(table.assign(pool=["a", "a."])) == {"a 561H": (2, 10), "a 469Y": (0, 10)}
     assert counts(table.assign(lat=["-1.9", "-1.9?"])) == {"a 469Y": (0, 10)}
 
 

@@ -88,6 +88,7 @@ def test_changes_in_kelch13(mixed, carriers):
         ("k13 561", ("k13", 561, 561)),
         ("crt_72-76[CVMNK]", ("crt", 72, 76)),
         ("arps10_127-128[VD]", ("arps10", 127, 128)),
+        ("Kelch13 349 726 Ns Changes", ("k13", 349, 726)),
         ("visit_2", None),
         ("mdr1_dup_call", None),
         ("mdr1", None),

@@ -33,10 +33,11 @@ def test_csv_is_utf8_whatever_the_encoding_of_stdout(monkeypatch):
 
 
 @pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="needs /dev/fd")
-@pytest.mark.parametrize("read", [hf.read_pools, lambda path: hf.prepare(path).pools])
-def test_a_pipe_is_read(read):
+@pytest.mark.parametrize("command", [["prepare"], ["simulate", "--like"]])
+def test_a_pipe_is_read(command, capsys):
     source, sink = os.pipe()
     os.write(sink, TABLE.encode())
     os.close(sink)
-    assert len(read(f"/dev/fd/{source}")) == 1
+    assert run_command(*command, f"/dev/fd/{source}") == 0
     os.close(source)
+    assert "Лджи,12.6,-8.0,2015.0,crt 76T" in capsys.readouterr().out
