@@ -2,6 +2,7 @@
 
 MAX_MARKERS = 60
 MAX_HAPLOTYPES = 4096
+MAX_LISTED = 500  # entries of one list in a file that replaces WHO's
 MAX_POOLS = 100_000
 MAX_ROWS = 5_000_000
 MAX_FILE_BYTES = 500_000_000  # for a compressed file or workbook, also once unpacked

@@ -10,7 +10,7 @@ from haplofield.cleaning.consistency import clashes, consistent, explain, linked
 from haplofield.cleaning.counts import WILD_TYPE_SHORT
 from haplofield.cleaning.reasons import CONTRADICTED, INCONSISTENT, REPEAT
 from haplofield.genetics.calls import LabelError, read_calls
-from haplofield.genetics.labels import markers_at
+from haplofield.genetics.label_parts import markers_at
 from haplofield.genetics.markers import Marker
 from haplofield.sources.account import Account
 

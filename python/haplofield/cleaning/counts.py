@@ -17,7 +17,8 @@ from haplofield.genetics.calls import (
     read_calls,
     read_terms,
 )
-from haplofield.genetics.labels import markers_at, parse_label
+from haplofield.genetics.label_parts import markers_at
+from haplofield.genetics.labels import parse_label
 from haplofield.genetics.markers import Marker
 from haplofield.genetics.variant_strings import Locus, Variant
 from haplofield.sources.account import MERGED, Account, Entry

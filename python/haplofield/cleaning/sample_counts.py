@@ -7,7 +7,7 @@ from functools import cache
 import pandas as pd
 
 from haplofield.cleaning.groups import Count, Counting, Group, Row, Sites, as_frame
-from haplofield.cleaning.reasons import POOLED, REPEAT
+from haplofield.cleaning.reasons import MIXED_EXCLUDED, POOLED, REPEAT
 from haplofield.genetics.genotypes import Genotype, at_markers
 from haplofield.genetics.variant_strings import Locus, Position
 from haplofield.sources.account import LEFT_OUT, MERGED, Account, Entry, plural, some
@@ -48,7 +48,7 @@ def count_samples(frame: pd.DataFrame, counting: Counting, *, long: bool) -> pd.
         own = list(_count_pool(groups, counting))
         counts += own
         for number in (n for members in kinds.values() for rows in members for n in rows):
-            entry = Entry(LEFT_OUT, "mixed infections excluded", "")
+            entry = Entry(LEFT_OUT, MIXED_EXCLUDED, "")
             account.note(number, Entry(MERGED, POOLED, "", own[0].row) if own else entry)
     return as_frame(frame, counts)
 

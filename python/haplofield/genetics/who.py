@@ -8,6 +8,7 @@ from typing import Any
 
 from haplofield.errors import InputError
 from haplofield.genetics.genes import ALLELES, AMINO_ACIDS
+from haplofield.limits import MAX_LISTED
 from haplofield.tables.toml import read_toml
 
 VALIDATED, CANDIDATE, UNLISTED = GROUPS = ("validated", "candidate", "unlisted")
@@ -65,4 +66,6 @@ def _lists(
         for key, texts in section.items()
     ):
         raise InputError(f"{path}: [{name}] may hold only lists of text named {', '.join(keys)}")
+    if any(len(texts) > MAX_LISTED for texts in section.values()):
+        raise InputError(f"{path}: a list under [{name}] is longer than the limit of {MAX_LISTED}")
     return section
