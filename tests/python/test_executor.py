@@ -12,7 +12,7 @@ import pytest
 from haplofield import executor
 from haplofield.checks import whole_number
 from haplofield.errors import InputError
-from haplofield.executor import run_tasks
+from haplofield.executor import off_the_cluster, run_tasks
 from haplofield.fitting.result import posterior_of
 from haplofield.sampler.scheduling import sample
 from haplofield.sampler.settings import Settings
@@ -80,3 +80,12 @@ def test_an_absent_scheduler_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(InputError, match=f"cannot reach the Dask scheduler at {address}"):
             list(run_tasks(operator.add, [1], shared=1, scheduler=address))
+
+
+def test_netcdf_written_off_the_cluster_takes_no_lock_on_it(client):
+    from xarray.backends.locks import get_write_lock
+
+    with client.as_current():
+        assert isinstance(get_write_lock("fit.nc"), distributed.Lock)
+        with off_the_cluster():
+            assert not isinstance(get_write_lock("fit.nc"), distributed.Lock)

@@ -164,7 +164,7 @@ def noted() -> Iterator[list[str]]:
 def _most_of_the_weight(marks: pd.DataFrame, layout: Layout, units: Units) -> dict[str, np.ndarray]:
     group, weight = layout.sites.group, layout.sites.weight
     shares = {name: np.bincount(group, weight * marks[name].to_numpy()) for name in CAUTIONS}
-    return {name: units.with_totals(share) > 0.5 for name, share in shares.items()}
+    return {name: units.with_totals(share.astype(float)) > 0.5 for name, share in shares.items()}
 
 
 class _Drawer:

@@ -32,7 +32,7 @@ _DRIVERS = ("GPKG", "ESRI Shapefile")
 @dataclass(frozen=True)
 class Features:
     source: str  # for messages
-    properties: list[Mapping[str, Any]]
+    properties: list[dict[str, Any]]
     shapes: list[Shape | None]
 
 
@@ -125,7 +125,7 @@ def _from_gdal(path: Path, layer: str | None) -> Features:
         shapes = list(shapely.from_wkb(outlines, on_invalid="fix"))
     except (RuntimeError, ShapelyError, UnicodeError) as error:  # pyogrio's are RuntimeErrors
         raise InputError(f"cannot read {path}: {error}") from None
-    properties: list[Mapping[str, Any]] = [
+    properties = [
         {name: column[row] for name, column in zip(about["fields"], columns, strict=True)}
         for row in range(len(shapes))
     ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -87,7 +87,10 @@ class Choropleths:
 
     def _draw(self, ax: Axes, rows: pd.DataFrame, column: str, scale: style.Scale) -> None:
         colors = scale.mappable.to_rgba(rows[column].to_numpy())
-        edges = {"edgecolors": "#00000050", "linewidths": 0.15 if len(rows) > 200 else 0.35}
+        edges: dict[str, Any] = {
+            "edgecolors": "#00000050",
+            "linewidths": 0.15 if len(rows) > 200 else 0.35,
+        }
         ax.add_collection(PathCollection(self._outlines, facecolors=colors, zorder=2, **edges))
         far = [self._outlines[row] for row in np.flatnonzero(rows["far_from_data"])]
         ax.add_artist(PathPatch(Outline.make_compound_path(*far), zorder=2.5, **style.VEIL))

@@ -1,6 +1,7 @@
 """Polygons in longitude and latitude: their repair and size, and the built-in countries."""
 
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 import shapely
@@ -11,7 +12,7 @@ from haplofield.geography.distance import KM_PER_DEGREE
 from haplofield.geography.outlines import outlines
 
 Floats = NDArray[np.float64]
-Shape = shapely.Geometry
+Shape: TypeAlias = shapely.Geometry
 
 _MOST_IN_A_LATTICE = 1 << 18
 

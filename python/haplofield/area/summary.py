@@ -37,7 +37,7 @@ def changes(question: Question, before: Floats, now: Floats) -> dict[str, Floats
     """The difference over one year, of the prevalence and of its log odds."""
     before, now = (draws[:, : len(question.labels)] for draws in (before, now))
     odds = logit(now.clip(*_LEAST)) - logit(before.clip(*_LEAST))
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name, difference in (("change", now - before), ("yearly_change", odds)):
         summary = summarize(difference, question.level)
         columns |= {name + end: summary[kind] for end, kind in _ENDS.items()}

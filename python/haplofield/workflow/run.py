@@ -1,9 +1,11 @@
 """`run`: from an export to a report, in one folder."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -84,7 +86,7 @@ def run(
     choose_seed(seed)
 
     with _each_warning_once(), off_the_cluster(), connected(scheduler) as client:
-        files = {name: x for name, x in sources.items() if not _is_column(x)}
+        files: dict[str, Any] = {name: x for name, x in sources.items() if not _is_column(x)}
         cleaning: dict[str, Any] = {"region": region, "mixed": mixed, "coordinates": coordinates}
         prepared = prepare(source, markers, covariates=files, metadata=metadata, **cleaning)
         say(progress, str(prepared))
@@ -145,9 +147,12 @@ def _check_folders(folder: PathLike, inputs: list[object]) -> None:
 
 def _is_column(source: object) -> bool:
     """Whether a covariate's values at the surveys are in the table itself."""
-    with suppress(TypeError, ValueError):
-        return not os.path.exists(str(source)) and float(source) is not None  # type: ignore[arg-type]
-    return isinstance(source, str) and source == SURVEYS
+    if not isinstance(source, str) or (source != SURVEYS and os.path.exists(source)):
+        return isinstance(source, Real)
+    try:
+        return source == SURVEYS or math.isfinite(float(source))
+    except ValueError:
+        return False
 
 
 def _map_view(
