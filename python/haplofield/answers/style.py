@@ -78,10 +78,13 @@ class Scale(NamedTuple):
     thresholds: Sequence[float] = ()  # the breaks to mark
 
     @property
+    def norm(self) -> BoundaryNorm:
+        return BoundaryNorm(self.breaks, len(self.colors), clip=True)
+
+    @property
     def mappable(self) -> ScalarMappable:
         """Has the `cmap`, `norm` and `to_rgba` to draw with."""
-        norm = BoundaryNorm(self.breaks, len(self.colors), clip=True)
-        return ScalarMappable(norm, ListedColormap(self.colors))
+        return ScalarMappable(self.norm, ListedColormap(self.colors))
 
 
 def prevalence_scale(values: ArrayLike, thresholds: Sequence[float] = ()) -> Scale:

@@ -124,11 +124,11 @@ class Painter:
         if quantity.values is None:
             self._draw_surveys(ax, dataset.attrs["title"], quantity.scale, year)
             return
-        box, colors = self._grid.box, quantity.scale.mappable
+        box, scale = self._grid.box, quantity.scale
         image = ax.imshow(
             quantity.values.sel(year=year).to_numpy(),
-            cmap=colors.cmap,
-            norm=colors.norm,
+            cmap=scale.mappable.cmap,
+            norm=scale.norm,
             extent=(box.west, box.east, box.south, box.north),
             aspect=self.base.stretch,
             interpolation="nearest",

@@ -4,6 +4,7 @@ import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,9 +80,9 @@ def headline_picture(findings: Findings, areas: Areas, base: Basemap, settled: b
     return picture(figure, f"{title}, by area. The table below has the numbers.", 200)
 
 
-def _fill(ax: Axes, base: Basemap, areas: Areas, ids: pd.Series, **look: object) -> None:
+def _fill(ax: Axes, base: Basemap, areas: Areas, ids: pd.Series, **look: Any) -> None:
     closed = [base.shifted(ring) for key in ids for ring in rings(areas.shapes[key])]
-    ax.add_artist(PathPatch(path_of(closed), zorder=2, **look))  # type: ignore[arg-type]
+    ax.add_artist(PathPatch(path_of(closed), zorder=2, **look))
 
 
 def surveys_picture(pools: Pools, base: Basemap, trend_sites: pd.DataFrame) -> Picture:

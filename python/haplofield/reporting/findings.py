@@ -113,7 +113,8 @@ def _split(rows: pd.DataFrame, probability: str, order: str) -> Split:
     likely, doubtful, _ = verdicts(p)
     rows = rows.assign(probability=p, at_stake=rows["weight"] * p.clip(upper=1 - p))
     holds, in_doubt = rows[likely & ~far], rows[doubtful]
-    return Split(_descending(holds, order), _descending(in_doubt, "at_stake"), (likely & far).sum())
+    unsupported = len(rows[likely & far])
+    return Split(_descending(holds, order), _descending(in_doubt, "at_stake"), unsupported)
 
 
 def _importance(finding: Finding) -> tuple[bool, int, float]:

@@ -111,7 +111,7 @@ def report(
             )
         estimates.check_maps(maps, fit)
         by_area = estimates.by_country(fit, maps, **work) if by_area is None else by_area
-        findings = by_area and find(by_area, estimates.findings_year(by_area, maps))
+        findings = find(by_area, estimates.findings_year(by_area, maps)) if by_area else None
         pictured = estimates.pictured(maps, findings)
         more: dict[str, Any] = {"covariates": sources, "draws": _TREND_DRAWS, "threads": threads}
         over_time = trends(fit, sites, pictured, **more).table

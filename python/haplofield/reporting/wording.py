@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from haplofield.genetics.genes import drug_of
 from haplofield.genetics.labels import marker_label
 from haplofield.genetics.markers import Marker
+from haplofield.genetics.who import UNLISTED
 
 MIXED = {
     "mutant": "A mixed infection, with both mutant and wild-type parasites, counts as a carrier.",
@@ -54,7 +55,7 @@ def counted(n: int, one: str, many: str = "") -> str:
 
 
 def listed(items: Iterable[str], most: int = 1000) -> str:
-    """ "A, B and C", or "A, B and 3 more"."""
+    """Such as "A, B and C", or "A, B and 3 more"."""
     words = list(items)
     if len(words) > most + 1:
         words = [*words[:most], f"{len(words) - most:,} more"]
@@ -96,6 +97,8 @@ def notation(markers: Sequence[Marker], labels: Sequence[str]) -> list[str]:
                 f"“{gene} {group}” means any mutation that is {group} in WHO's list of markers; "
                 f"here, {listed(names)}."
             )
-        if f"{gene} other {group}" in labels:
-            sentences.append(f"“{gene} other {group}” joins the {group} mutations not named here.")
+    for at, marker in enumerate(markers):
+        if not marker.codon and (label := marker_label(at, markers).text) in labels:
+            kind = "neither validated nor candidate" if marker.group == UNLISTED else marker.group
+            sentences.append(f"“{label}” joins the remaining mutations that are {kind}.")
     return sentences
