@@ -1,10 +1,13 @@
 """Names in any script. Importing this module imports Matplotlib."""
 
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 
 from matplotlib import font_manager
+from matplotlib.artist import Artist
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
@@ -17,7 +20,7 @@ _FIRST_CHOICE = "DejaVu Sans"  # which comes with Matplotlib
 def choose_fonts(figure: Figure) -> None:
     """Give each text the installed fonts that its letters need, and warn where there is none."""
     unreadable = []
-    for text in figure.findobj(Text):
+    for text in _texts(figure):
         if (words := text.get_text()).isascii():
             continue
         needed = {letter: _family_with(letter) for letter in words if not letter.isspace()}
@@ -35,6 +38,14 @@ def choose_fonts(figure: Figure) -> None:
             DataWarning,
             stacklevel=3,
         )
+
+
+def _texts(artist: Artist) -> Iterator[Text]:
+    """All but the labels of ticks, which are numbers, and slow to make."""
+    if isinstance(artist, Text):
+        yield artist
+    for child in [artist.label] if isinstance(artist, Axis) else artist.get_children():
+        yield from _texts(child)
 
 
 @cache

@@ -23,7 +23,7 @@ from haplofield.data.coverage import extrapolated
 from haplofield.data.pools import Pools
 from haplofield.geography.grid import Box
 from haplofield.maps.basemap import Basemap, path_of
-from haplofield.maps.extent import Area, rings_in
+from haplofield.maps.extent import Area
 from haplofield.posterior.cautions import MEANINGS
 from haplofield.years import year_text
 
@@ -57,8 +57,7 @@ class Painter:
     ) -> None:
         self._grid, self._pools, self._thresholds = area.grid, pools, thresholds
         self.base = Basemap(_view(area, mapped, pools.sites))
-        rings = [ring for _, ring in rings_in(self.base.view, area.clip or ())]
-        self._clip = None if area.clip is None else path_of(rings)
+        self._clip = None if area.clip is None else path_of(self.base.outlines(area.clip))
 
     def quantities(self, dataset: xr.Dataset) -> list[Quantity]:
         """The estimate, surveys, uncertainty, exceedances and change; or a rule's chance."""

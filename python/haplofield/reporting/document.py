@@ -18,13 +18,15 @@ from haplofield.answers.rules import exceedance_name, percent
 from haplofield.area.result import Areas
 from haplofield.files import write_csv
 from haplofield.fitting.result import Fit, posterior_of
+from haplofield.maps.basemap import Basemap
 from haplofield.maps.result import Maps, frame_of, painter_of
 from haplofield.posterior.cautions import MEANINGS
 from haplofield.reporting import figures, sections, wording
 from haplofield.reporting.commands import changed_priors
-from haplofield.reporting.estimates import labels_and_rules
+from haplofield.reporting.estimates import box_around, labels_and_rules
 from haplofield.reporting.explorer import explorer_data
 from haplofield.reporting.findings import SURE, Findings
+from haplofield.reporting.headline import headline_picture
 from haplofield.validation.result import CrossValidation
 from haplofield.version import __version__
 from haplofield.years import year_text
@@ -48,6 +50,7 @@ def render(contents: Contents, *, mixed: str | None, own_areas: bool, **values: 
     painter, settled = painter_of(maps), fit.diagnostics.prevalences_converged
     labels, rules = labels_and_rules(maps)
     pictured = trends["mutation"].unique().tolist()
+    base = Basemap(box_around(areas.shapes.values())) if areas and own_areas else painter.base
     scripts = _scripts()
     values |= {
         "version": __version__,
@@ -61,11 +64,9 @@ def render(contents: Contents, *, mixed: str | None, own_areas: bool, **values: 
         "areas": areas,
         "own_areas": own_areas,
         "findings": findings,
-        "headline": areas
-        and findings
-        and figures.headline_picture(findings, areas, painter.base, settled),
+        "headline": areas and findings and headline_picture(findings, areas, base, settled),
         "rules": {rule: sections.map_pictures(maps, painter, rule, settled) for rule in rules},
-        "explorer": explorer_data(maps, painter, areas, findings, grid_first=not own_areas),
+        "explorer": explorer_data(maps, painter, base, areas, findings, grid_first=not own_areas),
         "maps": sections.maps_section(maps, painter, pictured, settled),
         "not_pictured": [label for label in labels if label not in pictured],
         "trends": sections.trends_section(trends, fit.pools, frame_of(maps).thresholds, settled),

@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ import shapely
 from haplofield.answers.surfaces import needed_covariates
 from haplofield.area.estimate import areas as estimate_areas
 from haplofield.area.result import Areas
+from haplofield.area.shapes import Shape
 from haplofield.errors import DataWarning, InputError
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.geography.grid import Box
@@ -19,7 +22,8 @@ from haplofield.maps.extent import Region, parse_map_region, surveyed_box
 from haplofield.maps.result import Maps, frame_of
 from haplofield.reporting.findings import Findings
 from haplofield.tables.reading import Source
-from haplofield.trend.places import read_trend_places
+from haplofield.trend.places import DEFAULT_PLACES, Surveyed, read_trend_places
+from haplofield.trend.trends import trends
 
 _COAST_KM = 50
 _MOST_PICTURED = 7
@@ -69,13 +73,38 @@ def pictured(maps: Maps, findings: Findings | None) -> list[str]:
     return list(dict.fromkeys(ranked + labels))[:_MOST_PICTURED]
 
 
+def hotspots(fit: Fit, areas: Areas, findings: Findings) -> pd.DataFrame:
+    """For each label above the threshold, the largest survey's site in its highest area."""
+    tested = fit.pools.table.groupby(fit.pools.row_pool)["tested"].max()
+    sites = fit.pools.sites.assign(id=fit.pools.sites["pool"].map(areas.pool_areas), tested=tested)
+    sites = sites.sort_values("tested").dropna(subset="id").drop_duplicates("id", keep="last")
+    above = [one.above.holds for one in findings.labels if one.above]
+    highest = [rows[rows["id"].isin(sites["id"])].head(1) for rows in above]
+    chosen = pd.concat([findings.rows.head(0), *highest]).drop_duplicates("name")
+    rows = chosen[["id", "name"]].merge(sites[["id", "lat", "lon"]].astype({"id": int}))
+    return rows.rename(columns={"name": "place"})[["place", "lat", "lon"]].head(DEFAULT_PLACES)
+
+
+def site_trends(
+    fit: Fit, labels: list[str], choices: list[pd.DataFrame | Surveyed], **options: Any
+) -> pd.DataFrame:
+    """Trends at the first choice of places that has any, with a value of every covariate."""
+    for places in choices[:-1]:
+        with suppress(InputError):
+            if isinstance(places, Surveyed) or len(places):
+                return trends(fit, places, labels, **options).table
+    return trends(fit, choices[-1], labels, **options).table
+
+
 def extent(fit: Fit, region: Region | None, areas: Areas | None) -> Box:
     """The box around the region, or else the areas, or else the surveys."""
     if region is not None:
         return parse_map_region(region)[0]
-    if areas is None:
-        return surveyed_box(fit.pools)
-    lon, lat = shapely.get_coordinates(list(areas.shapes.values())).T
+    return surveyed_box(fit.pools) if areas is None else box_around(areas.shapes.values())
+
+
+def box_around(shapes: Iterable[Shape]) -> Box:
+    lon, lat = shapely.get_coordinates(list(shapes)).T
     return Box.enclosing(lat, lon)
 
 

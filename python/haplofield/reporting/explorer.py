@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 from matplotlib.colors import to_rgba_array
 from numpy.typing import ArrayLike
 from PIL import Image
@@ -34,15 +33,21 @@ from haplofield.reporting.wording import whole
 
 Json = dict[str, Any]
 
-_DETAIL = 3000  # outlines are true to this part of the view's width
+_STEPS = 3000  # across the view: coordinates are rounded no more than this allows
 _MOST_CELLS = 300  # across a grid's picture
 _FADED = 110  # the opacity, of 255, of cells far from the data
 
 
 def explorer_data(
-    maps: Maps, painter: Painter, areas: Areas | None, findings: Findings | None, grid_first: bool
+    maps: Maps,
+    painter: Painter,
+    base: Basemap,
+    areas: Areas | None,
+    findings: Findings | None,
+    *,
+    grid_first: bool,
 ) -> Json:
-    base, frame = painter.base, frame_of(maps)
+    frame = frame_of(maps)
     titles = [*(one.label for one in findings.labels), *findings.rules] if findings else []
     subjects = {title: {"title": title, "layers": []} for title in [*titles, *maps]}
     places = pd.DataFrame(columns=["id", "area", "country", "kind"])
@@ -59,10 +64,11 @@ def explorer_data(
     shapes = [areas.shapes.get(key) for key in places["id"]] if areas else []
     in_area = areas.pool_areas if areas else {}
     position = {key: at for at, key in enumerate(places["id"])}
-    sites = frame.pools.sites
+    sites, box = frame.pools.sites, frame.area.grid.box
+    middle = (box.west + box.east) / 2
     return {
         "view": list(base.view),
-        "box": list(frame.area.grid.box),
+        "box": list(box.shifted(float(base.shift(middle) - middle))),
         "stretch": base.stretch,
         "borders": _outline(base.borders, base),
         "lakes": _outline(base.lakes, base),
@@ -181,12 +187,5 @@ def _letters(numbers: np.ndarray) -> str:
 
 def _outline(closed: list[np.ndarray], base: Basemap) -> list[list[list[float]]]:
     """[xs, ys] of each ring, with no more detail than the view needs."""
-    tolerance = base.view.width / _DETAIL
-    digits = max(math.ceil(-math.log10(tolerance)), 0)
-    found = []
-    for ring in closed:
-        line = shapely.simplify(shapely.linestrings(ring), tolerance, preserve_topology=False)
-        simple = shapely.get_coordinates(line)
-        points = ring if len(simple) < 4 else simple
-        found.append(base.shifted(points).round(digits).T.tolist())
-    return found
+    digits = max(math.ceil(math.log10(_STEPS / base.view.width)), 0)
+    return [base.simplified(base.shifted(ring)).round(digits).T.tolist() for ring in closed]

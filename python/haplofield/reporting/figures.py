@@ -4,30 +4,22 @@ import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, PathPatch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from haplofield.answers import style
-from haplofield.answers.rules import exceedance_name, percent
 from haplofield.answers.style import BLUE, INK, MUTED, RED, png, sample_sizes, styled, wrap_label
-from haplofield.area.result import Areas
-from haplofield.area.shapes import rings
 from haplofield.data.pools import Pools
-from haplofield.maps.basemap import Basemap, path_of
-from haplofield.reporting.findings import Findings, verdicts
+from haplofield.maps.basemap import Basemap
 from haplofield.trend.plot import draw_trend
 from haplofield.validation.plot import X_LABEL, Y_LABEL, draw_pit
-from haplofield.years import year_text
 
 _DPI = 150
 _PIXELS_PER_INCH = 100  # on the page
-_WIDE = 4.6  # inches, of a map that stands alone
+WIDE = 4.6  # inches, of a map that stands alone
 
 
 @dataclass(frozen=True)
@@ -49,49 +41,13 @@ def picture(figure: Figure, description: str, dpi: float = _DPI) -> Picture:
     )
 
 
-def headline_picture(findings: Findings, areas: Areas, base: Basemap, settled: bool) -> Picture:
-    """The first label: each area's side of the threshold, or without one its prevalence."""
-    label, threshold = findings.labels[0].label, findings.threshold
-    rows = findings.rows[findings.rows["mutation"] == label]
-    title = f"{label} in {year_text(findings.year)}"
-    doubts = ["extrapolation"] * int(rows["extrapolated"].any()) + ["not converged"] * (not settled)
-    with styled():
-        figure, ax, bar = base.panel(_WIDE)
-        base.draw(ax, inches=_WIDE)
-        ax.set_title(title + "".join(f" ({x})" for x in doubts), color=RED if doubts else INK)
-        if threshold is None:
-            scale = style.prevalence_scale(rows["median"])
-            colors = np.array(scale.colors)[np.digitize(rows["median"], scale.breaks[1:-1])]
-            style.color_bar(
-                bar, scale, "Median prevalence (%); hatched areas are far from the data"
-            )
-        else:
-            limit = percent(threshold)
-            key = {"#c62828": f"Above {limit}", "#f6c96b": "In doubt", "#d3e4dc": f"Below {limit}"}
-            colors = np.select(verdicts(rows[exceedance_name(threshold)]), list(key), "")
-            patches = [*(Patch(facecolor=color) for color in key), Patch(**style.VEIL)]
-            texts = [*key.values(), "Far from the data"]
-            bar.set_axis_off()
-            bar.legend(patches, texts, loc="upper center", ncols=4, fontsize=9, columnspacing=1)
-        for color in set(colors):
-            look = {"facecolor": color, "edgecolor": "#00000030", "linewidth": 0.2}
-            _fill(ax, base, areas, rows["id"][colors == color], **look)
-        _fill(ax, base, areas, rows["id"][rows["far_from_data"]], **style.VEIL)
-    return picture(figure, f"{title}, by area. The table below has the numbers.", 200)
-
-
-def _fill(ax: Axes, base: Basemap, areas: Areas, ids: pd.Series, **look: Any) -> None:
-    closed = [base.shifted(ring) for key in ids for ring in rings(areas.shapes[key])]
-    ax.add_artist(PathPatch(path_of(closed), zorder=2, **look))
-
-
 def surveys_picture(pools: Pools, base: Basemap, trend_sites: pd.DataFrame) -> Picture:
     """Every survey, coloured by its year, and the numbered sites of the trends."""
     tested = pools.table.groupby(pools.row_pool)["tested"].max()
     sites = pools.sites.assign(size=sample_sizes(tested)).sort_values("year")
     with styled():
-        figure, ax, bar = base.panel(_WIDE)
-        base.draw(ax, inches=_WIDE)
+        figure, ax, bar = base.panel(WIDE)
+        base.draw(ax, inches=WIDE)
         at = base.shift(sites["lon"]), sites["lat"], sites["size"], sites["year"]
         points = ax.scatter(*at, edgecolors=INK, linewidths=0.25, zorder=5)
         points.set_clim(sites["year"].min() - 0.5, sites["year"].max() + 0.5)

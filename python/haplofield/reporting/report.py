@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from haplofield import defaults
 from haplofield.answers.rules import percent
 from haplofield.answers.status import say
@@ -28,12 +30,9 @@ from haplofield.reporting.commands import command, file_name, fit_command
 from haplofield.reporting.findings import find
 from haplofield.tables.reading import Source
 from haplofield.trend.places import Surveyed
-from haplofield.trend.trends import trends
 from haplofield.validation.record import check_same_model
 from haplofield.validation.result import CrossValidation, read_validation
 from haplofield.years import Years, year_text
-
-_TREND_DRAWS = 1000  # enough for a small picture
 
 
 def report(
@@ -69,7 +68,7 @@ def report(
     years: of the maps. By default three, across the years surveyed.
     covariates: sources, as for `map_prevalence`. One without a source is interpolated between the
         surveys, and the report says so.
-    places: for the trends, as for `trends`.
+    places: for the trends, as for `trends`. By default the hotspots, if there are any.
     cv: a cross-validation of the same data and model, or the folder that it was saved in.
 
     The other options are those of `map_prevalence`.
@@ -95,7 +94,9 @@ def report(
             sections.check_same_data(validation, fit.pools)
             if caution := check_same_model(validation, fit):
                 warnings.warn(caution, DataWarning, stacklevel=2)
-        sites = Surveyed(box) if places is None else estimates.checked_places(places, fit)
+        sites: list[pd.DataFrame | Surveyed] = [
+            Surveyed(box) if places is None else estimates.checked_places(places, fit)
+        ]
         work: dict[str, Any] = {"covariates": sources, "draws": draws, "threads": threads}
         work |= {"scheduler": client, "progress": progress}
         if maps is None:
@@ -107,14 +108,18 @@ def report(
                 resolution=default_resolution(box) if resolution is None else resolution,
                 thresholds=thresholds,
                 rules=rules,
+                change=False,  # the areas give it, at a small part of the cost
                 **work,
             )
         estimates.check_maps(maps, fit)
         by_area = estimates.by_country(fit, maps, **work) if by_area is None else by_area
         findings = find(by_area, estimates.findings_year(by_area, maps)) if by_area else None
         pictured = estimates.pictured(maps, findings)
-        more: dict[str, Any] = {"covariates": sources, "draws": _TREND_DRAWS, "threads": threads}
-        over_time = trends(fit, sites, pictured, **more).table
+        if places is None and by_area and findings:
+            sites.insert(0, estimates.hotspots(fit, by_area, findings))
+        over_time = estimates.site_trends(
+            fit, pictured, sites, covariates=sources, draws=draws, threads=threads
+        )
         counts = count_table(posterior_of(fit), threads=threads)
 
     say(progress, "Drawing the report")

@@ -10,6 +10,7 @@ from haplofield.data.pools import Pools
 from haplofield.errors import InputError
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.genetics.labels import marker_label
+from haplofield.geography.countries import find_country
 from haplofield.maps.plot import SURVEYS_CAPTION, Painter
 from haplofield.maps.result import Maps, frame_of
 from haplofield.model.particles import ETA_NAMES
@@ -60,12 +61,12 @@ def data_section(fit: Fit) -> Section:
         }
         for label in simplest_first(table["mutation"])
     ]
-    countries = pools.sites.get("country", pd.Series()).dropna()
+    countries = pools.sites.get("country", pd.Series()).dropna().astype(str)
     return {
         "surveys": len(pools),
         "counts": len(table),
         "sites": len(pools.sites[["lat", "lon"]].drop_duplicates()),
-        "countries": countries[countries != ""].nunique(),
+        "countries": len({find_country(name) or name for name in countries.unique() if name}),
         "years": span(table["year"]),
         "markers": [marker_label(at, pools.markers).text for at in range(len(pools.markers))],
         "labels": labels,

@@ -17,7 +17,7 @@ LABEL = "dhps 540E"
 @pytest.fixture(scope="module")
 def maps():
     options = {"years": 2014, "resolution": 3, "draws": 20, "thresholds": 0.5, "region": "africa"}
-    return hf.map_prevalence(tiny_fit(), LABEL, covariates={"pfpr": 30}, **options)
+    return hf.map_prevalence(tiny_fit(), LABEL, covariates={"pfpr": 30}, change=True, **options)
 
 
 @pytest.fixture(scope="module")
@@ -29,10 +29,10 @@ def test_a_figure_has_each_quantity_and_no_survey_covers_one(maps, figure):
     year = maps[LABEL].sel(year=2014)
     panels = [ax for ax in figure.axes if ax.images]
     width = year["upper"] - year["lower"]
-    expected = year["median"], width, year["above_50"]
+    expected = year["median"], width, year["above_50"], year["yearly_change"]
     for ax, values in zip(panels, expected, strict=True):
         np.testing.assert_array_equal(ax.images[0].get_array().filled(np.nan), values)
-        assert not ax.collections
+        assert {x.get_gid() for x in ax.collections} == {"names"}
 
 
 def test_the_surveys_have_their_own_panel_with_the_highest_on_top_and_a_key(figure):
@@ -58,11 +58,10 @@ def test_a_picture_carries_its_cautions(figure):
     assert "Hatched: No survey" in note and "A covariate is far outside" in note
 
 
-def test_countries_are_named_inside_themselves_and_lakes_are_drawn(figure):
-    assert {"Algeria", "DR Congo"} <= {text.get_text() for text in figure.axes[0].texts}
+def test_countries_are_named_inside_themselves_and_lakes_are_drawn():
     base = Basemap(Box(28, -5, 36, 4))
-    rwanda = next(room for room in base.rooms if room.name == "Rwanda")
-    assert (rwanda.lon, rwanda.lat) == pytest.approx((30, -2), abs=0.6)
+    assert base.names(inches=3)["Rwanda"] == pytest.approx((30, -2), abs=0.6)
+    assert "Rwanda" not in base.names(inches=0.5)
     assert path_of(base.lakes).contains_point((33, -1))  # Lake Victoria
 
 

@@ -61,8 +61,7 @@ def folder(browser, tmp_path_factory):
     options |= {"covariates": {"pfpr": 0.3}, "draws": 40, "points": 12, "threads": 1}
     hf.areas(tiny_fit(), shapes, LABELS, **options).save(folder, formats="csv")
     tiny_fit().save(folder / "fit.nc")
-    (folder / "town.csv").write_text("place,lat,lon\nTown,0,30\n")
-    quick = "--haplotype", LABELS[1], "--resolution", 4, "--draws", 20, "--at", folder / "town.csv"
+    quick = "--haplotype", LABELS[1], "--resolution", 4, "--draws", 20
     arguments = folder / "fit.nc", "--areas", folder, "-o", folder / "report.html"
     assert run_command("report", *arguments, *quick, "--threads", 1) == 0
     return folder
@@ -239,6 +238,8 @@ def test_without_scripts_the_findings_read_and_are_the_csvs(browser, folder, tab
     reader = Reader(browser)
     assert reader["without-scripts"].is_displayed() and not reader["explorer"].is_displayed()
     assert "Findings for 2014" in reader["findings"].text and "Above 50%" in reader["findings"].text
+    sites = [name.text for name in reader["trends"].find_elements(By.TAG_NAME, "bdi")]
+    assert "East (Atlantis)" in sites  # where 540E is highest
     latest = table[table["year"] == 2014].set_index(["mutation", "id"])
     columns = ["median", "lower", "upper", "above_50", "change", "change_lower", "change_upper"]
     rows = [

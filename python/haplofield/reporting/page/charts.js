@@ -42,7 +42,8 @@ function mapChart(node, data) {
   const members = (area) =>
     drawn.filter((one) => (total[area] ? country[one] === country[area] : one === area));
 
-  const areas = emptySource("xs", "ys", "color", "hatch");
+  const areas = emptySource("xs", "ys", "color");
+  const farAreas = emptySource("xs", "ys");
   const grid = emptySource("url");
   const names = emptySource("x", "y", "text");
   const counts = emptySource("x", "y", "size", "fill");
@@ -57,12 +58,18 @@ function mapChart(node, data) {
     ...XYS,
     source: areas,
     fill_color: field("color"),
-    line_color: "#00000040",
+    line_color: "#00000030",
     line_width: 0.5,
-    hatch_pattern: field("hatch"),
+  });
+  plot.multi_polygons({
+    ...XYS,
+    source: farAreas,
+    fill_color: "#ffffff60",
+    line_color: null,
+    hatch_pattern: "/",
     hatch_color: "#8b949e",
-    hatch_scale: 6,
-    hatch_weight: 0.7,
+    hatch_scale: 8,
+    hatch_weight: 0.6,
   });
   plot.patches({ ...outlines(data.lakes), fill_color: "#dcecf7", line_color: "#7fa6c4" });
   plot.multi_line({ ...outlines(data.borders), line_color: "#3d444b", line_width: 0.7 });
@@ -76,10 +83,12 @@ function mapChart(node, data) {
     text_baseline: "middle",
     background_fill_color: "#ffffff80",
   });
-  plot.multi_polygons({ ...XYS, source: chosenArea, fill_color: null, line_color: BLUE, line_width: 2.5 });
-  const rings = { size: field("size"), fill_color: field("fill"), line_color: INK, line_width: 0.6 };
-  plot.scatter({ ...XY, ...rings, source: counts });
-  plot.scatter({ ...XY, source: chosenCount, size: 16, fill_color: null, line_color: BLUE, line_width: 2.5 });
+  const rings = { size: field("size"), fill_color: field("fill"), line_color: "#1f293390" };
+  plot.scatter({ ...XY, ...rings, line_width: 0.6, source: counts });
+  // On their own layer, so that pointing does not draw the whole map again.
+  const marked = { fill_color: null, line_color: BLUE, line_width: 2, level: "overlay" };
+  plot.multi_polygons({ ...XYS, ...marked, source: chosenArea });
+  plot.scatter({ ...XY, ...marked, source: chosenCount, size: 16 });
 
   const paths = drawn.map((area) => {
     const trace = ([xs, ys]) => `M${xs.map((x, at) => `${x} ${ys[at]}`).join("L")}Z`;
@@ -107,16 +116,14 @@ function mapChart(node, data) {
   return {
     shown: Bokeh.Plotting.show(plot, node),
     paint({ colors, hatched, image, counts: rows }) {
-      areas.data = {
-        ...drawnShapes,
-        ...columns(drawn, { color: (a) => colors[a], hatch: (a) => (hatched[a] ? "/" : " ") }),
-      };
+      areas.data = { ...drawnShapes, color: drawn.map((area) => colors[area]) };
+      farAreas.data = shapes(drawn.filter((area) => hatched[area]));
       grid.data = { url: image ? [image] : [] };
       counts.data = columns(rows, {
         x: (c) => c.x,
         y: (c) => c.y,
         size: (c) => circleSize(c.tested),
-        fill: (c) => (c.present ? "#1f293355" : null),
+        fill: (c) => (c.present ? "#ffffff90" : null),
       });
     },
     outline(area, count) {
@@ -130,6 +137,7 @@ function mapChart(node, data) {
       return near.sort((a, b) => pixels(b) - pixels(a)).at(-1);
     },
     zoom: (factor) => look(...middle(), width() / factor),
+    magnification: () => (east - west) / width(),
     zoomTo(area) {
       const own = members(area).flatMap((one) => shape[one].flat());
       if (!own.length) return look(west, south, east - west);

@@ -5,7 +5,15 @@ const data = JSON.parse(document.getElementById("explorer-data").textContent);
 const { areas, surveys } = data;
 const element = (id) => document.getElementById(id);
 const NOWHERE = { area: -1, survey: -1 };
-const state = { subject: 0, layer: 0, year: data.year, chosen: NOWHERE, pointed: null };
+const MOST_SURVEYS = 200; // on the whole map
+const state = {
+  subject: 0,
+  layer: 0,
+  year: data.year,
+  chosen: NOWHERE,
+  pointed: null,
+  surveysChosen: false,
+};
 
 const subject = () => data.subjects[state.subject];
 const layer = () => subject().layers[state.layer];
@@ -170,6 +178,14 @@ function point(pointed) {
   showPlace();
 }
 
+/** Until the reader decides, show the surveys only where they are too few to hide the estimate. */
+function fitSurveys() {
+  const wanted = surveys.name.length <= MOST_SURVEYS * map.magnification() ** 2;
+  if (state.surveysChosen || element("with-surveys").checked === wanted) return;
+  element("with-surveys").checked = wanted;
+  showYear();
+}
+
 function listAreas() {
   const label = (at) => (areas.total[at] ? `${areas.name[at]}: whole country` : areas.name[at]);
   const order = areas.name.map((_, at) => at).sort((a, b) => label(a).localeCompare(label(b)));
@@ -187,15 +203,22 @@ function listen() {
     showLayer();
   });
   on("year", "input", showYear);
-  on("with-surveys", "change", showYear);
+  on("with-surveys", "change", () => {
+    state.surveysChosen = true;
+    showYear();
+  });
   on("area", "change", (value) => {
     choose({ area: Number(value), survey: -1 });
     map.zoomTo(Number(value));
+    fitSurveys();
   });
   on("survey", "change", (value) => choose({ ...state.chosen, survey: Number(value) }));
-  on("zoom-in", "click", () => map.zoom(2));
-  on("zoom-out", "click", () => map.zoom(1 / 2));
-  on("zoom-reset", "click", () => map.zoomTo(-1));
+  for (const [id, factor] of [["zoom-in", 2], ["zoom-out", 1 / 2], ["zoom-reset", 0]]) {
+    on(id, "click", () => {
+      map.zoom(factor);
+      fitSurveys();
+    });
+  }
   on("map", "pointerleave", () => point(null));
   map.on("mousemove", (x, y) => point(placeAt(x, y)));
   map.on("tap", (x, y) => choose(placeAt(x, y) ?? NOWHERE));
@@ -216,5 +239,6 @@ listAreas();
 const highest = subject().median?.at(-1).map((value, at) => (areas.total[at] ? -1 : value));
 if (highest) state.chosen = { area: highest.indexOf(Math.max(...highest)), survey: -1 };
 showSubject();
+fitSurveys();
 listen();
 Promise.all([map.shown, trend.shown]).then(() => (element("explorer").dataset.ready = "true"));
