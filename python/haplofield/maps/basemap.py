@@ -155,7 +155,7 @@ def _lettering(name: str) -> Path:
     """Centred lines of text, in points. As outlines they draw many times faster than as Text."""
     lines, paths = name.splitlines(), []
     for at, line in enumerate(lines):
-        path = TextPath((0, 0), line, _NAME_SIZE, FontProperties(["DejaVu Sans"]))
+        path = TextPath((0, 0), line, _NAME_SIZE, FontProperties(family="DejaVu Sans"))
         up = _NAME_SIZE * (1.15 * ((len(lines) - 1) / 2 - at) - 0.35)
         paths.append(path.transformed(Affine2D().translate(-path.vertices[:, 0].max() / 2, up)))
     return Path.make_compound_path(*paths)

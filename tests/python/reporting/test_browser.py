@@ -239,7 +239,8 @@ def test_without_scripts_the_findings_read_and_are_the_csvs(browser, folder, tab
     assert reader["without-scripts"].is_displayed() and not reader["explorer"].is_displayed()
     assert "Findings for 2014" in reader["findings"].text and "Above 50%" in reader["findings"].text
     sites = [name.text for name in reader["trends"].find_elements(By.TAG_NAME, "bdi")]
-    assert "East (Atlantis)" in sites  # where 540E is highest
+    above = table.query("year == 2014 and above_50 >= 0.9 and not far_from_data")
+    assert sites and set(sites) <= set(above["area"] + " (Atlantis)")  # the trends go to hotspots
     latest = table[table["year"] == 2014].set_index(["mutation", "id"])
     columns = ["median", "lower", "upper", "above_50", "change", "change_lower", "change_upper"]
     rows = [
