@@ -157,7 +157,8 @@ class ModelOptions:
             name: value for name, value in MODELS[model].items() if getattr(self, name) is None
         }
         given = {} if self.priors is None else given_priors(self.priors)
-        return replace(self, model=model, priors=replace(default_priors(model), **given), **usual)
+        priors = default_priors(model, self.ranges or MODELS[model]["ranges"])
+        return replace(self, model=model, priors=replace(priors, **given), **usual)
 
     @staticmethod
     def from_record(record: Mapping[str, Any]) -> "ModelOptions":

@@ -24,7 +24,8 @@ class Priors:
     ratio of two mutations is Normal(linkage_mean, linkage_sd²) within a gene, and
     Normal(0, gene_linkage_sd²) between genes. Its s, β and trend are scaled by linkage_variation.
 
-    The surveillance model has other defaults, which hold for every prior that is not given.
+    The surveillance model and shared ranges have other defaults, which hold for every prior that
+    is not given. With shared ranges, the priors of sigma are those of σ / s.
     """
 
     mu_sd: float = 2.0
@@ -86,12 +87,13 @@ class Priors:
 
 Priors.__new__.__signature__ = inspect.signature(Priors.__init__)  # type: ignore[attr-defined]
 
-# Wide enough for logits near −12, and for one τ and one δ that all fields share.
-_SURVEILLANCE = {
-    "mu_sd": 6.0,
-    "s_hyper_scale": 4.0,
-    "sigma_hyper_shape": 3.0,
-    "sigma_hyper_scale": 0.3,
+_SURVEILLANCE = {"mu_sd": 6.0, "s_hyper_scale": 4.0}  # wide enough for logits near −12
+# One τ and one δ for all fields need no pooling, so their priors are wide. That of σ / s is narrow,
+# about 0.13: σ and κ both describe how surveys differ, and sparse counts cannot tell them apart.
+_SHARED_RANGES = {
+    "sigma_shape": 15.0,
+    "sigma_hyper_shape": 15.0,
+    "sigma_hyper_scale": 0.13,
     "tau_shape": 2.0,
     "tau_hyper_scale": 2.0,
     "delta_shape": 2.0,
@@ -99,8 +101,9 @@ _SURVEILLANCE = {
 }
 
 
-def default_priors(model: str) -> Priors:
-    return Priors(**_SURVEILLANCE) if model == "surveillance" else Priors()
+def default_priors(model: str, ranges: str) -> Priors:
+    changes = _SURVEILLANCE if model == "surveillance" else {}
+    return Priors(**changes, **_SHARED_RANGES if ranges == "shared" else {})
 
 
 def given_priors(priors: Priors) -> dict[str, float]:
