@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from haplofield.digest import digest
 from haplofield.errors import InputError
+from haplofield.executor import off_the_cluster
 from haplofield.files import PathLike, replacing
 from haplofield.native import core
 from haplofield.posterior.draws import Posterior
@@ -56,9 +57,10 @@ def write(path: PathLike, posterior: Posterior, *, log_likelihood: bool = False)
         groups["log_likelihood"] = log_likelihood_group(posterior)
     # Made in memory: HDF5 can crash the process when a write fails, as on a full disk.
     image = io.BytesIO()
-    root.to_netcdf(image, engine="h5netcdf")
-    for name, group in groups.items():
-        group.to_netcdf(image, mode="a", group=name, engine="h5netcdf")
+    with off_the_cluster():
+        root.to_netcdf(image, engine="h5netcdf")
+        for name, group in groups.items():
+            group.to_netcdf(image, mode="a", group=name, engine="h5netcdf")
     with replacing(path) as temporary, temporary.open("wb") as file:
         file.write(image.getbuffer())
         file.write(_seal(image.getbuffer()))

@@ -8,6 +8,7 @@ import inspect
 import json
 import time
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,7 @@ from haplofield.digest import digest
 from haplofield.errors import ConvergenceWarning, DataWarning
 from haplofield.fitting.fit import fit
 from haplofield.fitting.result import posterior_of
+from haplofield.model.model import Model
 from haplofield.model.priors import Priors, given_priors
 from haplofield.posterior.cautions import Cautions
 from haplofield.posterior.count_scores import score_counts
@@ -63,19 +65,27 @@ def run_fold(job: Job, fold: Fold) -> FoldResult:
     """Warnings are kept in the result, so that they outlive a cluster and an interruption."""
     start = time.perf_counter()
     test = job.pools.subset(fold.test)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the verdict says it
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.filterwarnings("ignore", "the covariate", DataWarning)
         posterior = posterior_of(fit(job.pools.subset(fold.training), **job.options))
-        places = pool_places(test, posterior.model.covariates)
-        cautions = Cautions(posterior)
-        marked = cautions.mark(places).iloc[test.row_pool]
-        cautions.warn("test pools", of_years=False)  # a forecast is meant to go beyond the years
-        scores = _score(job, posterior, test, places)
+    places, cautions = pool_places(test, posterior.model.covariates), Cautions(posterior)
+    scores = _score(job, posterior, test, places)
+    marked = cautions.mark(places).iloc[test.row_pool]
     marks = {str(name): column.tolist() for name, column in marked.items()}
-    messages = list(dict.fromkeys(str(warning.message) for warning in caught))
+    # Years beyond the data need no warning here: a forecast is meant to reach them.
+    messages = [*_of_covariates(posterior.model), *cautions.messages("test pools", of_years=False)]
     converged, verdict = bool(posterior.diagnostics.converged), posterior.diagnostics.verdict
     return FoldResult(scores, converged, verdict, time.perf_counter() - start, messages, marks)
+
+
+def _of_covariates(model: Model) -> Iterator[str]:
+    spread = np.ptp(model.pools.covariates(model.covariates), axis=0)
+    for name, varies, scaled in zip(model.covariates, spread, model.scaling.changed, strict=True):
+        if not varies:
+            yield f"the covariate {name!r} is the same in every training pool, so it tells nothing"
+        elif scaled:
+            yield f"the covariate {name!r} is not of about unit size, so it was centred and scaled"
 
 
 def _score(

@@ -63,6 +63,7 @@ def test_a_fold_is_a_fit_to_the_training_file_alone(validation):
         np.testing.assert_allclose(found[name], expected[name], rtol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:.*are the units the same")
 def test_nothing_about_a_test_pool_reaches_its_fit(validation):
     """Move all test pools but one, which would change the scales, and change their counts."""
     changed = TABLE.copy()
@@ -88,13 +89,15 @@ def test_every_count_is_scored_and_every_fold_has_a_verdict(validation):
     assert validation.folds["verdict"].str.len().min() > 20
 
 
+@pytest.mark.filterwarnings("ignore:Fold after 2019")
 def test_a_fold_gives_the_cautions_of_any_other_answer():
-    strange = TABLE.copy()
+    strange = TABLE.assign(metres=TABLE["lat"] * 100, one=1)
     strange.loc[TABLE["pool"] == "p000", ["lat", "lon", "year", "pfpr"]] = [15, 104, 2020, 35]
     with pytest.warns(hf.DataWarning, match="Fold after 2019: pfpr is 35 here"):
-        found = validate(strange, folds=None, hold_out_after=2019)
+        found = validate(strange, folds=None, hold_out_after=2019, covariates="pfpr,metres,one")
     assert found.predictions[list(CAUTIONS)].all(axis=None)
-    assert "1 of 1 test pools is far from the surveys" in found.folds["cautions"][0]
+    for caution in ("1 of 1 test pools is far", "'metres' is not of about", "'one' is the same"):
+        assert caution in found.folds["cautions"][0]
 
 
 def test_an_interrupted_run_resumes_to_the_same_result(tmp_path, validation, fits):
