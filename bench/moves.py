@@ -13,8 +13,7 @@ import numpy as np
 import haplofield as hf
 from haplofield.model.model import build_model
 from haplofield.native import core
-from haplofield.sampler import diagnostics, smc
-from haplofield.sampler import guided as default
+from haplofield.sampler import diagnostics, guided, smc
 from haplofield.sampler.guided import DefaultKernel, Proposal
 from haplofield.sampler.smc import Population, Tuning
 
@@ -62,10 +61,11 @@ class FixedSize(DefaultKernel):
         return proposal
 
 
-class NoNoiseLine(DefaultKernel):
-    """No σ line"""
+class NoMeanDraw(DefaultKernel):
+    """No exact draw of the means"""
 
-    cycle = (default.SPACE, default.TIME, default.SPACE, default.SPACE)
+    def proposal(self, tuning: Tuning, duration: float) -> Proposal:
+        return super().proposal(tuning, duration)._replace(draws_coefficients=False)
 
 
 class Whole(DefaultKernel):
@@ -80,11 +80,11 @@ def measure(kernel: DefaultKernel, population: Population, draws: int) -> list[f
     starts, cycle = population.particles.take(np.array([3, 7])), len(kernel.cycle)
     start = time.process_time()
     particles = kernel.run(
-        starts, population.tuning, rng, duration=default.DURATION, draws=draws, thinning=cycle
+        starts, population.tuning, rng, duration=guided.DURATION, draws=draws, thinning=cycle
     ).particles
     seconds = time.process_time() - start
     series = [*np.moveaxis(particles.eta, 2, 0), particles.coefficients[:, :, 0]]
-    sizes = [diagnostics.of_chains(2)(values)[1] for values in series]
+    sizes = [diagnostics.measure_series(x.T, diagnostics.of_chains(2))["ess"] for x in series]
     rates = [float(np.exp(np.log(size).mean())) / seconds for size in sizes]
     return [1e3 * seconds / (2 * draws * cycle), *rates]
 
@@ -103,7 +103,7 @@ def main() -> None:
         state = smc.step(state, kernel, rng)
 
     print("| Kernel | ms a trajectory | s | σ | τ | δ | μ |\n|---|---|---|---|---|---|---|")
-    for variant in (Whole, Whitened, FullPower, PriorMass, Short, FixedSize, NoNoiseLine):
+    for variant in (Whole, Whitened, FullPower, PriorMass, Short, FixedSize, NoMeanDraw):
         kernel = variant(model, native, particles=32, threads=2)
         figures = measure(kernel, state.population, arguments.draws)
         print(f"| {variant.__doc__} | {' | '.join(f'{x:.1f}' for x in figures)} |", flush=True)

@@ -17,14 +17,16 @@ from processes import peak_megabytes
 
 import haplofield as hf
 from haplofield.fitting.result import Fit, load, posterior_of
-from haplofield.genetics.labels import Haplotype
+from haplofield.genetics.labels import membership, parse_label
+from haplofield.genetics.markers import parse_markers
 from haplofield.geography.distance import great_circle
 from haplofield.model.model import build_model, design_matrix
 from haplofield.model.neighbors import Points, nearest_pools
 from haplofield.native import core
 from haplofield.posterior.prediction import prevalence_draws, summarize
 
-HAPLOTYPES = [Haplotype(1, 1), Haplotype(2, 2), Haplotype(3, 3)]
+MARKERS = parse_markers("dhps3")
+HAPLOTYPES = [parse_label(f"dhps {x}", MARKERS) for x in ("437G", "540E", "437G-540E")]
 
 
 def made_up_fit(draws):
@@ -74,8 +76,7 @@ def numpy_medians(fit, places, draws):
         return s**2 / (1 + years**2 / tau**2 + space / delta)
 
     noise = np.random.default_rng(1).normal(size=(draws, model.basis.fields, 1))
-    everyone = np.arange(model.basis.haplotypes)
-    matches = np.array([everyone & care == value for care, value in HAPLOTYPES], dtype=float)
+    matches = membership(HAPLOTYPES, MARKERS).astype(float)
     medians = np.empty((len(places), len(HAPLOTYPES)))
     for index, neighbors in enumerate(sets):
         rows = np.flatnonzero(set_of_cell == index)

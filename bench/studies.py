@@ -1,6 +1,7 @@
 """Simulated studies of any size, for the benchmarks."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,11 @@ TEN_MARKERS = "sp6,dhps:S436A,dhps:A613S,dhfr:I164L,crt:K76T"
 
 
 def simulated(
-    pools: int, markers: str, seed: int = 1, parameters: Mapping[str, ArrayLike] | None = None
+    pools: int,
+    markers: str,
+    seed: int = 1,
+    parameters: Mapping[str, ArrayLike] | None = None,
+    **options: Any,
 ) -> hf.Pools:
     """Pools of 100 samples scattered over tropical Africa and twenty years. Each reports every
     marker's mutant. Parameters that are not given are drawn from the priors."""
@@ -28,7 +33,7 @@ def simulated(
         }
     )
     return hf.simulate(
-        places, markers=markers, covariates=["pfpr"], parameters=parameters, seed=seed
+        places, markers=markers, covariates=["pfpr"], parameters=parameters, seed=seed, **options
     )
 
 

@@ -19,7 +19,7 @@ from haplofield.model.model import build_model
 from haplofield.model.particles import Particles
 from haplofield.model.prevalence import draw_counts
 from haplofield.native import core
-from haplofield.sampler.guided import DefaultKernel
+from haplofield.sampler.guided import DefaultKernel, Target
 
 LEAPFROG_STEPS = 50
 ADAPTING_ROUNDS = 16
@@ -61,7 +61,9 @@ def measure(size: int) -> dict[str, float]:
 
     found["Learning the guide, ms"] = least_seconds(lambda: kernel.with_guide({}, seen, 1)) * 1e3
     proposal = kernel.proposal(tuning, 1)._replace(steps=LEAPFROG_STEPS)
-    sweep = least_seconds(lambda: core.run_chains(kernel.native, state, proposal, 1, 1, lines, 1))
+    sweep = least_seconds(
+        lambda: core.run_chains(kernel.native, state, proposal, Target(1), 1, lines, 1)
+    )
     return found | {"One sweep, ms": sweep * 1e3, "Peak memory, MB": peak_megabytes() - idle}
 
 

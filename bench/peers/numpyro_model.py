@@ -92,16 +92,16 @@ FIELDS = {"NNGP": Nngp, "dense": Dense}
 def posterior(model: Any, field: Dense | Nngp) -> Callable[[], None]:
     """The NumPyro model of one of our `Model`s with the beta-binomial likelihood."""
     basis = model.basis.matrix()
-    haplotypes, fields = basis.shape
-    matches = np.arange(haplotypes)[:, None] & model.row_care == model.row_value
+    fields = basis.shape[1]
+    matches = model.membership[model.row_label].T
 
     def program() -> None:
         phi = numpyro.sample("phi", dist.Gamma(model.phi_shape, 1 / model.phi_scale))
         eta = numpyro.sample("eta", dist.InverseGamma(model.eta_shape, phi[model.phi_index]))
-        coefficients = numpyro.sample(
-            "coefficients", dist.Normal(0, np.tile(model.coefficient_sd, (fields, 1)))
+        coefficients = numpyro.sample("coefficients", dist.Normal(0, model.coefficient_sd))
+        kappa = numpyro.sample(
+            "kappa", dist.LogNormal(model.priors.log_kappa_mean, model.priors.log_kappa_sd)
         )
-        kappa = numpyro.sample("kappa", dist.LogNormal(model.log_kappa_mean, model.log_kappa_sd))
         z = numpyro.sample("z", dist.Normal().expand((fields, len(model.year))))
         values = coefficients @ model.design.T + jax.vmap(field.color)(eta, z)
         p = jax.nn.softmax(basis @ values, axis=0)[:, model.row_pool]

@@ -46,7 +46,9 @@ def log_posteriors(model: Model, draws: Particles) -> dict[str, np.ndarray]:
         stats.gamma.logpdf(draws.phi, model.phi_shape, scale=model.phi_scale),
         stats.invgamma.logpdf(draws.eta, model.eta_shape, scale=draws.phi[:, model.phi_index]),
         stats.norm.logpdf(draws.coefficients, scale=model.coefficient_sd),
-        stats.lognorm.logpdf(draws.kappa, model.log_kappa_sd, scale=np.exp(model.log_kappa_mean)),
+        stats.lognorm.logpdf(
+            draws.kappa, model.priors.log_kappa_sd, scale=np.exp(model.priors.log_kappa_mean)
+        ),
     )
     common = sum(term.reshape(len(draws), -1).sum(1) for term in prior)
     common += core.Model(model).log_likelihood(draws)

@@ -6,7 +6,7 @@ from scipy.special import logit
 
 import haplofield as hf
 from haplofield.fitting.result import posterior_of
-from haplofield.genetics.labels import Haplotype
+from haplofield.genetics.labels import label_of
 from haplofield.model.model import build_model
 from haplofield.posterior import prediction
 from support import prior_particles, slow_model, small_table, tiny_fit
@@ -51,7 +51,7 @@ def test_few_particles_give_the_exact_mixture(places, smooth):
     theta = prior_particles(model, 3)
     fit = hf.Fit({"seed": 1}, None, model, theta, np.zeros(1))
     ((_, found),) = prediction.prevalence_draws(
-        posterior_of(fit), places[:1], [Haplotype(1, 0)], smooth=smooth
+        posterior_of(fit), places[:1], [label_of({0: 0}, model.pools.markers)], smooth=smooth
     )
     place = places.iloc[0, :3].to_numpy(float)
     laws = [

@@ -1,0 +1,58 @@
+"""Whether intervals for the yearly change hold a known selection coefficient.
+
+Each study is a sweep: a mutation's log odds rise by the same amount each year everywhere, from a
+start that varies over space. The data are not drawn from the model's priors. Exits 1 unless the 90%
+intervals of `trends` and of the trend parameter hold the coefficient 85 to 95% of the time.
+
+    python tests/statistical/selection.py [--studies 200]
+"""
+
+import argparse
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import haplofield as hf
+
+POOLS = 40
+
+
+def holds(seed):
+    rng = np.random.default_rng(seed)
+    lat, lon = rng.uniform([-10, 25], [5, 40], (POOLS, 2)).T
+    year, tested = rng.integers(2010, 2023, POOLS), rng.integers(30, 150, POOLS)
+    coefficient, focus = rng.uniform(0.05, 0.45), rng.integers(POOLS)
+    start = rng.uniform(-3, -1) + 2 * np.exp(-np.hypot(lat - lat[focus], lon - lon[focus]) / 5)
+    p = expit(start + coefficient * (year - 2016) + rng.normal(0, 0.25, POOLS))
+    table = pd.DataFrame({"pool": range(POOLS), "lat": lat, "lon": lon, "year": year})
+    table = table.assign(mutation="k13 561H", present=rng.binomial(tested, p), tested=tested)
+    warnings.simplefilter("ignore")
+    options = {"seed": seed, "threads": 1}
+    fit = hf.fit(table, model="surveillance", particles=8, replicates=2, evidence=False,
+                 progress=False, **options)  # fmt: skip
+    low, high = fit.posterior["trend"].quantile([0.05, 0.95]).to_numpy()
+    place = table[["lat", "lon"]].head(1)
+    local = hf.trends(fit, place, years=2016, level=0.9, draws=1000, **options).table.iloc[0]
+    return {
+        "trend parameter": low <= coefficient <= high,
+        "yearly change": local["yearly_change_lower"]
+        <= coefficient
+        <= local["yearly_change_upper"],
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--studies", type=int, default=200)
+    with ProcessPoolExecutor() as pool:
+        shares = pd.DataFrame(pool.map(holds, range(parser.parse_args().studies))).mean()
+    print(shares.map("{:.1%}".format).to_string())
+    return int(not shares.between(0.85, 0.95).all())
+
+
+if __name__ == "__main__":
+    sys.exit(main())
