@@ -36,8 +36,8 @@ def drop_contradictions(
             )
         else:
             frame = account.leave_out(frame, bad, INCONSISTENT, frame["pool"].map(causes))
-            detail = summed["pool"].map(causes)
-            summed = account.leave_out(summed, detail.notna(), INCONSISTENT, detail)
+            why = summed["pool"].map(causes)
+            summed = account.leave_out(summed, why.notna(), INCONSISTENT, why)
     detail = "pure and mixed infections together are more than were tested"
     frame = account.leave_out(frame, frame["present"] > frame["tested"], "more than tested", detail)
     if summed.empty:
@@ -76,7 +76,7 @@ def _with_masks(frame: pd.DataFrame, markers: Sequence[Marker]) -> pd.DataFrame:
 def _impossible(frame: pd.DataFrame) -> np.ndarray:
     """For each row, whether its pool is impossible."""
     checked = frame[frame["care"] > 0]
-    pools = checked["pool"][~consistent(checked)] if len(checked) else []
+    pools = checked["pool"][~consistent(checked)] if len(checked) else checked["pool"]
     return frame["pool"].isin(pools).to_numpy()
 
 

@@ -108,25 +108,24 @@ def _mind_third_alleles(
             known = {letter for g in found for letter in (markers[g].wild, markers[g].mutant)}
             if y and found and set(call.alleles) - known:
                 shares.setdefault((pool, found[0]), {})[text] = y, n
-    affected = frame["pool"].isin({pool for pool, _ in shares})
-    short, zeros = [], []
-    for row in frame[affected].to_dict("index").items():
-        number, cells = row
-        for call, found in _at_markers(cells["mutation"], markers):
-            others = shares.get((cells["pool"], found[0]), {}).values()
+    affected = frame[frame["pool"].isin({pool for pool, _ in shares})]
+    alone = affected.groupby(["pool", "codon"])["label"].transform("nunique") == 1
+    rows = affected[["pool", "mutation", "codon", "present", "tested"]].assign(alone=alone)
+    short, zeros = [], {}
+    for number, pool, text, codon, present, tested, is_alone in rows.itertuples():
+        for call, found in _at_markers(text, markers):
+            others = shares.get((pool, found[0]), {}).values()
             if not others or call.alleles != markers[found[0]].wild:
                 continue
-            same_codon = (frame["pool"] == cells["pool"]) & (frame["codon"] == found[0])
-            complete = cells["present"] + sum(y for y, _ in others) == cells["tested"]
-            if cells["codon"] >= 0 and complete and frame["label"][same_codon].nunique() == 1:
-                zeros.append(number)
-            elif cells["codon"] >= 0 or sum(y / n for y, n in others) > TOLERATED_SHARE:
+            if codon >= 0 and is_alone and present + sum(y for y, _ in others) == tested:
+                zeros[number] = counting.singles[codon], markers[codon].mutant, 0
+            elif codon >= 0 or sum(y / n for y, n in others) > TOLERATED_SHARE:
                 short.append(number)
     if zeros:  # the wild type and the other alleles are all the samples, so no sample is a carrier
-        frame, first = frame.copy(), frame.loc[zeros, "codon"]
-        frame.loc[zeros, "label"] = [counting.singles[g] for g in first]
-        frame.loc[zeros, "alleles"] = [markers[g].mutant for g in first]
-        frame.loc[zeros, "present"] = 0
+        frame = frame.copy()
+        frame.update(
+            pd.DataFrame.from_dict(zeros, "index", columns=["label", "alleles", "present"])
+        )
     detail = "the pool has an allele there that is not a marker; add it to --markers"
     return counting.account.leave_out(frame, frame.index.isin(short), WILD_TYPE_SHORT, detail)
 
@@ -154,7 +153,10 @@ def _sum_down(frame: pd.DataFrame, counting: Counting) -> pd.DataFrame:
         for (tested, *_), rows in sorted(groups.items(), reverse=True):
             distinct = {(*row.variant.values(), row.present): row for row in reversed(rows)}
             kinds = {key[:-1] for key in distinct}
-            if len(kinds) == len(distinct) and sum(key[-1] for key in distinct) == tested:
+            if (
+                len(kinds) == len(distinct)
+                and sum(row.present for row in distinct.values()) == tested
+            ):
                 own = list(count_groups([Group(list(distinct.values()), tested, True)], counting))
                 for row in rows:
                     kept = distinct[*row.variant.values(), row.present]

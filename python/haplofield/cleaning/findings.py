@@ -62,7 +62,9 @@ def count_findings(frame: pd.DataFrame, faulty: pd.DataFrame, counting: Counting
     blind = set(unread["pool"][unread["present"] > 0])  # pools whose zeros are unknown
     doubted = {}
     for row, pools in surveys_of(faulty, frame):
-        text, present, tested, cause = faulty.loc[row, ["mutation", "present", "tested", "cause"]]
+        text, present, tested, cause = faulty.loc[
+            row, ["mutation", "present", "tested", "cause"]
+        ].to_numpy()
         for pool in pools:
             if present > tested or NOT_WHOLE in cause:  # the survey may be in percentages
                 doubted[pool] = f"row {row} of this survey has no possible count"

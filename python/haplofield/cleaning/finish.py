@@ -93,7 +93,7 @@ def nothing_left(
     entries = account.table(_cells(records, account), pd.Index([]))
     counted = "; ".join(" ".join(line.split()) for line in tally(entries))
     left_out = entries[entries["action"] == LEFT_OUT]
-    first = left_out.loc[left_out.groupby("reason")["row"].transform("size").idxmax()]
+    first = left_out.iloc[int(left_out.groupby("reason")["row"].transform("size").argmax())]
     example = f", as in row {first['row']}: {first['detail']}" if first["detail"] else ""
     return InputError(
         f"{account.source}: no rows are left ({counted}). "

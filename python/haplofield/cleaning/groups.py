@@ -109,7 +109,7 @@ class Counting:
         tallies = {allele: _Tally([]) for allele in (*own, wild_type)}
         for_all, third = 0, False
         for group in groups:
-            total, listed, found = group.tested, set(), []
+            total, listed, found = group.tested, set[str](), []
             for row in group.rows:
                 seen = row.variant[site].alleles
                 counted = counted_alleles(seen, wild_type, self.mixed)

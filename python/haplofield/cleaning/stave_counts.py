@@ -20,8 +20,8 @@ def count_variants(frame: pd.DataFrame, counting: Counting) -> pd.DataFrame:
             variants[text] = parse_variant(text)
         except LabelError as error:
             errors[text] = str(error)
-    detail = frame["mutation"].map(errors)
-    frame = counting.account.leave_out(frame, detail.notna(), UNREADABLE, detail)
+    causes = frame["mutation"].map(errors)
+    frame = counting.account.leave_out(frame, causes.notna(), UNREADABLE, causes)
     unwanted = [text for text, variant in variants.items() if not variant.keys() & counting.at]
     detail = "none of its positions is a marker"
     frame = counting.account.leave_out(frame, frame["mutation"].isin(unwanted), OTHER_CODON, detail)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +27,6 @@ from haplofield.genetics.label_parts import (
     spell,
 )
 from haplofield.genetics.markers import Marker
-from haplofield.genetics.masks import Haplotype
 from haplofield.genetics.who import VALIDATED
 
 
@@ -40,20 +40,12 @@ class Label:
     def __str__(self) -> str:
         return self.text
 
-    # Until every caller has left the bit masks:
-    @property
-    def care(self) -> int:
-        return sum(1 << locus for locus, _ in self.patterns[0])
 
-    @property
-    def value(self) -> int:
-        return sum(allowed >> 1 << locus for locus, allowed in self.patterns[0])
+class Haplotype(NamedTuple):
+    """What `Pools.row_care` and `row_value` hold. A full h matches if `h & care == value`."""
 
-    def __len__(self) -> int:
-        return 2
-
-    def __getitem__(self, at: int) -> int:
-        return (self.care, self.value)[at]
+    care: int
+    value: int
 
 
 def parse_label(text: str, markers: Sequence[Marker]) -> Label:
@@ -66,11 +58,8 @@ def parse_label(text: str, markers: Sequence[Marker]) -> Label:
     return label
 
 
-def format_label(label: Label | Haplotype, markers: Sequence[Marker]) -> str:
+def format_label(label: Label, markers: Sequence[Marker]) -> str:
     """The one spelling of a label, such as `dhfr+dhps 51I-59R-108N-437G-540E-A581`."""
-    if isinstance(label, Haplotype):
-        named = [g for g in range(len(markers)) if label.care >> g & 1]
-        return label_of({g: label.value >> g & 1 for g in named}, markers).text
     return label.text
 
 
@@ -122,7 +111,7 @@ def headline_labels(markers: Sequence[Marker], counted: Iterable[Label] = ()) ->
     return list(dict.fromkeys(labels + [all_mutant] * (all_mutant in set(counted))))
 
 
-def bit_masks(label: Label, markers: Sequence[Marker]) -> tuple[int, int]:
+def bit_masks(label: Label, markers: Sequence[Marker]) -> Haplotype:
     """The markers that a label names, and those at which it is mutant: bit g is marker g."""
     if not haplotype_list(markers).binary or len(label.patterns) > 1:
         raise InputError(
@@ -130,7 +119,7 @@ def bit_masks(label: Label, markers: Sequence[Marker]) -> tuple[int, int]:
             "use `labels` and `row_label`"
         )
     (pattern,) = label.patterns
-    return sum(1 << g for g, _ in pattern), sum(allowed >> 1 << g for g, allowed in pattern)
+    return Haplotype(sum(1 << g for g, _ in pattern), sum(a >> 1 << g for g, a in pattern))
 
 
 def _term_label(term: Term, haplotypes: HaplotypeList, text: str) -> Label:

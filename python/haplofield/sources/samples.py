@@ -108,7 +108,7 @@ def _pool_ids(site: np.ndarray, lat: np.ndarray, lon: np.ndarray, year: np.ndarr
 
 def _read_wide(table: Table, _: Problems) -> tuple[list[Genotype], int, list[str]]:
     columns = {name: found for name in table.frame.columns if (found := call_column(name))}
-    parts, uncertain, unreadable = [], 0, []
+    parts, uncertain, unreadable = [], 0, list[str]()
     # A codon's own column comes last, and so overrides a column of several codons.
     for name in sorted(columns, key=lambda name: (columns[name].first - columns[name].last, name)):
         cells = table.text(name)
