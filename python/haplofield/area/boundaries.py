@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -54,17 +54,20 @@ def read_boundaries(
     """The areas of a file, or the built-in countries. Without a region, all of the former, and
     those of the latter that hold a survey."""
     box, codes = (None, None) if region is None else parse_map_region(region)
-    if source is None:
-        if name_column is not None:
-            raise InputError("a column of names needs a file of areas")
-        found = _countries(set(countries()) if box and not codes else codes or _surveyed(pools))
+    window = None if box is None else tidied(shapely.box(*box))[0]
+
+    def wanted(area: Boundary) -> bool:
+        if codes is not None:
+            return _code(area) in codes
+        return window is None or area.shape.is_empty or area.shape.intersects(window)
+
+    if source is not None:
+        found = _from_features(read_features(source), name_column, wanted)
+    elif name_column is not None:
+        raise InputError("a column of names needs a file of areas")
     else:
-        found = _from_features(read_features(source), name_column)
-    if codes is not None:
-        found = [one for one in found if _code(one) in codes]
-    elif box is not None:
-        window = tidied(shapely.box(box.west, box.south, box.east, box.north))[0]
-        found = [one for one in found if one.shape.intersects(window)]
+        known = _surveyed(pools) if region is None else codes or set(countries())
+        found = list(filter(wanted, _countries(known)))
     if not found and region is None:
         raise InputError("no survey lies in a built-in country: give a file of areas")
     if not found:
@@ -93,10 +96,14 @@ def _countries(codes: set[str] | frozenset[str]) -> list[Boundary]:
 
 
 def _code(area: Boundary) -> str:
-    return find_country(area.country) or _countries_under([area.shape])[0]
+    if (code := find_country(area.country)) or area.shape.is_empty:
+        return code or SEA
+    return _countries_under([area.shape])[0]
 
 
-def _from_features(features: Features, name_column: str | None) -> list[Boundary]:
+def _from_features(
+    features: Features, name_column: str | None, wanted: Callable[[Boundary], bool]
+) -> list[Boundary]:
     columns = list(dict.fromkeys(name for row in features.properties for name in row))
     names = _names(features, columns, name_column)
     shapes, repaired = zip(*map(tidied, features.shapes), strict=True) if names else ((), ())
@@ -104,7 +111,7 @@ def _from_features(features: Features, name_column: str | None) -> list[Boundary
         raise InputError(f"{features.source} holds no polygons")
     nations = _nations(features, columns, shapes)
 
-    areas, renamed, seen = [], [], Counter[tuple[str, str]]()
+    areas, renamed, mended, seen = [], [], [], Counter[tuple[str, str]]()
     taken = set(zip(names, nations, strict=True))
     for number, (name, nation, shape) in enumerate(zip(names, nations, shapes, strict=True), 1):
         seen[name, nation] += not shape.is_empty
@@ -112,11 +119,14 @@ def _from_features(features: Features, name_column: str | None) -> list[Boundary
         while name and copy > 1 and (unique, nation) in taken:
             unique, copy = f"{name} ({copy})", copy + 1
         taken.add((unique, nation))
-        areas.append(Boundary(number, unique, nation, shape))
-        renamed += [areas[-1]] * (unique != name)
-    mended = [one for one, was in zip(areas, repaired, strict=True) if was and one.shape.area]
-    for one in mended:
-        one.cautions.append("its outline was repaired")
+        if not wanted(area := Boundary(number, unique, nation, shape)):
+            continue
+        areas.append(area)
+        if unique != name and not shape.is_empty:
+            renamed.append(area)
+        if repaired[number - 1] and not shape.is_empty:
+            area.cautions.append("its outline was repaired")
+            mended.append(area)
     where = f"of {features.source}"
     warn_of([one for one in areas if one.shape.is_empty], f"{where} left out, with no polygon")
     warn_of(mended, f"{where} had an invalid outline, which was repaired")

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from haplofield.area.result import Areas
 
 _INCHES = 3.7  # the width of a panel
-_DPI = 200
+_DPI, _MOST_COLUMNS = 200, 4
 _SPECK = 0.001  # islands that together hold this share of the land do not widen the view
 _TOO_SMALL = 0.004  # of the view's width: such an area is drawn as a dot
 _RANKS_SHOWN = 5
@@ -55,18 +55,46 @@ class Choropleths:
         every_year = table[(table["kind"] == AREA) & (table["mutation"] == label)]
         rows = every_year[every_year["year"] == year].set_index("id").loc[list(areas.shapes)]
         panels = self._panels(name, every_year)
-        width, height = _INCHES + 0.45, _INCHES * self._base.shape
+        ranked = name == label and bool(areas.thresholds)
+        needs = rows.reset_index().dropna(subset="survey_rank").sort_values("survey_rank")
+        needs = needs[: _RANKS_SHOWN * ranked]
+        late = " (extrapolation)" if rows["extrapolated"].any() else ""
         with style.styled():
-            figure, axes = style.panels(len(panels), (width, height + 0.85), 0.65)
-            for ax, (title, column, scale) in zip(axes, panels, strict=True):
+            figure, axes = self._frame(
+                len(panels),
+                f"{name} in {year_text(year)}{late}",
+                self._caption(rows, needs),
+                converged=not rows["unconverged"].any(),
+            )
+            for (ax, bar), (title, column, scale) in zip(axes, panels, strict=True):
                 self._draw(ax, rows, column, scale)
-                style.color_bar([ax], scale, title)
-            needed = self._mark_needs(axes[1], rows) if name == label and areas.thresholds else ""
-            late = " (extrapolation)" if rows["extrapolated"].any() else ""
-            title = f"{name} in {year_text(year)}{late}"
-            style.heading(figure, title, converged=not rows["unconverged"].any())
-            style.footnote(figure, self._caption(rows) + needed)
+                self._base.draw(ax, inches=_INCHES if column == panels[0][1] else None)
+                style.color_bar(bar, scale, title)
+            circle = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": style.INK, "lw": 0.4}
+            for rank, row in enumerate(needs.index, start=1):
+                text = axes[1][0].text(self._x[row], self._y[row], str(rank), bbox=circle)
+                text.set(size=5.5, ha="center", va="center", zorder=6 - rank / 10, clip_on=True)
         return figure
+
+    def _frame(
+        self, count: int, title: str, caption: str, *, converged: bool
+    ) -> tuple[Figure, list[tuple[Axes, Axes]]]:
+        """Axes for each map and its colour bar. Fixed margins, in inches, draw fastest."""
+        rows = -(-count // _MOST_COLUMNS)
+        columns, tall = -(-count // rows), _INCHES * self._base.shape
+        across, down = _INCHES + 0.55, tall + 0.95
+        figure = Figure(figsize=(columns * across + 0.15, rows * down + 0.7))
+        style.heading(figure, title, converged=converged)
+        top = figure.get_figheight() - rows * down - 0.2
+        style.footnote(figure, caption)
+        size = np.tile(figure.get_size_inches(), 2)
+        axes = []
+        for row, column in (divmod(panel, columns) for panel in range(count)):
+            x, y = 0.5 + column * across, size[1] - top - row * down - tall
+            boxes = (x, y, _INCHES, tall), (x, y - 0.42, _INCHES, 0.12)
+            ax, bar = (figure.add_axes(tuple(box / size)) for box in boxes)
+            axes.append((ax, bar))
+        return figure, axes
 
     def _panels(self, name: str, rows: pd.DataFrame) -> list[Panel]:
         chance, thresholds = style.probability_scale(), self._areas.thresholds
@@ -96,31 +124,21 @@ class Choropleths:
         ax.add_artist(PathPatch(Outline.make_compound_path(*far), zorder=2.5, **style.VEIL))
         small = self._small
         ax.scatter(self._x[small], self._y[small], 2, colors[small], zorder=3.5, **edges)
-        self._base.draw(ax, inches=_INCHES)
 
-    def _mark_needs(self, ax: Axes, rows: pd.DataFrame) -> str:
-        """Number the areas where a survey is most needed, and return their key."""
-        ranks = rows["survey_rank"].fillna(0).to_numpy(int)
-        chosen = [row for row in np.argsort(ranks) if 0 < ranks[row] <= _RANKS_SHOWN]
-        circle = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": style.INK, "lw": 0.4}
-        for row in chosen:
-            text = ax.text(self._x[row], self._y[row], str(ranks[row]), size=5.5, bbox=circle)
-            text.set(ha="center", va="center", zorder=5, clip_on=True, in_layout=False)
-        names = "; ".join(f"{ranks[row]} {rows['area'].iloc[row]}" for row in chosen)
-        return names and f" A new survey is most needed in: {names}."
-
-    def _caption(self, rows: pd.DataFrame) -> str:
+    def _caption(self, rows: pd.DataFrame, needs: pd.DataFrame) -> str:
         sentences = [f"Means over each area, weighted by {self._areas.weights or 'land area'}."]
         if rows["far_from_data"].any():
             sentences.append("Hatched areas are far from the surveys.")
         if rows["odd_covariates"].any():
             sentences.append("In some areas a covariate is far outside its range in the surveys.")
+        if names := "; ".join(f"{i} {name}" for i, name in enumerate(needs["area"], start=1)):
+            sentences.append(f"A new survey is most needed in: {names}.")
         return " ".join(sentences)
 
 
-def write_pictures(areas: Areas, folder: Path) -> list[Path]:
+def write_pictures(areas: Areas, names: list[str], folder: Path) -> list[Path]:
     painter, paths = Choropleths(areas), []
-    for name in [*areas.labels, *areas.rules]:
+    for name in names:
         for year in areas.years:
             paths.append(folder / f"areas_{file_stem(name)}_{year_text(year)}.png")
             with replacing(paths[-1]) as temporary:

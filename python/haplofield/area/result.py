@@ -101,7 +101,7 @@ class Areas:
         if "png" in formats:
             from haplofield.area.plot import write_pictures
 
-            paths += write_pictures(self, folder)
+            paths += write_pictures(self, [*self.labels, *self.rules], folder)
         with replacing(folder / RECORD) as temporary:
             temporary.write_text(json.dumps(_record(self)), encoding="utf-8")
         return [*paths, folder / RECORD]

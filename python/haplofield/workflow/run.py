@@ -31,7 +31,7 @@ from haplofield.outputs import check_folder, make_folder
 from haplofield.posterior.prediction import SUMMARIES
 from haplofield.tables.reading import Source
 from haplofield.workflow.outcome import Run
-from haplofield.workflow.stages import FILES, MAPS, Stages
+from haplofield.workflow.stages import FILES, MAPS, Stages, pictured
 from haplofield.years import Years
 
 
@@ -111,8 +111,9 @@ def run(
         steps.pools(prepared)
         effort = {"particles": particles, "replicates": replicates, "seed": seed}
         fitted = steps.fit(pools, options | effort)
-        found = steps.areas(fitted, question, layout, notes)
-        steps.maps(fitted, question, sources, view)
+        named = haplotypes is not None
+        found = steps.areas(fitted, question, layout, notes, named)
+        steps.maps(fitted, question, sources, view, pictured(found, named))
         path = steps.report(
             fitted, found, sources, region=region, title=title, mixed=prepared.mixed
         )

@@ -16,7 +16,7 @@ from haplofield.errors import DataWarning
 from haplofield.fitting.fit import fit
 from haplofield.fitting.result import Fit, load, posterior_of
 from haplofield.maps.mapping import map_prevalence
-from haplofield.maps.result import read_maps
+from haplofield.maps.result import Maps, frame_of, read_maps
 from haplofield.posterior.cautions import warn_if_unconverged
 from haplofield.reporting.report import report
 from haplofield.workflow.steps import RECORD, Steps, content_of
@@ -24,6 +24,7 @@ from haplofield.workflow.steps import RECORD, Steps, content_of
 POOLS, ACCOUNT, FIT, MAPS = "pools.csv", "pools.account.csv", "fit.nc", "maps"
 CHECKPOINT, REPORT = f"{FIT}.checkpoint", "report.html"
 FILES = POOLS, ACCOUNT, FIT, CHECKPOINT, REPORT, RECORD, *result.FILES
+_OTHERS_PICTURED = 2
 
 
 class Stages(Steps):
@@ -59,33 +60,47 @@ class Stages(Steps):
         return fitted
 
     def areas(
-        self, fitted: Fit, question: Question, layout: Layout, notes: list[str]
+        self, fitted: Fit, question: Question, layout: Layout, notes: list[str], every: bool
     ) -> result.Areas:
+        """With `every`, each label gets its pictures."""
         outlines = [(x.id, x.name, x.country, x.shape.wkb_hex) for x in layout.areas]
         numbers = astuple(layout.sites), layout.weight, layout.covariates
         words = layout.weights_name, layout.sources, result.parse_formats(None)
         cautions = [area.cautions for area in layout.areas]
 
         def write() -> list[Path]:
-            found = estimate(fitted, question, layout, notes, seed=None, **self._work)
-            return found.save(self.folder)
+            from haplofield.area.plot import write_pictures
 
-        inputs = [self.outputs("fit"), _asked(question), outlines, numbers, words, cautions]
+            found = estimate(fitted, question, layout, notes, seed=None, **self._work)
+            formats = [name for name in result.parse_formats(None) if name != "png"]
+            pictures = write_pictures(found, pictured(found, every), self.folder)
+            return [*pictures, *found.save(self.folder, formats=formats)]
+
+        inputs = [self.outputs("fit"), _asked(question), outlines, numbers, words, cautions, every]
         self.run("areas", inputs, write)
         found = result.read_areas(self.folder)
         for note in found.notes[len(notes) :]:  # they still hold if the step was reused
             warnings.warn(note, DataWarning, stacklevel=3)
         return found
 
-    def maps(self, fitted: Fit, question: Question, sources: Sources, view: dict[str, Any]) -> None:
+    def maps(
+        self,
+        fitted: Fit,
+        question: Question,
+        sources: Sources,
+        view: dict[str, Any],
+        drawn: list[str],
+    ) -> None:
+        folder = self.folder / MAPS
         asked = _asked(question) | view | {"smooth": True, "change": False}
 
         def write() -> list[Path]:
             maps = map_prevalence(fitted, covariates=sources, **asked, **self._work)
-            return maps.save(self.folder / MAPS)
+            chosen = Maps({name: maps[name] for name in drawn}, frame_of(maps))
+            return [*maps.save(folder, formats="nc,tif"), *chosen.save(folder, formats="png")]
 
         contents = {name: content_of(source) for name, source in sources.items()}
-        self.run("maps", [self.outputs("fit"), asked, contents], write)
+        self.run("maps", [self.outputs("fit"), asked, contents, drawn], write)
 
     def report(self, fitted: Fit, found: result.Areas, sources: Sources, **page: Any) -> Path:
         maps = {name: total for name, total in self.outputs("maps").items() if name.endswith(".nc")}
@@ -98,6 +113,15 @@ class Stages(Steps):
         areas = self.outputs("areas")[result.RECORD]
         self.run("report", [self.outputs("fit"), maps, areas, page], write)
         return self.folder / REPORT
+
+
+def pictured(found: result.Areas, every: bool) -> list[str]:
+    """Pictures are slow to draw. Of labels that the user did not name, the first is drawn, and the
+    others that reach the highest prevalence."""
+    first, *others = found.labels
+    peaks = found.table.groupby("mutation")["median"].max()[others].sort_values(ascending=False)
+    chosen = found.labels if every else [first, *sorted(peaks.index[:_OTHERS_PICTURED])]
+    return [*chosen, *found.rules]
 
 
 def _asked(question: Question) -> dict[str, Any]:

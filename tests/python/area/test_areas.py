@@ -188,7 +188,7 @@ def test_saved_files_hold_the_same_numbers(found, tmp_path):
 
 
 def test_a_choropleth_colours_each_area_by_its_estimate(found):
-    median, _, above_50, _ = found.plot().axes[:4]
+    median, _, above_50, _ = found.plot().axes[::2]
     assert len(np.unique(median.collections[0].get_facecolor(), axis=0)) == 3
     west, _, east = above_50.collections[0].get_facecolor()
     assert west[2] > west[0] and east[0] > east[2]  # blue, and red

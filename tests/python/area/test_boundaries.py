@@ -125,7 +125,7 @@ def test_an_area_across_the_date_line_stays_small(geojson, east):
 
 
 def test_a_region_keeps_its_own_areas(geojson):
-    path = geojson(("k", KENYAN), ("u", UGANDAN))
+    path = geojson(("k", KENYAN), ("u", UGANDAN), ("k", box(37, -3, 38, -2)))  # no warning
     assert [one.name for one in read(path, "Uganda")] == ["u"]
     assert [one.name for one in read(path, "37,0,40,3")] == ["k"]
     with pytest.raises(InputError, match="no area lies in the region Mali"):

@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 
 import distributed
 import pandas as pd
@@ -148,6 +149,13 @@ def test_bad_input_stops_the_run_before_anything_is_written(tmp_path, options, m
     with pytest.raises(hf.InputError, match=message):
         run(tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+def test_only_three_labels_are_pictured_unless_they_were_named(first):
+    table = pd.DataFrame({"mutation": list("abcd"), "median": [0, 0.2, 0.1, 0.3]})
+    found = replace(first.areas, table=table, rules=["a > 5%"])
+    assert stages.pictured(found, every=False) == ["a", "b", "d", "a > 5%"]
+    assert stages.pictured(found, every=True) == [*"abcd", "a > 5%"]
 
 
 def test_an_input_is_never_overwritten(again):
