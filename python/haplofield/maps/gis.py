@@ -7,6 +7,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 from numpy.typing import NDArray
 
+from haplofield.executor import off_the_cluster
 from haplofield.files import replacing
 from haplofield.geography.grid import Grid
 
@@ -101,5 +102,5 @@ def layer_names(dataset: "xr.Dataset") -> list[str]:
 def write_netcdf(dataset: "xr.Dataset", path: Path) -> None:
     encoding: dict[str, dict[str, object]] = {name: {"zlib": True} for name in layer_names(dataset)}
     encoding |= {str(name): {"_FillValue": None} for name in dataset.coords}
-    with replacing(path) as temporary:
+    with replacing(path) as temporary, off_the_cluster():
         dataset.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)

@@ -7,7 +7,9 @@ import haplofield as hf
 from haplofield.maps import mapping as run
 from support import small_pools, tiny_fit
 
-pytestmark = pytest.mark.filterwarnings("ignore::haplofield.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::haplofield.ConvergenceWarning", "ignore:.*far from the surveys"
+)
 
 
 @pytest.fixture(scope="module")

@@ -1,5 +1,0 @@
-"""Moved to `haplofield.rounding`."""
-
-from haplofield.rounding import rounded
-
-__all__ = ["rounded"]
