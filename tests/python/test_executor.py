@@ -85,7 +85,7 @@ def test_an_absent_scheduler_is_named(monkeypatch):
 def test_netcdf_written_off_the_cluster_takes_no_lock_on_it(client):
     from xarray.backends.locks import get_write_lock
 
-    with client.as_current():
+    with distributed.Client(client.scheduler.address):  # the default one, as a user's is
         assert isinstance(get_write_lock("fit.nc"), distributed.Lock)
         with off_the_cluster():
             assert not isinstance(get_write_lock("fit.nc"), distributed.Lock)

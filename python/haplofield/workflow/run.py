@@ -16,6 +16,7 @@ from haplofield.area.estimate import noted
 from haplofield.area.features import AreaSource, split_layer
 from haplofield.area.layout import lay_out
 from haplofield.area.question import Question, ask
+from haplofield.area.shapes import country_shape
 from haplofield.checks import choose_seed, choose_threads
 from haplofield.cleaning.prepare import prepare
 from haplofield.data.pools import Pools
@@ -24,7 +25,7 @@ from haplofield.executor import Scheduler, connected, off_the_cluster
 from haplofield.files import PathLike
 from haplofield.genetics.markers import MarkerSpec
 from haplofield.geography.countries import find_country
-from haplofield.geography.grid import default_resolution
+from haplofield.geography.grid import Box, default_resolution
 from haplofield.maps.extent import choose_area, parse_map_region, surveyed_box
 from haplofield.model.model import build_model
 from haplofield.outputs import check_folder, make_folder
@@ -167,7 +168,11 @@ def _map_view(
     codes = sorted(filter(None, set(map(find_country, countries))))
     chosen = region or codes or surveyed_box(pools)
     if resolution is None:
-        resolution = default_resolution(parse_map_region(chosen)[0])
+        box, mapped = parse_map_region(chosen)
+        if mapped:  # the sea between countries and their remote islands costs nothing
+            side = math.sqrt(2 * sum(country_shape(code).area for code in mapped))
+            box = min(box, Box(0, 0, side, side), key=lambda one: one.width * one.height)
+        resolution = default_resolution(box)
     layers = (
         len(question.labels) * len([*SUMMARIES, *question.thresholds]) + len(question.rules) + 1
     )

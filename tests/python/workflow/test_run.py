@@ -10,8 +10,10 @@ from shapely.geometry import mapping
 
 import haplofield as hf
 from haplofield.area import plot
+from haplofield.area.question import ask
 from haplofield.sampler.checkpoint import Checkpoint
 from haplofield.workflow import stages
+from haplofield.workflow.run import _map_view
 from haplofield.workflow.steps import Steps, content_of
 from support import run_command, small_table
 
@@ -156,6 +158,11 @@ def test_only_three_labels_are_pictured_unless_they_were_named(first):
     found = replace(first.areas, table=table, rules=["a > 5%"])
     assert stages.pictured(found, every=False) == ["a", "b", "d", "a > 5%"]
     assert stages.pictured(found, every=True) == [*"abcd", "a > 5%"]
+
+
+def test_remote_islands_do_not_coarsen_the_map_of_africa(first):
+    question = ask(first.fit.pools)
+    assert _map_view(first.fit.pools, question, [], "africa", None)["resolution"] == 0.5
 
 
 def test_an_input_is_never_overwritten(again):
