@@ -51,6 +51,7 @@ def render(contents: Contents, *, mixed: str | None, own_areas: bool, **values: 
     labels, rules = labels_and_rules(maps)
     pictured = trends["mutation"].unique().tolist()
     base = Basemap(box_around(areas.shapes.values())) if areas and own_areas else painter.base
+    grid_first = not own_areas and len(frame_of(maps).years) > 1  # countries hide hotspots
     scripts = _scripts()
     values |= {
         "version": __version__,
@@ -66,7 +67,7 @@ def render(contents: Contents, *, mixed: str | None, own_areas: bool, **values: 
         "findings": findings,
         "headline": areas and findings and headline_picture(findings, areas, base, settled),
         "rules": {rule: sections.map_pictures(maps, painter, rule, settled) for rule in rules},
-        "explorer": explorer_data(maps, painter, base, areas, findings, grid_first=not own_areas),
+        "explorer": explorer_data(maps, painter, base, areas, findings, grid_first=grid_first),
         "maps": sections.maps_section(maps, painter, pictured, settled),
         "not_pictured": [label for label in labels if label not in pictured],
         "trends": sections.trends_section(trends, fit.pools, frame_of(maps).thresholds, settled),
