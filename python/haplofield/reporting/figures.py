@@ -19,6 +19,7 @@ from haplofield.validation.plot import X_LABEL, Y_LABEL, draw_pit
 
 _DPI = 150
 _PIXELS_PER_INCH = 100  # on the page
+_TAG_OFFSETS = ((12, -16), (14, 10), (-18, -12), (-18, 12))  # points; close sites stay legible
 WIDE = 4.6  # inches, of a map that stands alone
 
 
@@ -59,7 +60,12 @@ def surveys_picture(pools: Pools, base: Basemap, trend_sites: pd.DataFrame) -> P
             box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": RED, "lw": 0.8}
             line = {"arrowstyle": "-", "color": RED, "lw": 0.8, "shrinkB": 0}
             tag = ax.annotate(
-                str(number), (x, y), (9, 12), textcoords="offset points", bbox=box, arrowprops=line
+                str(number),
+                (x, y),
+                _TAG_OFFSETS[number % len(_TAG_OFFSETS)],
+                textcoords="offset points",
+                bbox=box,
+                arrowprops=line,
             )
             tag.set(color=RED, weight="bold", fontsize=8, zorder=7)
     return picture(figure, "Where and when the surveys were made, and the sites of the trends")

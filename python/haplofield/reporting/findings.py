@@ -17,7 +17,7 @@ from haplofield.reporting.wording import listed
 SURE = 1 - DOUBT  # the probability from which a thing is stated
 _LEAST_RISE = 0.001  # in a year: less would print as zero
 _NAMED = 3  # areas in a sentence
-_MOST_LISTED = 6
+_MOST_LISTED, _MOST_COUNTRIES = 6, 10
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Split:
         if rows["country"].nunique() == 1:
             return f"{listed(rows['area'], _MOST_LISTED)} in {rows['country'].iloc[0]}"
         counts = rows["country"].value_counts()
-        return listed((f"{name} ({n})" for name, n in counts.items()), _MOST_LISTED)
+        return listed((f"{name} ({n})" for name, n in counts.items()), _MOST_COUNTRIES)
 
 
 @dataclass(frozen=True)
