@@ -13,7 +13,7 @@ import numpy as np
 import haplofield as hf
 from haplofield.model.model import build_model
 from haplofield.native import core
-from haplofield.sampler import diagnostics, guided, smc
+from haplofield.sampler import diagnostics, smc
 from haplofield.sampler.guided import DefaultKernel, Proposal
 from haplofield.sampler.smc import Population, Tuning
 
@@ -80,7 +80,7 @@ def measure(kernel: DefaultKernel, population: Population, draws: int) -> list[f
     starts, cycle = population.particles.take(np.array([3, 7])), len(kernel.cycle)
     start = time.process_time()
     particles = kernel.run(
-        starts, population.tuning, rng, duration=guided.DURATION, draws=draws, thinning=cycle
+        starts, population.tuning, rng, duration=kernel.duration, draws=draws, thinning=cycle
     ).particles
     seconds = time.process_time() - start
     series = [*np.moveaxis(particles.eta, 2, 0), particles.coefficients[:, :, 0]]

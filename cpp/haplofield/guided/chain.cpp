@@ -100,7 +100,7 @@ bool Chain::integrate(const Line& line, double step, int steps) {
 
 void Chain::travel(const Line& line, Random& random, Tally& tally) {
   // Short steps now and then free a chain from a stiff corner; varied lengths break periodicity.
-  const double step = proposal_.step * (1 - square(square(random.uniform())) * 0.7);
+  const double step = proposal_.step * (1 - square(square(random.uniform())) * 0.85);
   const int steps = 1 + static_cast<int>(proposal_.steps * (0.5 + random.uniform()));
   const Energy before = landscape_.start(line, current_, position_);
   gap_ = before.gap;

@@ -54,7 +54,8 @@ void average_over_particles(const Model& model, const std::vector<Particle>& par
 
 // The particles' geometric mean of η, but with a lower σ where that is uncertain. A guide stays
 // good above its own σ. Below it, the prior grows stiff as σ⁻², so this takes (E σ⁻⁴)^-¼ of a
-// log-normal. While tempering, the particles' spread is drift rather than uncertainty.
+// log-normal. Pinned directions grow stiff with s, so that is raised. While tempering, the
+// particles' spread is drift rather than uncertainty.
 std::vector<double> typical_eta(const Model& model, const std::vector<Particle>& particles,
                                 double temperature) {
   const double most = temperature < 1 ? 0 : kMostLowering;
@@ -63,7 +64,10 @@ std::vector<double> typical_eta(const Model& model, const std::vector<Particle>&
   for (std::size_t i = 0; i < eta.size(); ++i) {
     for (std::size_t n = 0; n < particles.size(); ++n) logs[n] = std::log(particles[n].eta[i]);
     const double variance = (logs - logs.mean()).square().mean();
-    eta[i] = std::exp(logs.mean() - (i % 4 == 1 ? std::min(2 * variance, most) : 0));
+    const double shift = i % 4 == 0   ? std::min(variance, most / 4)
+                         : i % 4 == 1 ? -std::min(2 * variance, most)
+                                      : 0;
+    eta[i] = std::exp(logs.mean() + shift);
   }
   return eta;
 }

@@ -85,7 +85,7 @@ class Basis:
 
 
 def choose_basis(haplotypes: HaplotypeList, name: str | None, order: int | None) -> Basis:
-    """The basis asked for. The paper's default is helmert up to 6 markers, and interactions above."""
+    """The basis asked for. The default is helmert up to 6 markers, and interactions above."""
     loci = len(haplotypes.radices)
     if name != "linkage" and max(haplotypes.radices) > 2:
         raise InputError(

@@ -15,7 +15,7 @@ from haplofield.genetics.labels import membership
 from haplofield.model.basis import Basis, choose_basis
 from haplofield.model.design import Scaling, design_matrix
 from haplofield.model.neighbors import Points, median_scales, ordered_neighbors
-from haplofield.model.options import ModelOptions
+from haplofield.model.options import SCALE_FACTORS, ModelOptions
 from haplofield.model.particles import Particles
 from haplofield.model.prior_arrays import prior_arrays
 from haplofield.model.priors import Priors
@@ -126,8 +126,8 @@ def build_model(pools: Pools, options: ModelOptions | None = None, /, **changes:
     points = Points(*(pools.sites[name].to_numpy(np.float64, copy=True) for name in Points._fields))
     space_scale, time_scale = options.space_scale, options.time_scale
     if space_scale is None or time_scale is None:
-        space_median, time_median = median_scales(points)
-        space_scale, time_scale = space_scale or space_median, time_scale or time_median
+        medians = np.multiply(median_scales(points), SCALE_FACTORS[str(options.model)]).tolist()
+        space_scale, time_scale = space_scale or medians[0], time_scale or medians[1]
     options = replace(
         options, basis=basis.name, order=basis.order, space_scale=space_scale, time_scale=time_scale
     )

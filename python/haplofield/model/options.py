@@ -26,6 +26,9 @@ MODELS: dict[str, dict[str, Any]] = {
     "paper": {"trend": False, "wrong_counts": False, "ranges": "own"},
     "surveillance": {"basis": "linkage", "trend": True, "wrong_counts": True, "ranges": "shared"},
 }
+# The default scales S and T, over the median distances. Resistance differs more from place to place
+# than from year to year, so a pool's best neighbours are earlier surveys close by.
+SCALE_FACTORS = {"paper": (1, 1), "surveillance": (1 / 4, 2)}
 
 
 def covariate_names(covariates: str | Sequence[str]) -> tuple[str, ...]:
@@ -67,14 +70,14 @@ _scale = partial(number_between, low=1e-9, high=1e9)
 
 @dataclass(frozen=True, kw_only=True)
 class ModelOptions:
-    """None leaves a choice to the model or the data. `Model.options` has every choice as it was made."""
+    """None leaves a choice to the model or the data. `Model.options` has every choice made."""
 
     model: str | None = _option(
         None,
         partial(one_of, choices=tuple(MODELS)),
         "|".join(MODELS),
         "A named set of the options below. `surveillance` allows for wrong counts, trends and rare "
-        "mutations. Default: paper, or surveillance for markers that the paper's model cannot hold.",
+        "mutations. Default: paper, unless the markers need surveillance.",
         earlier="paper",
     )
     covariates: str | Sequence[str] = _option(
@@ -125,10 +128,17 @@ class ModelOptions:
         "Each pool is predicted from this many nearby pools.",
     )
     space_scale: float | None = _option(
-        None, _scale, "DEGREES", "The unit of distance. Default: the median between pools."
+        None,
+        _scale,
+        "DEGREES",
+        "The unit of distance. Default: the median between pools, or a quarter of it in the "
+        "surveillance model.",
     )
     time_scale: float | None = _option(
-        None, _scale, "YEARS", "The unit of time. Default: the median between pools."
+        None,
+        _scale,
+        "YEARS",
+        "The unit of time. Default: the median between pools, or twice it in the surveillance model.",
     )
     likelihood: str = _option(
         LIKELIHOODS[0],

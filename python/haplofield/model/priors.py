@@ -50,7 +50,7 @@ class Priors:
     linkage_mean: float = 3.0
     linkage_sd: float = 3.0
     gene_linkage_sd: float = 1.0
-    linkage_variation: float = 0.2
+    linkage_variation: float = 0.15
 
     def __new__(cls, **given: float) -> "Priors":
         priors = super().__new__(cls)
@@ -87,7 +87,9 @@ class Priors:
 
 Priors.__new__.__signature__ = inspect.signature(Priors.__init__)  # type: ignore[attr-defined]
 
-_SURVEILLANCE = {"mu_sd": 6.0, "s_hyper_scale": 4.0}  # wide enough for logits near −12
+# Wide enough for logits near −12. The sizes s of one order are alike, or else the field of one pair
+# grows to explain a few wrong counts.
+_SURVEILLANCE = {"mu_sd": 6.0, "s_shape": 15.0, "s_hyper_scale": 12.0}
 # One τ and one δ for all fields need no pooling, so their priors are wide. That of σ / s is narrow,
 # about 0.13: σ and κ both describe how surveys differ, and sparse counts cannot tell them apart.
 _SHARED_RANGES = {

@@ -18,6 +18,7 @@ from haplofield.sampler.replicate import Replicate
 
 WARM_UP_BLOCKS = 10
 FIRST_BLOCKS = 20
+RETUNED_AFTER = (8, 16, 32, 64)  # blocks of draws: so seldom that the draws need not be dropped
 DRAWS_IN_BLOCK = 4  # from each chain
 MOST_DRAWS = 192  # kept from each chain
 LEAST_DRAWS = 96  # that limit for the largest studies, whose chains would pass these bytes:
@@ -52,7 +53,10 @@ def run_block(replicate: Replicate, kernel: DefaultKernel, rng: np.random.Genera
         population = kernel.extend(state.population, DRAWS_IN_BLOCK, rng, learn_from=seen)
         draws = None
     else:
-        population = kernel.extend(state.population, DRAWS_IN_BLOCK, rng)
+        population = state.population
+        if draws is not None and kept in RETUNED_AFTER:
+            population = kernel.retuned(population, draws)
+        population = kernel.extend(population, DRAWS_IN_BLOCK, rng)
         by_time = np.arange(chains * DRAWS_IN_BLOCK).reshape(chains, -1).T
         draws = _thinned(draws, kept * DRAWS_IN_BLOCK, population.particles, by_time)
     state = replace(state, population=population, stage=state.stage + 1)

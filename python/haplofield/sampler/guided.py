@@ -29,15 +29,17 @@ class Axis(NamedTuple):
     spacing: float
 
 
-NOISE = Axis((0, 1, 0, 0), 1.35)
-TIME = Axis((0, 0, 1, 0), 2.0)
-SPACE = Axis((0.5, 0, 0, 1), 3.0)  # along the ridge where s² / δ is fixed
+NOISE = Axis((0, 1, 0, 0), 1.6)
+TIME = Axis((0, 0, 1, 0), 2.4)
+SPACE = Axis((0.5, 0, 0, 1), 3.6)  # along the ridge where s² / δ is fixed
 CYCLE = ((NOISE,), (TIME,), (NOISE,), (SPACE,))  # for fields with their own factors; σ is slowest
 # For fields with one factor. The errors of the three axes add up, so their nodes are closer.
-TOGETHER = (tuple(axis._replace(spacing=axis.spacing * 0.6) for axis in (NOISE, TIME, SPACE)),)
+TOGETHER = (tuple(axis._replace(spacing=axis.spacing / 2) for axis in (NOISE, TIME, SPACE)),)
 
-TARGET_ACCEPTANCE = 0.72
-DURATION = 5.5  # of a trajectory, in units in which the prior of z has a period of 2π
+TARGET_ACCEPTANCE = 0.76
+# Of a trajectory, in units in which the prior of z has a period of 2π. With a factor for each field,
+# a trajectory has a high fixed cost, and moves along one axis only.
+DURATION, SHARED_DURATION = 8.0, 5.5
 TEMPERING_DURATION = 1.5
 FIRST_TEMPERATURE = 1e-3
 RISE = 2.5  # of the temperature in a stage
@@ -46,7 +48,8 @@ STALLED_RISE = 1.2
 MOST_STEPS = 250
 STEPS_OF_OVERHEAD = 20  # what a trajectory's factors and accept step cost
 LONGEST_CHAIN = 64
-REMEMBERED_PARTICLES = 48  # that the guide is learned from
+REMEMBERED_PARTICLES = 64  # that the guide is learned from
+WARM_UP_PARTICLES = 32  # that it keeps from earlier blocks
 REMEMBERED_TRAJECTORIES = 4  # the weight of a line's earlier curvature
 
 
@@ -100,6 +103,7 @@ class DefaultKernel:
         self.length = math.ceil(particles / self.survivors)
         self.size = self.survivors * self.length
         self.cycle: Sequence[Sequence[Axis]] = TOGETHER if has_one_factor(model) else CYCLE
+        self.duration = SHARED_DURATION if has_one_factor(model) else DURATION
 
     def from_prior(self, rng: np.random.Generator) -> Population:
         particles = draw_prior(self.model, self.native, self.size, rng, self.threads)
@@ -139,11 +143,23 @@ class DefaultKernel:
         tuning = previous.tuning
         if learn_from is not None:
             tuning = self.with_guide(tuning, learn_from, 1.0)
-        thinning = math.ceil(self.length / 2 / draws)
+            tuning.pop("rates", None)
+        starts, thinning = self.ends(previous), math.ceil(self.length / 2 / draws)
         result = self.run(
-            self.ends(previous), tuning, rng, duration=DURATION, draws=draws, thinning=thinning
+            starts, tuning, rng, duration=self.duration, draws=draws, thinning=thinning
         )
-        return result._replace(tuning=tuning) if learn_from is None else result
+        if learn_from is not None:
+            return result
+        rates = np.append(tuning.get("rates", []), result.acceptance)
+        return result._replace(tuning=tuning | {"rates": rates})
+
+    def retuned(self, population: Population, draws: Particles) -> Population:
+        """With a guide learned from all the draws so far, and a step that suits the blocks since
+        the last change. Warm-up alone shows too little of the posterior's tails."""
+        tuning = {name: x for name, x in population.tuning.items() if not name.startswith("seen_")}
+        if len(rates := tuning.pop("rates", ())):
+            tuning["step"] = _adapted_step(tuning["step"], float(np.mean(rates)))
+        return population._replace(tuning=self.with_guide(tuning, draws, 1.0))
 
     def ends(self, population: Population) -> Particles:
         """The last state of each chain."""
@@ -155,17 +171,17 @@ class DefaultKernel:
 
         Few fields still fill a vector, and every step has a fixed cost too.
         """
-        steps = leapfrog_steps(float(tuning["step"]), DURATION) + STEPS_OF_OVERHEAD
+        steps = leapfrog_steps(float(tuning["step"]), self.duration) + STEPS_OF_OVERHEAD
         return steps * max(self.model.basis.fields, 7) * (len(self.model.year) + 20)
 
     def with_guide(self, tuning: Tuning, particles: Particles, temperature: float) -> Tuning:
         """A guide learned from these particles and from some of earlier stages. One stage alone
         shows too little of the posterior, and a guide fitted to it fails once the chains move."""
-        seen = _spread(particles, int(np.clip(len(particles) // 2, 8, REMEMBERED_PARTICLES * 0.75)))
+        seen = _spread(particles, int(np.clip(len(particles) // 2, 8, REMEMBERED_PARTICLES)))
         if "seen_f" in tuning:
             earlier = Particles(**{name: tuning[f"seen_{name}"] for name in seen.arrays()})
             # While the temperature climbs, old particles are of another target.
-            kept = REMEMBERED_PARTICLES - len(seen) if tuning["temperature"] == 1 else len(seen)
+            kept = WARM_UP_PARTICLES if tuning["temperature"] == 1 else len(seen)
             seen = Particles.concatenate([earlier.take(slice(-kept, None)), seen])
         remembered = {f"seen_{name}": values for name, values in seen.arrays().items()}
         guide = core.learn_guide(self.native, seen, temperature)
@@ -211,7 +227,7 @@ class DefaultKernel:
         acceptance = float(accepted.sum() / trajectories.sum())
         weight = REMEMBERED_TRAJECTORIES
         adapted = {
-            "step": np.minimum(tuning["step"] * np.exp(acceptance - TARGET_ACCEPTANCE), 1.0),
+            "step": _adapted_step(tuning["step"], acceptance),
             "curvature": (weight * tuning["curvature"] + curvature) / (weight + accepted),
         }
         particles = Particles(**result["particles"])
@@ -225,6 +241,10 @@ def chain_count(particles: int) -> int:
 
 def leapfrog_steps(step: float, duration: float) -> int:
     return min(MOST_STEPS, math.ceil(duration / step))
+
+
+def _adapted_step(step: Array, acceptance: float) -> Array:
+    return np.minimum(step * np.exp(acceptance - TARGET_ACCEPTANCE), 1.0)
 
 
 def _spread(particles: Particles, most: int) -> Particles:

@@ -10,7 +10,7 @@ from haplofield.model.model import Model
 from haplofield.model.particles import Particles
 from haplofield.sampler import diagnostics, effort, evidence, smc
 from haplofield.sampler.effort import Goal
-from haplofield.sampler.guided import DURATION, DefaultKernel, leapfrog_steps
+from haplofield.sampler.guided import DefaultKernel, leapfrog_steps
 from haplofield.sampler.published import PublishedKernel
 from haplofield.sampler.replicate import Replicate
 from haplofield.sampler.settings import Settings
@@ -68,7 +68,7 @@ class DefaultPlan:
     def statistics(self, replicate: Replicate) -> dict[str, float]:
         population = replicate.smc.population
         step = float(population.tuning["step"])
-        steps = leapfrog_steps(step, DURATION)
+        steps = leapfrog_steps(step, self.kernel.duration)
         return {"acceptance_rate": population.acceptance, "step_size": step, "n_steps": steps}
 
 
