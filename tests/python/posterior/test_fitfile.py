@@ -155,3 +155,27 @@ def test_a_file_in_the_first_format_opens():
     place = pd.DataFrame({"lat": [0], "lon": [20], "year": [2011], "rain": [0.3]})
     found = fit.predict(place, draws=100_000)[["lower", "median", "upper"]]
     np.testing.assert_allclose(found, [[0.157, 0.756, 0.981], [0.097, 0.641, 0.962]], atol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:no survey reports")
+def test_a_file_in_the_second_format_opens():
+    """Simulated data under the surveillance model, with two mutants at one codon and a covariate
+    that was scaled. Never write this file again."""
+    fit = hf.load(FIXTURES / "fit_format_2.nc")
+    assert list(map(str, fit.pools.markers)) == ["k13:C469Y", "k13:C469F", "crt:K76T"]
+    assert list(fit.pools.table["present"][:6]) == [52, 16, 16, 33, 39, 14]
+    assert (fit.settings["model"], fit.covariates) == ("surveillance", ("metres",))
+    assert fit.posterior["f"].shape == (2, 40, 5, 5)
+    sums = [float(fit.posterior[name].sum()) for name in ("f", "trend", "wrong")]
+    assert sums == pytest.approx([-103.10701962870425, 2.257940480179741, 0.9102366160171118])
+    assert fit.diagnostics.statistics["step_size"].shape == (80,)
+
+    place = pd.DataFrame({"lat": [0], "lon": [32], "year": [2021], "metres": [700]})
+    found = fit.predict(place, draws=100_000)[["lower", "median", "upper"]]
+    expected = [[0.036, 0.137, 0.373], [0.107, 0.326, 0.639], [0.170, 0.436, 0.728]]
+    np.testing.assert_allclose(found, expected, atol=0.01)
+    surveys = fit.surveys()
+    first = surveys.counts.iloc[0]
+    assert (first["pool"], first["mutation"]) == ("pool5", "crt 76T")
+    assert list(first[["fitted", "p_wrong"]]) == pytest.approx([0.567348, 0.021462], abs=1e-5)
+    assert list(surveys.haplotypes.groupby("pool").size()) == [6] * 5
