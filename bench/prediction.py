@@ -108,9 +108,8 @@ def main():
     draws = options.draws
     fit = load(options.fit) if options.fit else made_up_fit(draws)
     native_medians(fit, grid(4, fit.covariates), draws, 1)  # imports and first allocations
-    print(
-        f"{core.instruction_set}, {len(fit.pools)} pools, {posterior_of(fit).model.basis}, {draws} draws"
-    )
+    basis = posterior_of(fit).model.basis
+    print(f"{core.instruction_set}, {len(fit.pools)} pools, {basis}, {draws} draws")
 
     seconds = []
     for cells, threads in [(1, 1), (1, options.threads), (10, options.threads)]:

@@ -1,6 +1,7 @@
 """A program written against a release keeps working."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -24,4 +25,4 @@ def test_every_released_name_argument_flag_and_default_is_still_there(pin):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_shows_an_example(command, capsys):
     assert run_command(command, "--help") == 0
-    assert f"Example:\n    haplofield {command} " in capsys.readouterr().out
+    assert re.search(rf"Examples?:\n +haplofield {command}\b", capsys.readouterr().out)

@@ -125,7 +125,9 @@ Guide learn_guide(const Model& model, Store& store, const std::vector<Particle>&
     const MatrixXd root = scale.cwiseInverse().asDiagonal() * solver.eigenvectors() *
                           (all / (1 + all)).sqrt().matrix().asDiagonal();
     const MatrixXd message = root * root.transpose();
-    const Eigen::Map<const Eigen::ArrayXd> a(weights.data() + d * k, model.graph.neighbor_count(d));
+    // A copy, since Eigen's order of summation depends on where an array lies in memory.
+    const Eigen::ArrayXd a =
+        Eigen::ArrayXd::Map(weights.data() + d * k, model.graph.neighbor_count(d));
     const double unit = kPassedBack * square(a.sum()) / (a.max(0.0).square().sum() + 1e-300);
     for (int i = 0; i < a.size(); ++i) {
       if (a[i] > 0) information[model.graph.neighbors(d)[i]] += unit * square(a[i]) * message;

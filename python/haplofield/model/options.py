@@ -138,7 +138,8 @@ class ModelOptions:
         None,
         _scale,
         "YEARS",
-        "The unit of time. Default: the median between pools, or twice it in the surveillance model.",
+        "The unit of time. Default: the median between pools, or twice it in the "
+        "surveillance model.",
     )
     likelihood: str = _option(
         LIKELIHOODS[0],

@@ -22,7 +22,7 @@ NEGLIGIBLE = 0.001  # draws of a prevalence that differ by less than this agree
 PREVALENCE = "prevalence"
 ERRORS = ("median_error", "end_error")  # Monte Carlo errors of prevalences, in percentage points
 COLUMNS = ("rhat", "ess", "tail_ess", *ERRORS)
-TAILS = np.array([0.05, 0.95])
+CUTS = np.array([0.05, 0.5, 0.95])
 SUMMARY_LEVELS = np.array([0.025, 0.5, 0.975])
 VALUES_AT_ONCE = 1 << 18
 
@@ -100,12 +100,14 @@ def _measured(series: Array, measure: Measure) -> Array:
         widths = mixing.normal_scores(mixing.folded(draws))
         rhat = np.maximum(mixing.rhat(scores), mixing.rhat(widths))
     ess = measure.effective_size(scores)
-    low, high = mixing.quantiles(draws, TAILS).T[:, :, None, None]
+    low, median, high = mixing.quantiles(draws, CUTS).T[:, :, None, None]
     # Draws that tie at the largest value, as prevalences of 1 do, make a tail of their own.
-    tails = (draws <= low, draws >= high)
-    lower, upper = (measure.effective_size(tail.astype(np.float32)) for tail in tails)
+    sides = (draws <= low, draws <= median, draws >= high)
+    lower, middle, upper = (measure.effective_size(side.astype(np.float32)) for side in sides)
     # A quantile's error is that of the share of draws below it, carried over to their values.
-    errors = np.sqrt(SUMMARY_LEVELS * (1 - SUMMARY_LEVELS) / np.column_stack([lower, ess, upper]))
+    errors = np.sqrt(
+        SUMMARY_LEVELS * (1 - SUMMARY_LEVELS) / np.column_stack([lower, middle, upper])
+    )
     ends = mixing.quantiles(draws, np.hstack([SUMMARY_LEVELS - errors, SUMMARY_LEVELS + errors]))
     points = 100 * (ends[:, 3:] - ends[:, :3]) / 2
     return np.column_stack(

@@ -63,7 +63,7 @@ def diagnose(
 
 
 def _figures(rows: pd.DataFrame) -> str:
-    rhat, ess = rows["rhat"].max(), rows[["ess", "tail_ess"]].min(axis=None)
+    rhat, ess = rows["rhat"].max(), rows[["ess", "tail_ess"]].to_numpy().min()
     limit = f", above its limit of {MOST_RHAT}" * int(rhat > MOST_RHAT)
     agreement = "" if math.isnan(rhat) else f"R-hat up to {rhat:.2f}{limit}; "
     return f"{agreement}as few as {ess:.0f} independent draws"

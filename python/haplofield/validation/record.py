@@ -44,9 +44,7 @@ def check_same_model(validation: CrossValidation, fit: Fit) -> str | None:
             warnings.simplefilter("ignore")  # the fit has given them already
             settled = build_model(model.pools, asked)
         _refuse_differences(_comparable(settled), fitted)
-        if (
-            settled.basis.name == "helmert"
-        ):  # no other basis depends on the order of the markers
+        if settled.basis.name == "helmert":  # no other basis depends on the order of the markers
             order = [str(marker) for marker in model.pools.markers]
             _refuse_differences({"the order of markers": markers}, {"the order of markers": order})
     return None

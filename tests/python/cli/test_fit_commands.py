@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import haplofield as hf
+from haplofield.rounding import rounded
 from support import run_command, small_table, tiny_fit
 
 
@@ -34,7 +35,7 @@ def test_simulate_fit_and_predict(folder, capsys):
     assert run_command("predict", "fit.nc", "--at", "places.csv", *request) == 0
     table = pd.read_csv(io.StringIO(capsys.readouterr().out))
     expected = fit.predict("places.csv", labels, level=0.5, smooth=True)
-    pd.testing.assert_frame_equal(table, expected.assign(site="'=A1"), check_dtype=False)
+    pd.testing.assert_frame_equal(table, rounded(expected).assign(site="'=A1"), check_dtype=False)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from haplofield.fitting.result import posterior_of
 from haplofield.genetics.labels import label_of
 from haplofield.model.model import build_model
 from haplofield.posterior import prediction
+from haplofield.posterior.cautions import CAUTIONS
 from support import prior_particles, slow_model, small_table, tiny_fit
 
 
@@ -22,7 +23,7 @@ def places():
 
 def test_the_table_has_the_places_columns_and_every_label(places):
     table = tiny_fit().predict(places)
-    assert list(table) == [*places, "mutation", "mean", "median", "lower", "upper"]
+    assert list(table) == [*places, "mutation", "mean", "median", "lower", "upper", *CAUTIONS]
     assert list(table["site"]) == list(places["site"].repeat(4))
     assert list(table["mutation"][:4]) == ["dhps 437G", "dhps 540E", "dhps 581G", "dhps 437G-540E"]
     assert table.eval("0 <= lower < median < upper <= 1").all()

@@ -6,9 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import haplofield as hf
+from haplofield.fitting.result import posterior_of
 from haplofield.sampler import checkpoint
 from haplofield.sampler.checkpoint import Checkpoint
 from support import quick_fit, small_pools
@@ -86,8 +88,8 @@ def test_damage_is_refused(stopped):
 
 def test_a_newer_format_is_refused(stopped):
     with stopped.open("wb") as file:
-        np.savez(file, header=json.dumps({"format": checkpoint.FORMAT, "format_version": 2}))
-    with pytest.raises(hf.InputError, match=r"format version 2.*upgrade"):
+        np.savez(file, header=json.dumps({"format": checkpoint.FORMAT, "format_version": 3}))
+    with pytest.raises(hf.InputError, match=r"format version 3.*upgrade"):
         quick_fit(POOLS, checkpoint=stopped, resume=True, **DEFAULT)
 
 
@@ -108,3 +110,28 @@ def test_a_checkpoint_in_the_first_format_resumes(tmp_path, capsys):
     assert "Resuming from" in capsys.readouterr().err
     low, *_, high = fit.predict(pools.sites, "dhps 437G")["median"]
     assert low < 0.5 < high
+
+
+@pytest.mark.filterwarnings("ignore:.*bit for bit", "ignore::haplofield.DataWarning")
+@pytest.mark.parametrize(
+    ("name", "model", "scaled"),
+    [
+        ("checkpoint_format_1_one_field", "paper", False),
+        ("checkpoint_format_2", "surveillance", True),
+    ],
+)
+def test_stored_checkpoints_resume_with_their_draws_and_their_scaling(
+    tmp_path, name, model, scaled
+):
+    """Each was stopped while sampling by the first release of its format. Never write them again."""
+    table = pd.DataFrame({"pool": list("abcd"), "lat": 0, "lon": [0, 10, 20, 30], "year": 2010})
+    table = table.assign(
+        mutation="dhps 540E", present=[2, 9, 30, 38], tested=40, rain=[4, 9, 7, 12]
+    )
+    path = shutil.copy(Path(__file__).parents[1] / f"fixtures/{name}.npz", tmp_path)
+    kept = np.load(path)["0/draws/kappa"]
+    fit = quick_fit(table, model=model, covariates="rain", checkpoint=path, resume=True)
+    assert np.isin(kept, fit.posterior["kappa"]).all()
+    assert posterior_of(fit).model.scaling.changed.item() == scaled
+    low, *_, high = fit.predict(fit.pools.sites)["median"]
+    assert low < 0.3 < 0.7 < high

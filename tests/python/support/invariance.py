@@ -36,6 +36,7 @@ DESIGNS = {
     ),
 }
 TEMPERATURE = 0.5
+LONGEST_STEP = 0.22  # since the guide is of other counts, and most moves should be accepted
 
 
 def study(pools, design, rng):
@@ -112,7 +113,8 @@ def shifts(cycle=None, *, design, repeats, seed=0, only=None, **options):
     population = kernel.from_prior(rng)
     for _ in range(6):
         population = kernel.mutate(population, np.array([0, -1]), TEMPERATURE, rng)
-    proposal = kernel.proposal(population.tuning, duration=2)
+    step = np.minimum(population.tuning["step"], LONGEST_STEP)
+    proposal = kernel.proposal(population.tuning | {"step": step}, duration=2)
     if only == "jumps":  # in every pool, and not just those that the tuning's counts made doubtful
         directions = rng.normal(size=(len(pools), model.basis.fields))
         proposal = proposal._replace(jump_pools=np.arange(len(pools)), jump_directions=directions)
