@@ -26,6 +26,7 @@ LOGITS = np.linspace(6, -6, 21)  # of β. The integrand is smooth in them, and f
 DURATION = 1.5
 NARROWING = 4.0  # of the parameters' variance, since the guide is best near their typical values
 LEAST_TRAJECTORIES = 1 / 8  # at the ends, as a share of a block's; the middle gets a whole block
+FULL_EFFORT_POOLS = 600  # beyond these the estimate is rough at any affordable effort
 STUCK_ACCEPTANCE = 0.4
 
 
@@ -36,9 +37,10 @@ def log_evidence(
     mean, precision, log_volume = _normal_law(kernel.model, draws)
     proposal = kernel.proposal(population.tuning, DURATION)
     states, shares, gaps = kernel.ends(population), expit(LOGITS), []
+    effort = kernel.length * float(np.clip(FULL_EFFORT_POOLS / len(kernel.model.pools), 0.25, 1))
     for share in (*shares, *shares[::-1]):
         target = Target(1.0, share, mean, precision)
-        length = math.ceil(kernel.length * max(4 * share * (1 - share), LEAST_TRAJECTORIES))
+        length = math.ceil(effort * max(4 * share * (1 - share), LEAST_TRAJECTORIES))
         states, gap = _mean_gap(kernel, states, proposal, target, length, rng)
         gaps.append(gap)
     down, up = np.split(np.array(gaps), 2)
