@@ -89,7 +89,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--studies", type=int, default=200)
     parser.add_argument("--model", default="surveillance")
-    parser.add_argument("--particles", type=int, default=8)
+    parser.add_argument("--particles", type=int, default=4)
     given = parser.parse_args()
     warnings.simplefilter("ignore")
     cells = grid()

@@ -126,7 +126,7 @@ def run(
 @contextmanager
 def _each_warning_once() -> Iterator[None]:
     """The fit, the areas, the maps and the report would each repeat the same cautions."""
-    show, seen = warnings.showwarning, set()
+    show, seen = warnings.showwarning, set[str]()
 
     def show_if_new(message: Warning | str, *where: Any, **more: Any) -> None:
         if str(message) not in seen:
@@ -134,7 +134,7 @@ def _each_warning_once() -> Iterator[None]:
             show(message, *where, **more)
 
     with warnings.catch_warnings():
-        warnings.showwarning = show_if_new  # type: ignore[assignment]
+        warnings.showwarning = show_if_new
         yield
 
 
