@@ -26,10 +26,14 @@ check() {
     windows)
       # Without GNU's extensions MinGW hides M_PI and its like, as Microsoft's headers do.
       # GCC does not align the stack for AVX on Windows, so the assembler must not assume it.
+      local compiler=x86_64-w64-mingw32-g++-posix libraries= library
       options=(-DCMAKE_SYSTEM_NAME=Windows -DCMAKE_SYSTEM_PROCESSOR=AMD64
-        -DCMAKE_CXX_COMPILER=x86_64-w64-mingw32-g++-posix -DCMAKE_CXX_EXTENSIONS=OFF
-        "-DCMAKE_CXX_FLAGS=-Wa,-muse-unaligned-vector-move" -DCMAKE_EXE_LINKER_FLAGS=-static)
-      suffix=.exe run=(env "WINEPREFIX=$build/wine" WINEDEBUG=-all
+        "-DCMAKE_CXX_COMPILER=$compiler" -DCMAKE_CXX_EXTENSIONS=OFF
+        "-DCMAKE_CXX_FLAGS=-Wa,-muse-unaligned-vector-move")
+      for library in libgomp-1.dll libwinpthread-1.dll; do
+        libraries+="$(dirname "$("$compiler" -print-file-name=$library)");"
+      done
+      suffix=.exe run=(env "WINEPREFIX=$build/wine" "WINEPATH=$libraries" WINEDEBUG=-all,err+module
         "WINEDLLOVERRIDES=mscoree,mshtml=" wine)
       ;;
     *)
