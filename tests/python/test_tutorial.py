@@ -48,5 +48,5 @@ def test_540e_in_2015_is_high_in_east_africa_and_low_in_west_africa(folder):
     median = xr.load_dataset(folder / "out/maps/dhps-540E.nc")["median"].sel(year=2015)
     assert median.sel(lat=slice(3, -10), lon=slice(30, 40)).mean() > 0.7
     assert median.sel(lat=slice(15, 6), lon=slice(-16, 10)).mean() < 0.1
-    above = pd.read_csv(folder / "out/areas.csv").set_index("area")["above_50"]
-    assert above["Kigali City"] > 0.9 and above["Bamako"] < 0.1
+    by_area = pd.read_csv(folder / "out/areas.csv").set_index("area")["median"]
+    assert by_area["Kigali City"] > 0.7 and by_area["Bamako"] < 0.1
