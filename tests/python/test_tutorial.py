@@ -49,4 +49,4 @@ def test_540e_in_2015_is_high_in_east_africa_and_low_in_west_africa(folder):
     assert median.sel(lat=slice(3, -10), lon=slice(30, 40)).mean() > 0.7
     assert median.sel(lat=slice(15, 6), lon=slice(-16, 10)).mean() < 0.1
     by_area = pd.read_csv(folder / "out/areas.csv").set_index("area")["median"]
-    assert by_area["Kigali City"] > 0.7 and by_area["Bamako"] < 0.1
+    assert by_area["Kigali City"] > 0.5 > by_area["Bamako"]  # the threshold in the tutorial
