@@ -44,6 +44,7 @@ class Bench(Results):
         super().__init__(options)
         self.options = {"threads": options.threads, "progress": False}
         self.paper_particles = options.paper_particles
+        self.six_particles = options.six_particles
 
     def fit(self, pools: hf.Pools, seed: int = 1, **options: Any) -> hf.Fit:
         options |= self.options
@@ -96,7 +97,7 @@ def ground_truth(bench: Bench) -> Iterator[Row]:
 
 def six_markers(bench: Bench) -> Iterator[Row]:
     run = partial(bench.scores, table="dhfr_dhps6", markers="sp6", **bench.folds("dhfr_dhps6"))
-    ours = run("sp6", model="surveillance")
+    ours = run("sp6", model="surveillance", particles=bench.six_particles)
     paper = run("sp6-paper", particles=bench.paper_particles)
     yield "`dhfr_dhps6.csv`, 10-fold", ours, f"paper: {paper}"
 
@@ -172,6 +173,7 @@ def main() -> None:
     parser.add_argument(
         "--paper-particles", type=int, help="for the paper's model, which is slower"
     )
+    parser.add_argument("--six-particles", type=int, help="for the ten six-marker folds")
     options = parse(parser, rows, "accuracy")
     warnings.simplefilter("ignore")  # the table says which fits converged
     sys.dont_write_bytecode = True

@@ -146,7 +146,7 @@ HAPLOFIELD_INLINE Rising<Floats> rising(Floats a, Floats m) {
   Rising<Floats> result{};
   if constexpr (kElasticity) result.elasticity = a * (gap + (cx - cz) * both) + m / b;
   if constexpr (kLog) {
-    result.log = x * gap + m * (vlog(z) - 1) - log_ratio(b, a) + (z * cx - x * cz) * -both;
+    result.log = x * gap + m * (vlog(z) - 1) - log_ratio(b, a) + (m * both) * (24 * x * z - 2.6f);
   }
   return result;
 }

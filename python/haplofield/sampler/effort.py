@@ -25,6 +25,7 @@ LEAST_DRAWS = 96  # that limit for the largest studies, whose chains would pass 
 CHAIN_BYTES = 2.5e7
 MOST_BLOCKS_PER_PARTICLE = 8
 ADRIFT_RHAT = 1.3  # chains that disagree this much are still warming up
+HOPELESS = 2  # chains that would need this many times their budget stop early
 AMPLE_ESS = 400
 
 # Budgets for each particle of each replicate, in the units of `DefaultKernel.work`. Converged
@@ -106,6 +107,8 @@ def next_goal(
     if table["rhat"].max() > ADRIFT_RHAT and restart + 2 * kept <= most:
         return Goal(restart + 2 * kept, restart)
     ess, shortfall = table["ess"].min(), shortfalls(table).max()
+    if blocks >= LEAST_BLOCKS and kept * shortfall > HOPELESS * most:
+        return None
     wanted = min(kept * min(AMPLE_ESS / ess, 3), SPARE_WORK / work)
     if shortfall > 1:
         wanted = max(wanted, kept * float(np.clip(1.05 * shortfall, 1.15, 1.5)))

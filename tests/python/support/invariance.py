@@ -113,7 +113,7 @@ def shifts(cycle=None, *, design, repeats, seed=0, only=None, **options):
     population = kernel.from_prior(rng)
     for _ in range(6):
         population = kernel.mutate(population, np.array([0, -1]), TEMPERATURE, rng)
-    step = np.minimum(population.tuning["step"], LONGEST_STEP)
+    step = np.minimum(population.tuning["step"], LONGEST_STEP * (2 if design == "one" else 1))
     proposal = kernel.proposal(population.tuning | {"step": step}, duration=2)
     if only == "jumps":  # in every pool, and not just those that the tuning's counts made doubtful
         directions = rng.normal(size=(len(pools), model.basis.fields))
