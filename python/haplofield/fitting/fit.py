@@ -123,31 +123,30 @@ def _warn_of_covariates(model: Model) -> None:
     values, scaling = model.pools.covariates(model.covariates), model.scaling
     for i, name in enumerate(model.covariates):
         if values[:, i].min() == values[:, i].max():
-            warnings.warn(
-                f"the covariate {name!r} is {values[0, i]:g} in every pool, so the data say nothing "
-                "of its effect; leave it out",
-                DataWarning,
-                stacklevel=3,
+            news = (
+                f"is {values[0, i]:g} in every pool, so the data say nothing of its effect; "
+                "leave it out"
             )
         elif scaling.changed[i]:
-            warnings.warn(
-                f"the covariate {name!r} is not of about unit size, so it enters the model as "
-                f"({name} - {scaling.centre[i]:.6g}) / {scaling.scale[i]:.4g}, and beta is per unit "
-                "of that. Go on giving it in its own units",
-                DataWarning,
-                stacklevel=3,
+            news = (
+                "is not of about unit size, so it enters the model as "
+                f"({name} - {scaling.centre[i]:.6g}) / {scaling.scale[i]:.4g}, and beta is per "
+                "unit of that. Go on giving it in its own units"
             )
+        else:
+            continue
+        warnings.warn(f"the covariate {name!r} {news}", DataWarning, stacklevel=3)
 
 
 def _opening(model: Model, settings: Settings) -> str:
-    pools = model.pools
+    pools, name = model.pools, model.options.model
     other = "--model surveillance allows for wrong counts, trends and rare mutations.\n"
     return (
         f"Data: {len(pools):,} pools with {len(pools.table):,} counts of "
         f"{', '.join(map(str, pools.markers))}.\n"
-        f"Model: {model.options.model}; basis {model.basis}; covariates: {', '.join(model.covariates) or 'none'}; "
+        f"Model: {name}; basis {model.basis}; covariates: {', '.join(model.covariates) or 'none'}; "
         f"scales {model.space_scale:.3g}° and {model.time_scale:.3g} years.\n"
-        f"{other if model.options.model == 'paper' else ''}"
+        f"{other if name == 'paper' else ''}"
         f"Sampler: {settings.sampler}, {settings.replicates} × {settings.particles:,} particles, "
         f"seed {settings.seed}."
     )

@@ -123,7 +123,7 @@ def test_a_checkpoint_in_the_first_format_resumes(tmp_path, capsys):
 def test_stored_checkpoints_resume_with_their_draws_and_their_scaling(
     tmp_path, name, model, scaled
 ):
-    """Each was stopped while sampling by the first release of its format. Never write them again."""
+    """Each was stopped in mid-fit by its format's first release. Never write them again."""
     table = pd.DataFrame({"pool": list("abcd"), "lat": 0, "lon": [0, 10, 20, 30], "year": 2010})
     table = table.assign(
         mutation="dhps 540E", present=[2, 9, 30, 38], tested=40, rain=[4, 9, 7, 12]

@@ -95,7 +95,8 @@ def shifts(cycle=None, *, design, repeats, seed=0, only=None, **options):
     """
     rng = np.random.default_rng(seed)
     pools = study(9, design, rng)
-    priors = Priors(mu_sd=0.5, beta_sd=0.7, s_hyper_shape=8, s_hyper_scale=0.4, sigma_hyper_shape=4, sigma_shape=5,
+    priors = Priors(mu_sd=0.5, beta_sd=0.7, s_hyper_shape=8, s_hyper_scale=0.4, sigma_hyper_shape=4,
+                    sigma_shape=5,
                     sigma_hyper_scale=0.5, log_kappa_sd=1, logit_wrong_mean=-2, linkage_mean=1,
                     linkage_sd=1)  # fmt: skip
     model = build_model(pools, covariates=["pfpr"], neighbors=3, priors=priors, **options)
