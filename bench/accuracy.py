@@ -43,7 +43,7 @@ class Bench(Results):
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
         self.options = {"threads": options.threads, "progress": False}
-        self.paper_particles = options.paper_particles
+        self.paper = {"particles": 4, "replicates": 2} if options.short_paper else {}
         self.six_particles = options.six_particles
 
     def fit(self, pools: hf.Pools, seed: int = 1, **options: Any) -> hf.Fit:
@@ -98,7 +98,7 @@ def ground_truth(bench: Bench) -> Iterator[Row]:
 def six_markers(bench: Bench) -> Iterator[Row]:
     run = partial(bench.scores, table="dhfr_dhps6", markers="sp6", **bench.folds("dhfr_dhps6"))
     ours = run("sp6", model="surveillance", particles=bench.six_particles)
-    paper = run("sp6-paper", particles=bench.paper_particles)
+    paper = run("sp6-paper", **bench.paper)
     yield "`dhfr_dhps6.csv`, 10-fold", ours, f"paper: {paper}"
 
 
@@ -123,7 +123,7 @@ def three_markers(bench: Bench) -> Iterator[Row]:
     for scheme, options in (("10-fold", bench.folds("dhps3")), ("leave-future-out", future)):
         run = partial(bench.scores, table="dhps3", markers="dhps3", **options)
         ours = run(f"dhps3-{scheme}", model="surveillance")
-        paper = run(f"dhps3-{scheme}-paper", particles=bench.paper_particles)
+        paper = run(f"dhps3-{scheme}-paper", **bench.paper)
         yield f"`dhps3.csv`, {scheme}", ours, f"paper: {paper}"
 
 
@@ -135,7 +135,7 @@ def k13(bench: Bench) -> Iterator[Row]:
 def partner(bench: Bench) -> Iterator[Row]:
     run = partial(bench.scores, table="partner_africa", markers=None, hold_out_after=2021)
     ours = run("partner", model="surveillance")
-    paper = run("partner-paper", particles=bench.paper_particles)
+    paper = run("partner-paper", **bench.paper)
     yield (
         "`partner_africa.csv`, after 2021",
         ours,
@@ -171,7 +171,7 @@ def main() -> None:
     rows = {make.__name__.replace("_", "-"): make for make in makers}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "--paper-particles", type=int, help="for the paper's model, which is slower"
+        "--short-paper", action="store_true", help="short runs of the paper's model"
     )
     parser.add_argument("--six-particles", type=int, help="for the ten six-marker folds")
     options = parse(parser, rows, "accuracy")
