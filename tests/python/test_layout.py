@@ -14,7 +14,7 @@ MODULES = {
 # From the ground up. A package imports only those before it, and the modules beside `__init__`.
 LAYERS = [
     *("tables", "genetics", "geography", "data", "sources", "cleaning", "model", "sampler"),
-    *("posterior", "fitting", "answers", "maps", "trend", "survey", "validation", "area"),
+    *("posterior", "fitting", "answers", "maps", "trend", "validation", "area"),
     *("reporting", "workflow", "cli"),
 ]
 NAMED_TUPLE = {"_asdict", "_replace", "_fields"}
