@@ -1,6 +1,7 @@
 // The default sampler's kernel: learning a guide, and running chains under it.
 #include "bindings/arrays.hpp"
 #include "haplofield/guided/chain.hpp"
+#include "haplofield/guided/strain.hpp"
 
 namespace haplofield::bindings {
 
@@ -28,6 +29,12 @@ py::dict learn(const NativeModel& native, const py::object& particles, double te
                   "directions"_a = to_array(guide.directions), "gains"_a = to_array(guide.gains));
 }
 
+Array<double> count_strains(const NativeModel& native, const py::object& mean) {
+  const ParticleArrays one(native.model, mean);
+  if (one.size() != 1) throw py::value_error("the mean must be one particle");
+  return to_array(strains(native.model, native.store, one[0]));
+}
+
 Proposal read_proposal(const Model& model, const py::object& p) {
   const py::object g = p.attr("guide");
   const Guide guide{read(g, "anchor", {-1}),     read(g, "scale", {-1}),
@@ -43,10 +50,12 @@ Proposal read_proposal(const Model& model, const py::object& p) {
   }
   Proposal proposal(model, guide, std::move(lines), p.attr("step").cast<double>(),
                     p.attr("steps").cast<int>());
-  const auto pools = read<int>(p, "jump_pools", {-1});
-  const auto directions = read(p, "jump_directions", {py::ssize_t(pools.size()), model.fields()});
-  for (std::size_t i = 0; i < pools.size(); ++i) {
-    proposal.jumps.emplace_back(model, pools[i], &directions[i * model.fields()]);
+  std::optional<PoolIndex> index;
+  for (const py::handle s : p.attr("switches")) {
+    if (!index) index.emplace(model);
+    proposal.switches.emplace_back(Patch(model, *index, read<int>(s, "pools", {-1})),
+                                   read<int>(s, "counts", {-1}), read(s, "chances", {-1}),
+                                   s.attr("steps").cast<int>());
   }
   proposal.draws_coefficients = p.attr("draws_coefficients").cast<bool>();
   return proposal;
@@ -63,7 +72,9 @@ py::dict run(const NativeModel& native, const py::object& starts, const py::obje
                       {read(aim, "mean", {-1}), read(aim, "precision", {-1, -1})}};
   const int chains = first.size(), lines = static_cast<int>(proposal.lines.size());
   const auto states = ParticleArrays::empty(model, py::ssize_t{chains} * draws);
-  std::vector<double> log_likelihood(states.size()), gaps(states.size());
+  const std::size_t trajectories =
+      target.reference.mean.empty() ? 0 : std::size_t(draws) * thinning;
+  std::vector<double> log_likelihood(states.size()), gaps(chains * trajectories);
   std::vector<Tally> tallies(chains * lines, Tally(model));
 
   const auto workspace = [&] {
@@ -76,10 +87,10 @@ py::dict run(const NativeModel& native, const py::object& starts, const py::obje
     for (int at = n * draws; at < (n + 1) * draws; ++at) {
       for (int i = 0; i < thinning; ++i, turn = (turn + 1) % lines) {
         chain.move(proposal.lines[turn], random, tallies[n * lines + turn]);
+        if (trajectories) gaps[std::size_t(at) * thinning + i] = chain.gap();
       }
       chain.store(states[at], random);
       log_likelihood[at] = chain.log_likelihood();
-      gaps[at] = chain.gap();
     }
   });
 
@@ -98,11 +109,14 @@ py::dict run(const NativeModel& native, const py::object& starts, const py::obje
 void bind_guided(py::module_& module) {
   module.def("learn_guide", &learn, "model"_a, "particles"_a, "temperature"_a,
              "The arrays of a guide for the tempered posterior that the particles come from.");
-  module.def("run_chains", &run, "model"_a, "starts"_a, "proposal"_a, "target"_a, "draws"_a,
-             "thinning"_a, "key"_a, "threads"_a = 1,
-             "A chain from each start: its states, their log likelihoods and gaps, and by chain "
-             "and line the "
-             "number of trajectories, their summed acceptance and their summed curvature.");
+  module.def("strains", &count_strains, "model"_a, "mean"_a,
+             "(count,): about the log of how much less likely each count is when left out.");
+  module.def(
+      "run_chains", &run, "model"_a, "starts"_a, "proposal"_a, "target"_a, "draws"_a, "thinning"_a,
+      "key"_a, "threads"_a = 1,
+      "A chain from each start: its states and their log likelihoods, the gap after each move if "
+      "there is a reference, and by chain and line the number of trajectories, their summed "
+      "acceptance and their summed curvature.");
 }
 
 }  // namespace haplofield::bindings

@@ -46,16 +46,11 @@ Array<double> draw_sums(const NativeModel& self, const py::object& particles,
   in.groups = plan.attr("groups").cast<int>();
   in.group = group.data();
   in.weight = weight.data();
-  const auto members =
-      checked<bool>(plan.attr("members"), "members", {-1, model.basis.haplotypes()});
-  in.labels.resize(members.shape(0));
-  for (py::ssize_t label = 0; label < members.shape(0); ++label) {
-    for (int h = 0; h < members.shape(1); ++h) {
-      if (members.at(label, h)) in.labels[label].push_back(h);
-    }
-  }
+  const Labels labels = read_labels(plan.attr("members"));
+  require(labels.haplotypes() == model.basis.haplotypes(), "the labels do not fit the model");
+  for (int label = 0; label < labels.size(); ++label) in.labels.push_back(labels.members(label));
 
-  Array<double> sums(std::vector<py::ssize_t>{last - first, in.groups, years, members.shape(0)});
+  Array<double> sums(std::vector<py::ssize_t>{last - first, in.groups, years, labels.size()});
   double* out = sums.mutable_data();
   {
     const py::gil_scoped_release released;

@@ -95,8 +95,10 @@ class Basis {
   template <class V>
   HAPLOFIELD_INLINE void odds(const V* g, V* odds) const {
     apply(g, odds);
-    V top = odds[0];
-    for (int h = 1; h < haplotypes_; ++h) top = max(top, odds[h]);
+    V top = odds[0], other = odds[haplotypes_ - 1];
+    for (int h = 2; h < haplotypes_; h += 2)
+      top = max(top, odds[h]), other = max(other, odds[h - 1]);
+    top = max(top, other);
     for (int h = 0; h < haplotypes_; ++h) odds[h] = vexp(odds[h] - top);
   }
 
@@ -104,15 +106,29 @@ class Basis {
   static constexpr double kCentre = 0.5;
 
   // Calls body(first, radix, stride) for every run of haplotypes that differ at one locus alone.
+  // Loci with two alleles go two at a time and in registers, which halves the trips through memory.
   template <class V, class Body>
   HAPLOFIELD_INLINE void locus_by_locus(V* x, Body body) const {
-    int stride = 1;
-    for (const int radix : radices_) {
-      for (V* y = x; y < x + haplotypes_; y += radix * stride) {
-        for (int i = 0; i < stride; ++i)
-          radix == 2 ? body(y + i, 2, stride) : body(y + i, radix, stride);
+    V* const end = x + haplotypes_;
+    std::ptrdiff_t stride = 1;
+    for (std::size_t locus = 0; locus < radices_.size(); stride *= radices_[locus++]) {
+      const int radix = radices_[locus];
+      if (radix == 2 && locus + 1 < radices_.size() && radices_[locus + 1] == 2) {
+        for (V* run = x; run < end; run += 4 * stride) {
+          for (V* y = run; y < run + stride; ++y) {
+            V four[4] = {y[0], y[stride], y[2 * stride], y[3 * stride]};
+            body(four, 2, 1), body(four + 2, 2, 1), body(four, 2, 2), body(four + 1, 2, 2);
+            y[0] = four[0], y[stride] = four[1], y[2 * stride] = four[2], y[3 * stride] = four[3];
+          }
+        }
+        stride *= radices_[locus++];
+        continue;
       }
-      stride *= radix;
+      for (V* run = x; run < end; run += radix * stride) {
+        for (V* y = run; y < run + stride; ++y) {
+          radix == 2 ? body(y, 2, int(stride)) : body(y, radix, int(stride));
+        }
+      }
     }
   }
 

@@ -161,7 +161,7 @@ Counts::Counts(const std::vector<Count>& counts, Labels labels, const Basis& bas
                Family family)
     : family_(family),
       labels_(std::move(labels)),
-      size_(static_cast<int>(counts.size())),
+      list_(counts),
       columns_(table_columns(basis)),
       slot_of_(pools),
       pool_in_(pools) {

@@ -64,7 +64,8 @@ class Counts {
 
   Family family() const { return family_; }
   const Labels& labels() const { return labels_; }
-  int size() const { return size_; }
+  const std::vector<Count>& list() const { return list_; }
+  int size() const { return static_cast<int>(list_.size()); }
   int columns() const { return columns_; }  // of the table of haplotypes, or 0 if there is none
   int slot_of(int pool) const { return slot_of_[pool]; }
   int pool_in(int slot) const { return pool_in_[slot]; }  // for slot < pools
@@ -86,7 +87,8 @@ class Counts {
  private:
   Family family_;
   Labels labels_;
-  int size_, columns_;
+  std::vector<Count> list_;
+  int columns_;
   std::vector<int> slot_of_, pool_in_;
   CountRows<Doubles> doubles_, repeated_;
   CountRows<Floats> floats_;

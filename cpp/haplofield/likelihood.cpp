@@ -50,9 +50,10 @@ double Likelihood::with_gradient(const Doubles* g, Scatter scatter, Doubles* gra
   return counts_.log_coefficients() + sum(total);
 }
 
-void Likelihood::rough_gradient(int group, const Floats* g, CountLaw<Floats>& law, Floats* gradient,
+void Likelihood::rough_gradient(const CountRows<Floats>& rows, int group, const Floats* g,
+                                CountLaw<Floats>& law, Floats* gradient,
                                 ScatterSlopes<Floats>& slopes) {
-  evaluate<false, true>(counts_.groups<Floats>(), group, rough_odds_, law, g, gradient, slopes);
+  evaluate<false, true>(rows, group, rough_odds_, law, g, gradient, slopes);
 }
 
 Doubles Likelihood::at_pool(int pool, const Doubles* g, Scatter scatter, Doubles* gradient) {

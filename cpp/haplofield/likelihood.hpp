@@ -31,7 +31,12 @@ class Likelihood {
   // The gradient in g for one group, in single precision and good to about 1e-3. Both: (field).
   // Adds each pool's slopes to `slopes`.
   void rough_gradient(int group, const Floats* g, CountLaw<Floats>& law, Floats* gradient,
-                      ScatterSlopes<Floats>& slopes);
+                      ScatterSlopes<Floats>& slopes) {
+    rough_gradient(counts_.groups<Floats>(), group, g, law, gradient, slopes);
+  }
+  // The same for an altered copy of the counts' rows.
+  void rough_gradient(const CountRows<Floats>& rows, int group, const Floats* g,
+                      CountLaw<Floats>& law, Floats* gradient, ScatterSlopes<Floats>& slopes);
 
   // One pool's share of the log likelihood, less its binomial coefficients, for another value of g
   // in each lane. g and gradient: (field). gradient may be null.

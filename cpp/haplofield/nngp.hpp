@@ -89,9 +89,10 @@ class BasicFactorizer {
 using Factorizer = BasicFactorizer<Doubles>;
 
 // Σ_i a_di f_(neighbor i of d).
-HAPLOFIELD_INLINE Doubles conditional_mean(const Graph& graph, const Factor& factor,
+template <class Weight>
+HAPLOFIELD_INLINE Doubles conditional_mean(const Graph& graph, const BasicFactor<Weight>& factor,
                                            const Doubles* f, int pool) {
-  const Doubles* a = factor.weights.data() + std::size_t(pool) * graph.k();
+  const Weight* a = factor.weights.data() + std::size_t(pool) * graph.k();
   const int* neighbors = graph.neighbors(pool);
   Doubles even{}, odd{};
   int i = graph.neighbor_count(pool) - 1;

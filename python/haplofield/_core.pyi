@@ -46,6 +46,7 @@ def joint_sums(
 def learn_guide(
     model: Model, particles: Particles, temperature: float
 ) -> dict[str, NDArray[Any]]: ...
+def strains(model: Model, mean: Particles) -> _Array: ...
 def run_chains(
     model: Model,
     starts: Particles,

@@ -62,8 +62,7 @@ TEST(guided_coordinates_lead_back_to_the_same_point) {
   for_each_study([](Study& study, const Model& model, Random&) {
     CHECK(!study.guide.gains.empty());
     const PackedGuide<Doubles> packed_guide(model, study.guide);
-    Factorizer factorizer(model.graph);
-    Coordinates coordinates(model, packed_guide, factorizer);
+    Coordinates coordinates(model, packed_guide, study.store);
     Point point(model);
     coordinates.load(study.theta.view(), point);
     Point back = point;
@@ -74,6 +73,37 @@ TEST(guided_coordinates_lead_back_to_the_same_point) {
     CHECK_NEAR(back.log_likelihood, point.log_likelihood, 1e-3);
     for (std::size_t i = 0; i < point.f.size(); ++i) {
       CHECK_NEAR(sum(square(back.f[i] - point.f[i])), 0, 1e-10);
+    }
+  });
+}
+
+TEST(a_point_has_the_factors_of_each_field_and_a_patch_the_change_in_their_density) {
+  for_each_study([](Study& study, const Model& model, Random& random) {
+    Point point(model);
+    load_values(model, study.theta.view(), point);
+    PointFactorizer(model, study.store)(point);
+    const Patch patch(model, PoolIndex(model), {7, 2, 12, 3, 0});
+    Factor factor(model.graph);
+    for (int b = 0; b < model.bundles(); ++b) {
+      Factorizer(model.graph)(Eta::of_bundle(point.eta.data(), model.fields(), b), factor);
+      const Doubles* f = &point.f[std::size_t(b) * model.pools()];
+      std::vector<Doubles> moved(f, f + model.pools()), x(patch.pools.size());
+      const Quadratic prior = prior_of_patch(model, patch, point, b);
+      Doubles change{};
+      for (std::size_t i = 0; i < x.size(); ++i) moved[patch.pools[i]] += x[i] = random.normals();
+      for (std::size_t i = 0; i < x.size(); ++i) {
+        change += prior.slope[i] * x[i];
+        for (std::size_t r = 0; r < x.size(); ++r)
+          change += x[i] * prior.curvature[i][r] * x[r] / 2;
+      }
+      const Doubles fall =
+          log_density(model.graph, factor, f) - log_density(model.graph, factor, moved.data());
+      for (int lane = 0; lane < fields_in_bundle(model.fields(), b); ++lane) {
+        CHECK_NEAR(change[lane], fall[lane], 1e-8 * (1 + std::abs(fall[lane])));
+        for (int d = 0; d < model.pools(); ++d) {
+          CHECK_NEAR(point.variance(b, d)[lane] / factor.variance[d][lane], 1, 1e-10);
+        }
+      }
     }
   });
 }
@@ -113,7 +143,11 @@ TEST(the_force_matches_finite_differences_of_the_exact_energy) {
 TEST(guided_moves_with_fine_steps_keep_their_energy_and_their_likelihood) {
   for_each_study([](Study& study, const Model& model, Random& random) {
     Proposal proposal(model, study.guide, study.lines(0.02), 0.001, 200);
-    proposal.jumps.emplace_back(model, 3, std::vector<double>(model.fields(), 1).data());
+    for (int count = 0; count < 6 && model.counts.family().fallible; ++count) {
+      const int pool = model.counts.list()[count].pool;
+      proposal.switches.push_back(
+          {Patch(model, PoolIndex(model), {pool, (pool + 5) % 13}), {count}, {1, 1}, 20});
+    }
     const Interrupt interrupt;
     const Target target{0.7};
     Chain chain(model, study.store, proposal, target, interrupt);

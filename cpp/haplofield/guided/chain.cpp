@@ -31,7 +31,6 @@ Chain::Chain(const Model& model, Store& store, const Proposal& proposal, const T
       interrupt_(interrupt),
       layout_(model),
       landscape_(model, store, proposal, target),
-      jumper_(model),
       current_(model),
       proposed_(model),
       position_(model),
@@ -128,8 +127,9 @@ void Chain::move(const Line& line, Random& random, Tally& tally) {
   if (proposal_.steps > 0) travel(line, random, tally);
   if (target_.share < 1 || !std::isfinite(current_.log_likelihood)) return;
   if (proposal_.draws_coefficients) draw_coefficients(model_, current_, random);
-  for (const Jump& jump : proposal_.jumps)
-    jumper_.move(jump, target_.temperature, current_, random);
+  for (const Switch& plan : proposal_.switches) {
+    try_switch(model_, plan, target_.temperature, current_, random);
+  }
 }
 
 }  // namespace haplofield::guided

@@ -38,7 +38,7 @@ class Chain {
   double gap() const { return gap_; }  // after the last trajectory
 
   // One trajectory and its accept step. Then, unless the target has a share of the reference, the
-  // exact draw of the coefficients and the jumps.
+  // exact draw of the coefficients and the switches.
   void move(const Line& line, Random& random, Tally& tally);
 
  private:
@@ -55,7 +55,6 @@ class Chain {
   const Interrupt& interrupt_;
   Layout layout_;
   Landscape landscape_;
-  Jumper jumper_;
   Point current_, proposed_;
   Phase position_, momentum_;
   std::vector<double> change_, slopes_;  // (parameter), and (sample, parameter)

@@ -23,6 +23,7 @@ int FactorTable::Lane::next_unknown() const {
 
 FactorTable::FactorTable(const Model& model, Store& store)
     : model_(model),
+      links_(store.links()),
       width_(vectors_for<Floats>(model.fields())),
       stride_(model.graph.k() + 1),
       factorizer_(model.graph, store.plan()),

@@ -26,36 +26,33 @@ class FactorTable {
   // Moves to the shapes x (field).
   void move_to(const double* shapes);
 
-  // The law of a pool's fields in one vector, given their values f (pool) at earlier pools.
-  HAPLOFIELD_INLINE Conditional condition(int pool, int vector, const Floats* f) {
-    const int k = stride_ - 1, *neighbors = model_.graph.neighbors(pool);
-    const Floats *even = row(pool, vector), *odd = even + stride_;
-    Floats at_even[2] = {}, at_odd[2] = {};
-    const auto add = [&](int i, int chain) {
-      prefetch(even, 2 * (i + kRowsAhead * stride_));
-      const Floats x = f[neighbors[i]];
-      at_even[chain] += even[i] * x;
-      at_odd[chain] += odd[i] * x;
-    };
-    int i = model_.graph.neighbor_count(pool) - 1;
-    for (; i >= 1; i -= 2) add(i, 0), add(i - 1, 1);
-    if (i == 0) add(0, 0);
-    const Floats even_mean = at_even[0] + at_even[1], share = shares_[vector];
-    const Floats rise = rises_[std::size_t(pool) * width_ + vector] =
-        (at_odd[0] + at_odd[1]) - even_mean;
-    return {even_mean + share * rise, even[k] + share * (odd[k] - even[k])};
+  // The law of a pool's fields in one vector: first log √v at size 0.
+  HAPLOFIELD_INLINE Floats log_sd(int pool, int vector) const {
+    const Floats* even = row(pool, vector) + stride_ - 1;
+    return even[0] + shares_[vector] * (even[stride_] - even[0]);
   }
 
-  // The adjoint of condition(), in two parts. First, the neighbours' share of a slope in the mean.
+  // Then the mean, given their values f (pool) at earlier pools.
+  HAPLOFIELD_INLINE Floats mean(int pool, int vector, const Floats* f) {
+    const Floats *even = row(pool, vector), *odd = even + stride_;
+    Floats at_even[2] = {}, at_odd[2] = {};
+    links_.for_each(pool, f, [&](std::ptrdiff_t i, int chain, Floats x) {
+      at_even[chain] += even[i] * x;
+      at_odd[chain] += odd[i] * x;
+    });
+    const Floats even_mean = at_even[0] + at_even[1];
+    const Floats rise = rises_[std::size_t(pool) * width_ + vector] =
+        (at_odd[0] + at_odd[1]) - even_mean;
+    return even_mean + shares_[vector] * rise;
+  }
+
+  // Their adjoint, in two parts. First, the neighbours' share of a slope in the mean.
   HAPLOFIELD_INLINE void pass_back(int pool, int vector, Floats mean_slope, Floats* f_slope) const {
-    const int n = model_.graph.neighbor_count(pool), *neighbors = model_.graph.neighbors(pool);
     const Floats *even = row(pool, vector), *odd = even + stride_;
     const Floats odd_slope = mean_slope * shares_[vector], even_slope = mean_slope - odd_slope;
-    for (int i = 0; i < n; ++i) {
-      prefetch(even, 2 * (i - kRowsAhead * stride_));
-      Floats& slope = f_slope[neighbors[i]];
+    links_.for_each(pool, f_slope, [=](std::ptrdiff_t i, int, Floats& slope) {
       slope = (slope + even[i] * even_slope) + odd[i] * odd_slope;
-    }
+    });
   }
 
   // Then the shapes' share, which shape_slopes() gives in sum.
@@ -68,7 +65,6 @@ class FactorTable {
 
  private:
   static constexpr int kWide = kLanesOf<Floats>, kNone = -1;
-  static constexpr int kRowsAhead = 3;  // of the table, which outgrows the cache
 
   // Places are counted in nodes, from the one just below the field's start.
   struct Lane {
@@ -91,6 +87,7 @@ class FactorTable {
   void copy(int vector, int parity, int sheet, Words32 lanes);
 
   const Model& model_;
+  const Links& links_;
   int width_, stride_;
   BasicFactorizer<Floats> factorizer_;
   const Axis* axis_ = nullptr;

@@ -8,6 +8,9 @@ namespace haplofield::guided {
 namespace {
 
 constexpr int kWide = kLanesOf<Floats>;
+// The passes take this many pools at a time. What does not depend on the pools before is a loop of
+// its own, so that the processor need not wait for it between one pool and the next.
+constexpr int kTile = 16;
 using AnyTable = std::variant<FactorTable, SharedTable>;
 
 AnyTable table_for(const Model& model, Store& store) {
@@ -28,10 +31,11 @@ Force::Force(const Model& model, const PackedGuide<Floats>& guide, double temper
       design_(model.design.begin(), model.design.end()),
       values_((1 + model.coefficients()) * width_),
       slopes_(values_.size()),
-      f_(std::size_t(width_) * model.pools()),
+      f_(std::size_t(width_) * (model.pools() + 1)),
       f_slope_(f_.size()),
       g_(std::size_t(vectors_for<Floats>(model.pools())) * kWide * width_),
       saved_(f_.size()),
+      tile_(2 * kTile * width_),
       work_(2 * kWide * width_) {}
 
 void Force::start(const Line& line, const double* log_eta) {
@@ -45,32 +49,44 @@ void Force::forward(Table& table, const Floats* z) {
   const int width = kWidth ? kWidth : width_, pools = model_.pools();
   const int columns = model_.coefficients();
   const Floats *size = values_.data(), *coefficients = size + width;
-  Floats local[kWidth ? 5 * kWidth : 1];
-  Floats *h = kWidth ? local : work_.data(), *mean = h + width, *noise = mean + width,
-         *work = noise + width;
-  for (int d = 0; d < pools; ++d, z += width) {
-    const Floats* anchor = guide_.anchor(d);
-    Saved* saved = &saved_[std::size_t(d) * width];
-    for (int w = 0; w < width; ++w) {
-      const Conditional law = table.condition(d, w, &f_[std::size_t(w) * pools]);
-      const Floats log_sd = size[w] + law.log_sd;
-      const Floats stretch = vexp(guide_.log_stretch(d, w, log_sd));
-      mean[w] = -anchor[w];
-      for (int c = 0; c < columns; ++c) {
-        mean[w] += design_[std::size_t(d) * columns + c] * coefficients[c * width + w];
-      }
-      h[w] = mean[w] + law.mean;
-      noise[w] = stretch * z[w];
-      saved[w] = {stretch, vexp(-2 * log_sd), law.mean};  // the last two are replaced below
+  Floats local[kWidth ? 4 * kWidth : 1];
+  Floats *h = kWidth ? local : work_.data(), *noise = h + width, *work = noise + width;
+  Floats *const fields = f_.data(), *const tile = tile_.data();
+  for (int first = 0; first < pools; first += kTile) {
+    const int end = std::min(pools, first + kTile);
+    const int count = (end - first) * width;
+    Saved* const to = &saved_[std::size_t(first) * width];
+    for (int d = first, i = 0; d < end; ++d) {
+      for (int w = 0; w < width; ++w, ++i) tile[i] = size[w] + table.log_sd(d, w);
     }
-    guide_.apply<kWidth>(d, h, noise, work);
-    Floats* g = &g_[std::size_t(model_.counts.slot_of(d)) * width];
-    for (int w = 0; w < width; ++w) {
-      g[w] = anchor[w] + h[w];
-      const Floats f = f_[std::size_t(w) * pools + d] = h[w] - mean[w];
-      const Floats residual = f - saved[w].squared_residual;
-      saved[w].pull *= residual;
-      saved[w].squared_residual = saved[w].pull * residual;
+    for (int i = 0; i < count; ++i) {
+      to[i].stretch = vexp(guide_.log_stretch(first, i, tile[i]));
+      to[i].precision = vexp(-2 * tile[i]);
+    }
+    Floats* mean = tile;
+    for (int d = first; d < end; ++d, mean += width) {
+      for (int w = 0; w < width; ++w) mean[w] = coefficients[w] - guide_.anchor(d)[w];
+    }
+    for (int c = 1; c < columns; ++c) {
+      for (int d = first, i = 0; d < end; ++d) {
+        const float x = design_[std::size_t(d) * columns + c];
+        for (int w = 0; w < width; ++w, ++i) tile[i] += x * coefficients[c * width + w];
+      }
+    }
+    mean = tile;
+    for (int d = first; d < end; ++d, mean += width, z += width) {
+      Saved* saved = &saved_[std::size_t(d) * width];
+      for (int w = 0; w < width; ++w) {
+        saved[w].residual = h[w] = mean[w] + table.mean(d, w, fields + w * (pools + 1L));
+        noise[w] = saved[w].stretch * z[w];
+      }
+      guide_.apply<kWidth>(d, h, noise, work);
+      Floats* g = &g_[std::size_t(model_.counts.slot_of(d)) * width];
+      for (int w = 0; w < width; ++w) {
+        fields[w * (pools + 1L) + d] = h[w] - mean[w];
+        g[w] = guide_.anchor(d)[w] + h[w];
+        saved[w].residual = h[w] - saved[w].residual;
+      }
     }
   }
 }
@@ -112,26 +128,40 @@ void Force::backward(Table& table, const Floats* z, float step, Floats* momentum
   std::fill(f_slope_.begin(), f_slope_.end(), Floats{});
   Floats local[kWidth ? 3 * kWidth : 1];
   Floats *h = kWidth ? local : work_.data(), *noise_slope = h + width, *work = noise_slope + width;
-  for (int d = pools - 1; d >= 0; --d) {
-    const std::size_t at = std::size_t(d) * width;
-    const Saved* saved = &saved_[at];
-    const Floats* counts = &g_[std::size_t(model_.counts.slot_of(d)) * width];
-    for (int w = 0; w < width; ++w) {
-      h[w] = (saved[w].pull + counts[w]) + f_slope_[std::size_t(w) * pools + d];
+  Floats *const f_slopes = f_slope_.data(), *const tile = tile_.data();
+  for (int end = pools; end > 0; end -= kTile) {
+    const int first = std::max(0, end - kTile);
+    Floats* kept = tile;  // for each pool: the slopes in m, and then in the noise
+    for (int d = end - 1; d >= first; --d, kept += 2 * width) {
+      const Saved* saved = &saved_[std::size_t(d) * width];
+      const Floats* counts = &g_[std::size_t(model_.counts.slot_of(d)) * width];
+      for (int w = 0; w < width; ++w) {
+        h[w] =
+            (saved[w].precision * saved[w].residual + counts[w]) + f_slopes[w * (pools + 1L) + d];
+      }
+      guide_.apply_transpose<kWidth>(d, h, noise_slope, work);
+      for (int w = 0; w < width; ++w) {
+        const Floats m_slope = h[w] - saved[w].precision * saved[w].residual;
+        kept[w] = m_slope, kept[width + w] = noise_slope[w];
+        table.pass_back(d, w, m_slope, f_slopes + w * (pools + 1L));
+      }
     }
-    guide_.apply_transpose<kWidth>(d, h, noise_slope, work);
-    for (int w = width - 1; w >= 0; --w) {
-      Floats* f_slope = &f_slope_[std::size_t(w) * pools];
-      const Floats m_slope = h[w] - saved[w].pull, mean_slope = m_slope - f_slope[d];
-      table.pass_back(d, w, m_slope, f_slope);
-      const Floats z_slope = saved[w].stretch * noise_slope[w];
-      const Floats log_sd_slope =
-          guide_.power(d)[w] * (z[at + w] * z_slope - 1) + (1 - saved[w].squared_residual);
-      momentum[at + w] -= step * (z_slope - z[at + w]);
-      size_slope[w] += log_sd_slope;
-      table.add_slopes(d, w, {m_slope, log_sd_slope});
-      for (int c = 0; c < columns; ++c) {
-        coefficient_slopes[c * width + w] += design_[std::size_t(d) * columns + c] * mean_slope;
+    kept = tile;
+    for (int d = end - 1; d >= first; --d, kept += 2 * width) {
+      for (int w = 0; w < width; ++w) {
+        const std::size_t at = std::size_t(d) * width + w;
+        const auto& [stretch, precision, residual] = saved_[at];
+        const Floats mean_slope = kept[w] - f_slopes[w * (pools + 1L) + d];
+        const Floats z_slope = stretch * kept[width + w];
+        const Floats log_sd_slope =
+            guide_.power(d)[w] * (z[at] * z_slope - 1) + (1 - precision * square(residual));
+        momentum[at] -= step * (z_slope - z[at]);
+        size_slope[w] += log_sd_slope;
+        table.add_slopes(d, w, {kept[w], log_sd_slope});
+        coefficient_slopes[w] += mean_slope;
+        for (int c = 1; c < columns; ++c) {
+          coefficient_slopes[c * width + w] += design_[std::size_t(d) * columns + c] * mean_slope;
+        }
       }
     }
   }

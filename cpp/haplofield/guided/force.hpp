@@ -32,7 +32,7 @@ class Force {
 
  private:
   struct Saved {  // what the backward pass needs of a pool
-    Floats stretch, pull, squared_residual;
+    Floats stretch, precision, residual;
   };
 
   template <int kWidth, class Table>
@@ -50,10 +50,10 @@ class Force {
   std::variant<FactorTable, SharedTable> table_;
   std::vector<float> design_;
   std::vector<Floats> values_, slopes_;  // (1 + coefficient, vector): sizes, then coefficients
-  std::vector<Floats> f_, f_slope_;      // (vector, pool)
+  std::vector<Floats> f_, f_slope_;      // (vector, pool + 1)
   std::vector<Floats> g_;                // (slot, vector): g, and then the counts' pull on it
   std::vector<Saved> saved_;             // (pool, vector)
-  std::vector<Floats> work_;
+  std::vector<Floats> tile_, work_;
 };
 
 }  // namespace haplofield::guided

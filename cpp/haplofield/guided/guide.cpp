@@ -56,6 +56,15 @@ PackedGuide<V>::PackedGuide(const Model& model, const Guide& guide)
       }
     }
     starts_.push_back(static_cast<int>(changes_.size()));
+    matrix_starts_.push_back(static_cast<int>(matrices_.size()));
+    for (int j = 0; j < kLanesOf<V> && width_ == 1 && starts[d] < starts[d + 1]; ++j) {
+      V column{};
+      column[j] = 1;
+      for (int i = starts[d]; i < starts[d + 1]; ++i) {
+        column += Scalar<V>(guide.gains[i] - 1) * directions[i][j] * directions[i];
+      }
+      matrices_.push_back(column);
+    }
   }
 }
 

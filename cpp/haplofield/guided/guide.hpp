@@ -46,13 +46,23 @@ class PackedGuide {
   }
   const V* power(int pool) const { return &power_[std::size_t(pool) * width_]; }
 
-  // Arrays are (vector), and work has room for two of them. kWidth is the number of vectors, or 0.
+  // Arrays are (vector), and work has room for two of them. kWidth is 1 for one vector, or 0 for
+  // any number.
   //
   // x ← G² x + G y.
   template <int kWidth = 0>
   HAPLOFIELD_INLINE void apply(int pool, V* __restrict x, const V* y, V* __restrict work) const {
     const int width = kWidth ? kWidth : width_;
     const std::size_t at = std::size_t(pool) * width;
+    if (starts_[pool] == starts_[pool + 1]) {
+      for (int w = 0; w < width; ++w) x[w] += y[w];
+      return;
+    }
+    if constexpr (kWidth == 1) {
+      const V once = times_matrix(pool, x[0] * inverse_[at]) + y[0] * inverse_[at];
+      x[0] = times_matrix(pool, once) * scale_[at];
+      return;
+    }
     V *scaled_x = work, *scaled_y = work + width;
     for (int w = 0; w < width; ++w) {
       scaled_x[w] = x[w] * inverse_[at + w], scaled_y[w] = y[w] * inverse_[at + w];
@@ -76,6 +86,15 @@ class PackedGuide {
                                          V* __restrict work) const {
     const int width = kWidth ? kWidth : width_;
     const std::size_t at = std::size_t(pool) * width;
+    if (starts_[pool] == starts_[pool + 1]) {
+      for (int w = 0; w < width; ++w) y[w] = x[w];
+      return;
+    }
+    if constexpr (kWidth == 1) {
+      const V once = times_matrix(pool, x[0] * scale_[at]);
+      y[0] = once * inverse_[at], x[0] = times_matrix(pool, once) * inverse_[at];
+      return;
+    }
     for (int w = 0; w < width; ++w) work[w] = y[w] = x[w] *= scale_[at + w];
     for (int i = starts_[pool]; i < starts_[pool + 1]; i += kBatch) {
       V along[kBatch], twice[kBatch];
@@ -110,6 +129,20 @@ class PackedGuide {
     Scalar<V> once, twice;  // gain - 1 and gain² - 1
   };
 
+  // (I - Σ (1 - gain) u uᵀ) x, where the fields fit one vector. That takes fewer operations.
+  HAPLOFIELD_INLINE V times_matrix(int pool, V x) const {
+    const V* columns = &matrices_[matrix_starts_[pool]];
+    volatile V stored = x;
+    const auto* entries = reinterpret_cast<const volatile Scalar<V>*>(
+        &stored);  // loads spread them faster than shuffles do
+    V even{}, odd{};
+#pragma GCC unroll 4
+    for (int i = 0; i < kLanesOf<V>; i += 2) {
+      even += columns[i] * entries[i], odd += columns[i + 1] * entries[i + 1];
+    }
+    return even + odd;
+  }
+
   // For the batch from direction i on: u · x, not yet summed over the lanes.
   HAPLOFIELD_INLINE void products(int i, int width, const V* x, V* along) const {
     const V* u = &directions_[std::size_t(i) * width];
@@ -132,7 +165,8 @@ class PackedGuide {
   std::vector<V> directions_;               // (batch, vector, direction)
   std::vector<Change> changes_;             // (direction)
   std::vector<Scalar<V>> inverse_changes_;  // (direction): 1 / gain - 1
-  std::vector<int> starts_;
+  std::vector<V> matrices_;                 // (pool with directions, column), if the width is 1
+  std::vector<int> starts_, matrix_starts_;
 };
 
 }  // namespace haplofield::guided

@@ -13,8 +13,7 @@ double Phase::half_square_of_z() const {
 Landscape::Landscape(const Model& model, Store& store, const Proposal& proposal,
                      const Target& target)
     : target_(target),
-      factorizer_(model.graph, store.plan()),
-      coordinates_(model, proposal.exact_guide, factorizer_),
+      coordinates_(model, proposal.exact_guide, store),
       force_(model, proposal.rough_guide, target.temperature, store),
       prior_(model),
       field_gradient_(Layout(model).size()) {
@@ -47,7 +46,6 @@ Energy Landscape::start(const Line& line, const Point& point, Phase& position) {
 Energy Landscape::arrive(const Phase& position, Point& point) {
   prior_.to_theta(position.parameters.data(), point.eta.data(), point.coefficients.data(),
                   point.scatter);
-  coordinates_.factorize(point);
   return energy(position, point, coordinates_.from_z(position.z.data(), point));
 }
 

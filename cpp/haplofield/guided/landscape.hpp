@@ -47,7 +47,6 @@ class Landscape {
   Energy energy(const Phase& position, const Point& point, double field_energy);
 
   const Target& target_;
-  Factorizer factorizer_;
   Coordinates coordinates_;
   Force force_;
   ParameterPrior prior_;

@@ -8,18 +8,24 @@ namespace {
 
 // Σ_d x_d x_dᵀ / v_d for one bundle, where x_d holds the NNGP residuals of each column of the
 // design and then that of f. Packed by rows.
-std::vector<Doubles> cross_products(const Model& model, const Point& point, int bundle) {
+template <class Weight>
+std::vector<Doubles> cross_products(const Model& model, const Point& point, int bundle,
+                                    const BasicFactor<Weight>& factor) {
   const int columns = model.coefficients(), k = model.graph.k();
-  const Factor& factor = point.factor(bundle);
   const Doubles* f = &point.f[std::size_t(bundle) * model.pools()];
   std::vector<Doubles> sums(packed(columns + 1)), x(columns + 1);
   for (int d = 0; d < model.pools(); ++d) {
     const int n = model.graph.neighbor_count(d), *neighbors = model.graph.neighbors(d);
-    const Doubles* a = factor.weights.data() + std::size_t(d) * k;
+    const Weight* a = factor.weights.data() + std::size_t(d) * k;
     for (int c = 0; c < columns; ++c) {
-      Doubles rest = broadcast(model.design_row(d)[c]);
-      for (int i = 0; i < n; ++i) rest -= a[i] * model.design_row(neighbors[i])[c];
-      x[c] = rest;
+      const double* column = model.design.data() + c;
+      Weight even{}, odd{};
+      for (int i = 1; i < n; i += 2) {
+        even += a[i - 1] * column[std::size_t(neighbors[i - 1]) * columns];
+        odd += a[i] * column[std::size_t(neighbors[i]) * columns];
+      }
+      if (n % 2) even += a[n - 1] * column[std::size_t(neighbors[n - 1]) * columns];
+      x[c] = broadcast(model.design_row(d)[c]) - (even + odd);
     }
     x[columns] = f[d] - conditional_mean(model.graph, factor, f, d);
     const Doubles precision = 1 / point.variance(bundle, d);
@@ -37,7 +43,8 @@ void draw_coefficients(const Model& model, Point& point, Random& random) {
   Eigen::MatrixXd precision = Eigen::MatrixXd::Zero(columns, columns);
   Eigen::VectorXd pull(columns), noise(columns);
   for (int b = 0; b < model.bundles(); ++b) {
-    const std::vector<Doubles> sums = cross_products(model, point, b);
+    const std::vector<Doubles> sums = point.with_factor(
+        b, [&](const auto& factor) { return cross_products(model, point, b, factor); });
     std::vector<Doubles> changes(columns);
     for (int lane = 0; lane < fields_in_bundle(model.fields(), b); ++lane) {
       const int first = (b * kLanes + lane) * columns;

@@ -8,14 +8,45 @@ Point::Point(const Model& model)
     : eta(4 * model.fields()),
       coefficients(model.fields() * model.coefficients()),
       f(std::size_t(model.bundles()) * model.pools()),
-      factors(model.priors.shared ? 1 : model.bundles(), Factor(model.graph)),
-      sizes(model.bundles(), broadcast(1)) {}
+      lone(model.graph),
+      sizes(model.bundles(), broadcast(1)) {
+  if (!model.has_one_factor()) factors.assign(model.bundles(), Factor(model.graph));
+}
 
-Coordinates::Coordinates(const Model& model, const PackedGuide<Doubles>& guide,
-                         Factorizer& factorizer)
+PointFactorizer::PointFactorizer(const Model& model, Store& store) : model_(model) {
+  if (model.has_one_factor()) {
+    lone_.emplace(model.graph);
+  } else {
+    by_bundle_.emplace(model.graph, store.plan());
+  }
+}
+
+void PointFactorizer::operator()(Point& point) {
+  const double* eta = point.eta.data();
+  if (lone_) {
+    (*lone_)(eta[1] / eta[0], eta[2], eta[3], point.lone);
+    for (int j = 0; j < model_.fields(); ++j) scalars(point.sizes.data())[j] = square(eta[4 * j]);
+    return;
+  }
+  for (int b = 0; b < model_.bundles(); ++b) {
+    (*by_bundle_)(Eta::of_bundle(eta, model_.fields(), b), point.factors[b]);
+  }
+}
+
+void load_values(const Model& model, const Particle& particle, Point& point) {
+  std::copy_n(particle.eta, point.eta.size(), point.eta.begin());
+  std::copy_n(particle.coefficients, point.coefficients.size(), point.coefficients.begin());
+  point.scatter = particle.scatter();
+  for (int b = 0; b < model.bundles(); ++b) {
+    load_bundle(particle.f, model.fields(), model.pools(), b,
+                &point.f[std::size_t(b) * model.pools()]);
+  }
+}
+
+Coordinates::Coordinates(const Model& model, const PackedGuide<Doubles>& guide, Store& store)
     : model_(model),
       guide_(guide),
-      factorizer_(factorizer),
+      factorize_(model, store),
       likelihood_(model.basis, model.counts),
       g_(std::size_t(model.groups()) * model.fields()),
       coefficients_(model.coefficients() * model.bundles()),
@@ -28,14 +59,8 @@ Coordinates::Coordinates(const Model& model, const PackedGuide<Doubles>& guide,
       work_(2 * mean_.size()) {}
 
 void Coordinates::load(const Particle& particle, Point& point) {
-  std::copy_n(particle.eta, point.eta.size(), point.eta.begin());
-  std::copy_n(particle.coefficients, point.coefficients.size(), point.coefficients.begin());
-  point.scatter = particle.scatter();
-  for (int b = 0; b < model_.bundles(); ++b) {
-    load_bundle(particle.f, model_.fields(), model_.pools(), b,
-                &point.f[std::size_t(b) * model_.pools()]);
-  }
-  factorize(point);
+  load_values(model_, particle, point);
+  factorize_(point);
   grouped_values(model_, particle.coefficients, particle.f, g_.data());
   point.log_likelihood = likelihood_(g_.data(), point.scatter);
 }
@@ -48,19 +73,6 @@ void Coordinates::store(const Point& point, const Particle& particle) const {
   for (int b = 0; b < model_.bundles(); ++b) {
     store_bundle(&point.f[std::size_t(b) * model_.pools()], model_.fields(), model_.pools(), b,
                  particle.f);
-  }
-}
-
-void Coordinates::factorize(Point& point) {
-  if (model_.priors.shared) {
-    const double* eta = point.eta.data();
-    factorizer_({broadcast(1), broadcast(eta[1] / eta[0]), broadcast(eta[2]), broadcast(eta[3])},
-                point.factors[0]);
-    for (int j = 0; j < model_.fields(); ++j) scalars(point.sizes.data())[j] = square(eta[4 * j]);
-    return;
-  }
-  for (int b = 0; b < model_.bundles(); ++b) {
-    factorizer_(Eta::of_bundle(point.eta.data(), model_.fields(), b), point.factors[b]);
   }
 }
 
@@ -79,8 +91,7 @@ void Coordinates::condition(const Point& point, int pool) {
     for (int c = 0; c < model_.coefficients(); ++c) {
       mean_[b] += model_.design_row(pool)[c] * coefficients_[c * bundles + b];
     }
-    const Doubles* f = &point.f[std::size_t(b) * model_.pools()];
-    m_[b] = conditional_mean(model_.graph, point.factor(b), f, pool);
+    m_[b] = point.mean(model_.graph, b, pool);
     const Doubles log_sd = vlog(point.variance(b, pool)) / 2;
     const Doubles log_stretch = guide_.log_stretch(pool, b, log_sd);
     stretch_[b] = vexp(log_stretch);
@@ -116,6 +127,7 @@ double Coordinates::to_z(const Point& point, Floats* z) {
 
 double Coordinates::from_z(const Floats* z, Point& point) {
   const int bundles = model_.bundles(), pools = model_.pools(), fields = model_.fields();
+  factorize_(point);
   set_coefficients(point);
   Doubles total{};
   for (int d = 0; d < pools; ++d, z += vectors_for<Floats>(fields)) {

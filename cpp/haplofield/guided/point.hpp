@@ -1,42 +1,67 @@
 // A value of θ in double precision, with the exact factors and densities that accept or reject it.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "haplofield/guided/guide.hpp"
 #include "haplofield/likelihood.hpp"
-#include "haplofield/nngp.hpp"
+#include "haplofield/lone_factor.hpp"
 
 namespace haplofield::guided {
 
 struct Point {
   explicit Point(const Model& model);
 
-  const Factor& factor(int bundle) const { return factors[factors.size() > 1 ? bundle : 0]; }
-  Doubles variance(int bundle, int pool) const {
-    return factor(bundle).variance[pool] * sizes[bundle];
+  // Returns body(the bundle's factor).
+  template <class Body>
+  HAPLOFIELD_INLINE auto with_factor(int bundle, Body body) const {
+    return factors.empty() ? body(lone) : body(factors[bundle]);
+  }
+  HAPLOFIELD_INLINE Doubles variance(int bundle, int pool) const {
+    return factors.empty() ? lone.variance[pool] * sizes[bundle] : factors[bundle].variance[pool];
+  }
+  HAPLOFIELD_INLINE Doubles mean(const Graph& graph, int bundle, int pool) const {
+    const Doubles* values = &f[std::size_t(bundle) * graph.pools()];
+    return factors.empty() ? conditional_mean(graph, lone, values, pool)
+                           : conditional_mean(graph, factors[bundle], values, pool);
   }
 
   std::vector<double> eta, coefficients;  // as in Particle
   Scatter scatter{1};
   std::vector<Doubles> f;       // (bundle, pool)
-  std::vector<Factor> factors;  // (bundle), or one for all
-  std::vector<Doubles> sizes;   // (bundle): what multiplies the factor's variances
+  std::vector<Factor> factors;  // (bundle), or else
+  LoneFactor lone;              // one for all fields,
+  std::vector<Doubles> sizes;   // and what multiplies its variances (bundle)
   double log_likelihood = 0;
 };
+
+// Sets the factors of points, and owns the memory that this takes.
+class PointFactorizer {
+ public:
+  PointFactorizer(const Model& model, Store& store);
+  void operator()(Point& point);
+
+ private:
+  const Model& model_;
+  std::optional<Factorizer> by_bundle_;
+  std::optional<LoneFactorizer> lone_;
+};
+
+// All of a point but its factors and its log likelihood.
+void load_values(const Model& model, const Particle& particle, Point& point);
 
 // Moves points in and out of particles, and in and out of the guide's coordinates z (pool, vector).
 class Coordinates {
  public:
-  Coordinates(const Model& model, const PackedGuide<Doubles>& guide, Factorizer& factorizer);
+  Coordinates(const Model& model, const PackedGuide<Doubles>& guide, Store& store);
 
   void load(const Particle& particle, Point& point);
   void store(const Point& point, const Particle& particle) const;  // all but φ
-  void factorize(Point& point);
 
   // z of the point. Both return Σ [(f - m)² / 2v + log(√v / w)].
   double to_z(const Point& point, Floats* z);
-  // Sets f and the log likelihood of a point that has its parameters and factors.
+  // Sets the factors, f and the log likelihood of a point that has its parameters.
   double from_z(const Floats* z, Point& point);
 
  private:
@@ -48,7 +73,7 @@ class Coordinates {
 
   const Model& model_;
   const PackedGuide<Doubles>& guide_;
-  Factorizer& factorizer_;
+  PointFactorizer factorize_;
   Likelihood likelihood_;
   std::vector<Doubles> g_;                                           // (group, field)
   std::vector<Doubles> coefficients_;                                // (coefficient, bundle)

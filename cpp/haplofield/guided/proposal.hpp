@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "haplofield/guided/guide.hpp"
-#include "haplofield/guided/jump.hpp"
 #include "haplofield/guided/line.hpp"
+#include "haplofield/guided/switch.hpp"
 
 namespace haplofield::guided {
 
@@ -24,7 +24,7 @@ struct Proposal {
   std::vector<Line> lines;  // taken in turn
   double step;              // the longest leapfrog step
   int steps;                // the mean number of them; with none, a move has no trajectory
-  std::vector<Jump> jumps;
+  std::vector<Switch> switches;
   bool draws_coefficients = true;
 };
 

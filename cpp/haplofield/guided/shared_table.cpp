@@ -13,6 +13,7 @@ constexpr double kFurthest = 1e6;  // in nodes; only a state that is about to be
 SharedTable::SharedTable(const Model& model, Store& store)
     : model_(model),
       store_(store),
+      links_(store.links()),
       width_(vectors_for<Floats>(model.fields())),
       stride_(vectors_for<Floats>(model.graph.k() + 1)),
       factorizer_(model.graph, store.plan()),

@@ -19,42 +19,44 @@ class SharedTable {
   void start(const Line& line, const double* log_eta);
   void move_to(const double* shapes);  // (axis)
 
-  HAPLOFIELD_INLINE Conditional condition(int pool, int vector, const Floats* f) {
-    const int k = model_.graph.k(), *neighbors = model_.graph.neighbors(pool);
+  HAPLOFIELD_INLINE Floats log_sd(int pool, int vector) {
+    const int k = model_.graph.k(), stride = stride_;
+    Floats* blend = &blend_[(stride + 1) * std::size_t(pool)];
+    if (vector == 0) {
+      const Floats* a[kCorners];
+      for (int c = 0; c < kCorners; ++c) a[c] = corners_[c] + std::size_t(pool) * stride;
+      for (int i = 0; i < stride; ++i) {
+        blend[i] = (shares_[0] * a[0][i] + shares_[1] * a[1][i]) +
+                   (shares_[2] * a[2][i] + shares_[3] * a[3][i]);
+      }
+      for (int l = 0; l < 3; ++l)
+        scalars(blend + stride)[l] = scalars(a[l + 1])[k] - scalars(a[l])[k];
+    }
+    return start_log_s_[vector] + scalars(blend)[k] * used_[vector];
+  }
+
+  HAPLOFIELD_INLINE Floats mean(int pool, int vector, const Floats* f) {
     const std::size_t at = std::size_t(pool) * stride_;
     const float* a[kCorners];
     for (int c = 0; c < kCorners; ++c) a[c] = scalars(corners_[c] + at);
-    Floats* blend = &blend_[(stride_ + 1) * std::size_t(pool)];
-    if (vector == 0) {
-      for (int c = 0; c < kCorners; ++c) {
-        for (int i = 0; i < stride_; i += 2) prefetch(corners_[c] + at, kRowsAhead * stride_ + i);
-      }
-      for (int i = 0; i < stride_; ++i) {
-        blend[i] = (shares_[0] * corners_[0][at + i] + shares_[1] * corners_[1][at + i]) +
-                   (shares_[2] * corners_[2][at + i] + shares_[3] * corners_[3][at + i]);
-      }
-      for (int l = 0; l < 3; ++l) scalars(blend + stride_)[l] = a[l + 1][k] - a[l][k];
+    for (int i = 0; i < stride_; i += 2) {
+      for (int c = 0; c < kCorners; ++c) prefetch(corners_[c] + at, kRowsAhead * stride_ + i);
+      prefetch(blend_.data(), (stride_ + 1) * std::ptrdiff_t(pool + kRowsAhead) + i);
     }
     Floats sums[2][kCorners] = {};
-    const auto add = [&](int i, int chain) {
-      const Floats x = f[neighbors[i]];
+    links_.for_each(pool, f, [&](std::ptrdiff_t i, int chain, Floats x) {
       for (int c = 0; c < kCorners; ++c) sums[chain][c] += a[c][i] * x;
-    };
-    int i = model_.graph.neighbor_count(pool) - 1;
-    for (; i >= 1; i -= 2) add(i, 0), add(i - 1, 1);
-    if (i == 0) add(0, 0);
+    });
     Floats m[kCorners], *rises = &rises_[3 * (std::size_t(pool) * width_ + vector)];
     for (int c = 0; c < kCorners; ++c) m[c] = sums[0][c] + sums[1][c];
     for (int l = 0; l < 3; ++l) rises[l] = m[l + 1] - m[l];
-    return {(shares_[0] * m[0] + shares_[1] * m[1]) + (shares_[2] * m[2] + shares_[3] * m[3]),
-            start_log_s_[vector] + scalars(blend)[k] * used_[vector]};
+    return (shares_[0] * m[0] + shares_[1] * m[1]) + (shares_[2] * m[2] + shares_[3] * m[3]);
   }
 
   HAPLOFIELD_INLINE void pass_back(int pool, int, Floats mean_slope, Floats* f_slope) const {
-    const int n = model_.graph.neighbor_count(pool), *neighbors = model_.graph.neighbors(pool);
     const float* a = scalars(&blend_[(stride_ + 1) * std::size_t(pool)]);
-#pragma GCC unroll 4
-    for (int i = 0; i < n; ++i) f_slope[neighbors[i]] += a[i] * mean_slope;
+    links_.for_each(pool, f_slope,
+                    [=](std::ptrdiff_t i, int, Floats& slope) { slope += a[i] * mean_slope; });
   }
 
   HAPLOFIELD_INLINE void add_slopes(int pool, int vector, Conditional slope) {
@@ -67,7 +69,7 @@ class SharedTable {
   void shape_slopes(double* slopes) const;
 
  private:
-  static constexpr int kCorners = 4, kRowsAhead = 4;
+  static constexpr int kCorners = 4, kRowsAhead = 16;
   using Node = std::array<int, 3>;
 
   Store::Shape shape_at(Node node) const;
@@ -76,6 +78,7 @@ class SharedTable {
 
   const Model& model_;
   Store& store_;
+  const Links& links_;
   int width_, stride_;
   BasicFactorizer<Floats> factorizer_;
   BasicFactor<Floats> factor_;

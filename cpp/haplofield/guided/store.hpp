@@ -9,6 +9,7 @@
 #include <mutex>
 #include <vector>
 
+#include "haplofield/guided/links.hpp"
 #include "haplofield/nngp.hpp"
 
 namespace haplofield::guided {
@@ -16,7 +17,7 @@ namespace haplofield::guided {
 // Of σ / s. Below it, single precision cannot tell two pools at one place from one.
 inline constexpr double kLeastNoise = 2e-3;
 
-// A pool's conditional law in the NNGP, with one field in each lane; or slopes in its two parts.
+// Slopes in the two parts of a pool's conditional law in the NNGP, with one field in each lane.
 struct Conditional {
   Floats mean, log_sd;
 };
@@ -27,7 +28,9 @@ class Store {
   // The factor at one shape, with s = 1. Each pool has whole vectors: its weights, and then log √v.
   using Sheet = std::shared_ptr<const std::vector<Floats>>;
 
-  explicit Store(const Graph& graph) : graph_(graph) {}
+  explicit Store(const Graph& graph) : graph_(graph), links_(graph) {}
+
+  const Links& links() const { return links_; }
 
   std::shared_ptr<const BlockPlan> plan() {
     const std::lock_guard lock(mutex_);
@@ -66,6 +69,7 @@ class Store {
   };
 
   const Graph& graph_;
+  Links links_;
   std::mutex mutex_;
   std::shared_ptr<const BlockPlan> plan_;
   std::map<Shape, Entry> sheets_;

@@ -40,6 +40,11 @@ def count_log_likelihoods(model: Model, particles: Particles) -> Array:
     return _by_count(model, particles, LOG_PROBABILITY)
 
 
+def count_doubts(model: Model, particles: Particles) -> Array:
+    """(count, particle): the probability that each count is wrong, given θ."""
+    return _by_count(model, particles, DOUBT)
+
+
 def wrong_probabilities(model: Model, particles: Particles) -> Array:
     """(count,): the posterior probability that each count is wrong; 0 if the model allows none."""
     sums = [values.sum(axis=0) for _, values in _chunks(model, particles, DOUBT)]

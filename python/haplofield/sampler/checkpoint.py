@@ -27,7 +27,7 @@ from haplofield.sampler import migration
 from haplofield.version import __version__
 
 FORMAT = "haplofield checkpoint"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SHARE_OF_TIME = 0.02  # the most that saving may add to a fit
 SECONDS_AFTER_INTERRUPT = 1.0  # a last save is made only if it is expected to be this quick
 BYTES_PER_SECOND = 2e8  # the guess for a disk that has not been timed
@@ -107,8 +107,8 @@ class Checkpoint:
 
     def _restore(self, model: Model) -> None:
         header, arrays = _read(self.path, with_arrays=True)
-        is_old = header["format_version"] == 1
-        if is_old and header["data"] == migration.data_digest(model):
+        version = header["format_version"]
+        if version == 1 and header["data"] == migration.data_digest(model):
             header["data"] = self._header["data"]
         advice = "Leave out --resume to start afresh"
         for name, there in completed(header["settings"]).items():
@@ -130,8 +130,7 @@ class Checkpoint:
         for key, array in arrays.items():
             replicate, name = key.split("/", 1)
             self.states.setdefault(int(replicate), {})[name] = array
-        if is_old:
-            self.states = {i: migration.migrated(state, model) for i, state in self.states.items()}
+        self.states = {i: migration.migrated(x, version, model) for i, x in self.states.items()}
 
     def _follows_data(self, setting: str, header: Mapping[str, Any]) -> bool:
         """The default scales change with the data, which are then the cause to name."""

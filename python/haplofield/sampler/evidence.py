@@ -12,65 +12,111 @@ and the two errors cancel to first order.
 import math
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import expit, gammaln, logit
 
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
 from haplofield.native import core
-from haplofield.sampler.guided import DefaultKernel, Proposal, Target
+from haplofield.sampler.guided import DefaultKernel, Line, Target, leapfrog_steps
 from haplofield.sampler.keys import draw_key
-from haplofield.sampler.mass import governed, other_sds
+from haplofield.sampler.mass import governed, log_eta_slopes, other_sds
 from haplofield.sampler.smc import Population
 
-LOGITS = np.linspace(6, -6, 21)  # of β. The integrand is smooth in them, and fades at both ends.
-DURATION = 1.5
-NARROWING = 4.0  # of the parameters' variance, since the guide is best near their typical values
-LEAST_TRAJECTORIES = 1 / 8  # at the ends, as a share of a block's; the middle gets a whole block
-FULL_EFFORT_POOLS = 600  # beyond these the estimate is rough at any affordable effort
-STUCK_ACCEPTANCE = 0.4
+LOGITS = np.linspace(6, -5, 12)  # of β. The integrand is smooth in them, and fades at both ends.
+SHARES = expit(LOGITS)
+NARROWING = 2.0  # of the parameters' variance, since the guide is best near their typical values
+# Under the normal law a quarter of a period gives a new draw, however long the steps. Towards the
+# posterior, trajectories must last longer and take finer steps.
+DURATIONS = (1.7, 4.5)
+MOST_STEP, MOST_COARSENING = 0.6, 2.5
+STUCK_ACCEPTANCE = 0.3
+# Efforts are the trajectories of one chain in one direction, for each particle in that chain.
+PILOT_EFFORT, MOST_EFFORT = 1.5, 12
+MOST_WORK = 3e6  # in the units of `DefaultKernel.work`, times the effort
+WANTED_VARIANCE = 0.8  # of a replicate's estimate
+AUTOCORRELATION = 3  # of the gaps, in trajectories, roughly
+
+
+class Bridge:
+    """The chains of one replicate, on their way between the two laws."""
+
+    def __init__(
+        self,
+        kernel: DefaultKernel,
+        population: Population,
+        draws: Particles,
+        rng: np.random.Generator,
+    ) -> None:
+        self.kernel, self.rng, self.states = kernel, rng, kernel.ends(population)
+        self.mean, self.precision, log_volume = _normal_law(kernel.model, draws)
+        self.proposal = kernel.proposal(population.tuning, kernel.duration)._replace(switches=[])
+        jacobian = np.log(self.proposal.guide.gains).sum()
+        self.constant = log_volume + jacobian + _prior_constant(kernel.model)
+
+    def cross(self, lengths: Array) -> tuple[float, Array]:
+        """Down and up again, with about this many trajectories at each share. Returns the log
+        evidence, and each share's standard deviation as a term in it."""
+        levels = list(zip(SHARES, np.ceil(lengths).astype(int).tolist(), strict=True))
+        down = [self._gaps(*level) for level in levels]
+        up = [self._gaps(*level) for level in levels[::-1]][::-1]
+        gaps = [np.concatenate(both) for both in zip(down, up, strict=True)]
+        weights = SHARES * (1 - SHARES) * (LOGITS[0] - LOGITS[1])
+        weights[[0, -1]] += (
+            (1 - weights.sum())
+            * np.array([1 - SHARES[0], SHARES[-1]])
+            / (1 - SHARES[0] + SHARES[-1])
+        )
+        spreads = weights * [x.std(ddof=1) for x in gaps]
+        return float(self.constant - weights @ [x.mean() for x in gaps]), spreads
+
+    def _gaps(self, share: float, length: int) -> Array:
+        """U − U₀ along the chains. A chain that is left behind in a tail rejects everything, so
+        then they go again with finer steps."""
+        kernel, target = self.kernel, Target(1.0, share, self.mean, self.precision)
+        lines = [self._line(line, share) for line in self.proposal.lines]
+        coarse = self.proposal.step * min(share**-0.5, MOST_COARSENING)
+        step = max(self.proposal.step, min(coarse, MOST_STEP))
+        steps = leapfrog_steps(step, float(np.interp(share, (0, 1), DURATIONS)))
+        for finer in (1, 3, 9):
+            proposal = self.proposal._replace(lines=lines, step=step / finer, steps=steps * finer)
+            result = core.run_chains(
+                kernel.native,
+                self.states,
+                proposal,
+                target,
+                1,
+                length,
+                draw_key(self.rng),
+                kernel.threads,
+            )
+            self.states = Particles(**result["particles"])
+            if result["tallies"][:, :, 1].sum(axis=1).min() > STUCK_ACCEPTANCE * length:
+                break
+        return np.asarray(result["gaps"])
+
+    def _line(self, line: Line, share: float) -> Line:
+        """With a mass that suits this mixture of the two laws."""
+        model = self.kernel.model
+        etas = log_eta_slopes(model, [axis.direction for axis in line.axes])
+        slopes = block_diag(etas.reshape(len(etas), -1), np.eye(len(other_sds(model))))
+        mass = share * line.mass + (1 - share) * slopes @ self.precision @ slopes.T
+        return line._replace(mass=mass)
 
 
 def log_evidence(
     kernel: DefaultKernel, population: Population, draws: Particles, rng: np.random.Generator
 ) -> float:
-    """One replicate's estimate, from its kernel's last population and its draws."""
-    mean, precision, log_volume = _normal_law(kernel.model, draws)
-    proposal = kernel.proposal(population.tuning, DURATION)
-    states, shares, gaps = kernel.ends(population), expit(LOGITS), []
-    effort = kernel.length * float(np.clip(FULL_EFFORT_POOLS / len(kernel.model.pools), 0.25, 1))
-    for share in (*shares, *shares[::-1]):
-        target = Target(1.0, share, mean, precision)
-        length = math.ceil(effort * max(4 * share * (1 - share), LEAST_TRAJECTORIES))
-        states, gap = _mean_gap(kernel, states, proposal, target, length, rng)
-        gaps.append(gap)
-    down, up = np.split(np.array(gaps), 2)
-    weights = shares * (1 - shares) * (LOGITS[0] - LOGITS[1])
-    weights[[0, -1]] += (1 - weights.sum()) / 2
-    jacobian = np.log(proposal.guide.gains).sum()
-    return float(
-        log_volume + jacobian + _prior_constant(kernel.model) - weights @ (down + up[::-1]) / 2
-    )
-
-
-def _mean_gap(
-    kernel: DefaultKernel,
-    states: Particles,
-    proposal: Proposal,
-    target: Target,
-    length: int,
-    rng: np.random.Generator,
-) -> tuple[Particles, float]:
-    """The chains' next states, and their mean of U − U₀. A chain that is left behind in a tail
-    rejects everything, so then they go again with finer steps."""
-    for finer in (1, 3, 9):
-        fine = proposal._replace(step=proposal.step / finer, steps=proposal.steps * finer)
-        result = core.run_chains(
-            kernel.native, states, fine, target, length, 1, draw_key(rng), kernel.threads
-        )
-        states = Particles(**result["particles"]).take(np.arange(1, len(states) + 1) * length - 1)
-        if result["tallies"][:, :, 1].sum(axis=1).min() > STUCK_ACCEPTANCE * length:
-            break
-    return states, result["gaps"].mean()
+    """One replicate's estimate, from its kernel's last population and its draws. A short crossing
+    shows how noisy each share is. Unless that one will do, a longer one follows."""
+    bridge, usual = Bridge(kernel, population, draws, rng), SHARES * (1 - SHARES)
+    pilot = PILOT_EFFORT * kernel.length
+    estimate, spreads = bridge.cross(pilot * usual)
+    wanted = AUTOCORRELATION * spreads.sum() ** 2 / WANTED_VARIANCE / (2 * kernel.survivors)
+    most = kernel.length * min(MOST_EFFORT, MOST_WORK / kernel.work(population.tuning))
+    if not (length := min(wanted, most)) > 2 * pilot:
+        return estimate
+    return bridge.cross(length * (usual + spreads / spreads.sum()) / 2)[0]
 
 
 def _normal_law(model: Model, draws: Particles) -> tuple[Array, Array, float]:

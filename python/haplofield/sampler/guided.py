@@ -1,25 +1,27 @@
 """The default mutation kernel: guided Hamiltonian Monte Carlo, run as a few long chains.
 
 The moves are in cpp/haplofield/guided, and docs/sampler.md explains them. This module learns their
-settings from one stage and holds them fixed through the next: the guide, the jumps, the parameters'
-mass matrices and the step size.
+settings from one stage and holds them fixed through the next: the guide, the switches, the
+parameters' mass matrices and the step size.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
 from haplofield.native import core
-from haplofield.sampler.jumps import learn_jumps
 from haplofield.sampler.keys import draw_key
-from haplofield.sampler.mass import has_one_factor, mass_matrix, parameter_count
+from haplofield.sampler.mass import has_one_factor, mass_matrix, parameter_count, scatter_parameters
 from haplofield.sampler.prior import draw_prior
 from haplofield.sampler.smc import Population, Tuning
+from haplofield.sampler.switches import NO_SWITCHES, Switch, learn_switches, planned_switches
 
 
 class Axis(NamedTuple):
@@ -32,21 +34,24 @@ class Axis(NamedTuple):
 NOISE = Axis((0, 1, 0, 0), 1.6)
 TIME = Axis((0, 0, 1, 0), 2.4)
 SPACE = Axis((0.5, 0, 0, 1), 3.6)  # along the ridge where s² / δ is fixed
-CYCLE = ((NOISE,), (TIME,), (NOISE,), (SPACE,))  # for fields with their own factors; σ is slowest
+RANGES = Axis((0.3, 0, 0.25, 1), 3.6)  # as s and τ tend to follow δ in a posterior
+CYCLE = ((NOISE,), (RANGES,), (NOISE,), (RANGES,), (TIME,))  # for fields with their own factors
 # For fields with one factor. The errors of the three axes add up, so their nodes are closer.
 TOGETHER = (tuple(axis._replace(spacing=axis.spacing / 2) for axis in (NOISE, TIME, SPACE)),)
 
 TARGET_ACCEPTANCE = 0.76
 # Of a trajectory, in units in which the prior of z has a period of 2π. With a factor for each
 # field, a trajectory has a high fixed cost, and moves along one axis only.
-DURATION, SHARED_DURATION = 8.0, 5.5
+DURATION, SHARED_DURATION = 6.5, 5.5
 TEMPERING_DURATION = 1.5
 FIRST_TEMPERATURE = 1e-3
 RISE = 2.5  # of the temperature in a stage
 STALLED_ACCEPTANCE = 0.1
 STALLED_RISE = 1.2
+IMMOVABLE = 1e12  # a mass
 MOST_STEPS = 250
 STEPS_OF_OVERHEAD = 20  # what a trajectory's factors and accept step cost
+SWITCH_STEPS = 1 / 4  # at most, for each pool and step of a trajectory
 LONGEST_CHAIN = 64
 REMEMBERED_PARTICLES = 64  # that the guide is learned from
 WARM_UP_PARTICLES = 32  # that it keeps from earlier blocks
@@ -74,8 +79,7 @@ class Proposal(NamedTuple):
     lines: list[Line]
     step: float
     steps: int
-    jump_pools: NDArray[np.int32]
-    jump_directions: Array
+    switches: list[Switch]
     draws_coefficients: bool = True
 
 
@@ -93,6 +97,9 @@ class DefaultKernel:
 
     Tempering only has to bring the chains to the posterior, since evidence.py estimates the
     evidence. So the temperature rises by a fixed ratio, whatever the weights are.
+
+    κ and ε wait until it is 1. A tempered likelihood would put all misfit down to them, and with
+    many pools they are slow to come back.
     """
 
     ess_fraction = 0.0
@@ -107,6 +114,12 @@ class DefaultKernel:
 
     def from_prior(self, rng: np.random.Generator) -> Population:
         particles = draw_prior(self.model, self.native, self.size, rng, self.threads)
+        priors, ones = self.model.priors, np.ones(self.size)
+        particles = replace(
+            particles,
+            kappa=ones * math.exp(priors.log_kappa_mean + priors.log_kappa_sd),
+            wrong=ones * expit(priors.logit_wrong_mean) * bool(self.model.options.wrong_counts),
+        )
         size = parameter_count(self.model)
         tuning = {
             "step": np.array(particles.f[0].size ** -0.25),
@@ -144,6 +157,8 @@ class DefaultKernel:
         if learn_from is not None:
             tuning = self.with_guide(tuning, learn_from, 1.0)
             tuning.pop("rates", None)
+        else:
+            tuning = {name: x for name, x in tuning.items() if not name.startswith("seen_")}
         starts, thinning = self.ends(previous), math.ceil(self.length / 2 / draws)
         result = self.run(
             starts, tuning, rng, duration=self.duration, draws=draws, thinning=thinning
@@ -156,7 +171,7 @@ class DefaultKernel:
     def retuned(self, population: Population, draws: Particles) -> Population:
         """With a guide learned from all the draws so far, and a step that suits the blocks since
         the last change. Warm-up alone shows too little of the posterior's tails."""
-        tuning = {name: x for name, x in population.tuning.items() if not name.startswith("seen_")}
+        tuning = dict(population.tuning)
         if len(rates := tuning.pop("rates", ())):
             tuning["step"] = _adapted_step(tuning["step"], float(np.mean(rates)))
         return population._replace(tuning=self.with_guide(tuning, draws, 1.0))
@@ -185,13 +200,17 @@ class DefaultKernel:
             seen = Particles.concatenate([earlier.take(slice(-kept, None)), seen])
         remembered = {f"seen_{name}": values for name, values in seen.arrays().items()}
         guide = core.learn_guide(self.native, seen, temperature)
-        return tuning | remembered | guide | learn_jumps(self.model, seen, guide)
+        switches = (
+            learn_switches(self.model, self.native, seen) if temperature == 1 else NO_SWITCHES
+        )
+        return tuning | remembered | guide | switches
 
     def proposal(self, tuning: Tuning, duration: float) -> Proposal:
         # Interpolation errs by spacing² in each direction that the data pin down, so the variance
         # of the energy error goes as their number times spacing⁴. Powers of √2 let the stages share
         # their tables of factors.
-        pinned = np.sum(1 - tuning["gains"] ** 2) + 0.05 * tuning["anchor"].size
+        weak = 0.05 * tuning["anchor"].size * tuning["temperature"]
+        pinned = np.sum(1 - tuning["gains"] ** 2) + weak
         closeness = 2 ** (round(math.log2(max(float(pinned), 50)) / 2) / 2)
         lines = [
             Line(
@@ -202,8 +221,9 @@ class DefaultKernel:
         ]
         step = float(tuning["step"])
         guide = Guide(*(tuning[name] for name in Guide._fields))
-        jumps = tuning["jump_pools"], tuning["jump_directions"]
-        return Proposal(guide, lines, step, leapfrog_steps(step, duration), *jumps)
+        steps = leapfrog_steps(step, duration)
+        switches = planned_switches(tuning, SWITCH_STEPS * steps * len(self.model.year))
+        return Proposal(guide, lines, step, steps, switches)
 
     def run(
         self,
@@ -217,6 +237,9 @@ class DefaultKernel:
     ) -> Population:
         """A chain from each start, and the tuning adapted to how they went."""
         proposal, target = self.proposal(tuning, duration), Target(float(tuning["temperature"]))
+        held = scatter_parameters(self.model)
+        for line in proposal.lines if target.temperature < 1 else ():
+            line.mass[held, held] = IMMOVABLE
         result = core.run_chains(
             self.native, starts, proposal, target, draws, thinning, draw_key(rng), self.threads
         )

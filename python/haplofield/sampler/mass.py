@@ -18,7 +18,7 @@ Slopes = Sequence[float]  # of log (s, σ, τ, δ)
 SIZE = (1.0, 1.0, 0.0, 0.0)
 # A parameter that the data hold drags z along, which is mass enough. Lighter, it moves further.
 LIGHTNESS = 0.5
-SHARED_NOISE_WEIGHT = 0.2
+TAIL_WEIGHT = 0.2
 
 
 def has_one_factor(model: Model) -> bool:
@@ -28,6 +28,11 @@ def has_one_factor(model: Model) -> bool:
 def parameter_count(model: Model) -> int:
     shapes = 3 if has_one_factor(model) else model.basis.fields
     return model.basis.fields + shapes + len(other_sds(model))
+
+
+def scatter_parameters(model: Model) -> NDArray[np.intp]:
+    """The positions of log κ, and of logit ε if counts can be wrong."""
+    return np.arange(parameter_count(model))[-2 if model.options.wrong_counts else -1 :]
 
 
 def other_sds(model: Model) -> Array:
@@ -45,18 +50,18 @@ def governed(model: Model) -> NDArray[np.bool_]:
     return mask
 
 
+def log_eta_slopes(model: Model, directions: Sequence[Slopes]) -> Array:
+    """(parameter, field, 4): the slopes of log η in the sizes and shapes."""
+    fields = model.basis.fields
+    moved = np.ones((1, fields)) if has_one_factor(model) else np.eye(fields)
+    sizes = np.multiply.outer(np.eye(fields), SIZE)
+    return np.concatenate([sizes, *(np.multiply.outer(moved, d) for d in directions)])
+
+
 def prior_curvature(model: Model, directions: Sequence[Slopes]) -> Array:
     """The prior's Hessian where fields are alike. With φ integrated out, it is soft where the η
     that one φ governs all move together."""
-    fields = model.basis.fields
-    moved = np.ones((1, fields)) if has_one_factor(model) else np.eye(fields)
-    # (parameter, field, 4): the slopes of log η in the sizes and shapes.
-    slopes = np.concatenate(
-        [
-            np.multiply.outer(np.eye(fields), SIZE),
-            *(np.multiply.outer(moved, d) for d in directions),
-        ]
-    )
+    slopes = log_eta_slopes(model, directions)
     if model.shares_ranges:
         slopes[:, :, 1] -= slopes[:, :, 0]
     has_prior = governed(model)
@@ -89,12 +94,16 @@ def mass_matrix(model: Model, directions: Sequence[Slopes], curvature: Array) ->
     elif directions[0][1]:
         for phi in np.unique(model.phi_index[:, 1]):
             _lighten(mass, fields + np.flatnonzero(model.phi_index[:, 1] == phi))
+    if model.basis.name == "linkage":
+        for order in np.unique(model.basis.sizes)[1:]:
+            _lighten(mass, np.flatnonzero(model.basis.sizes == order))
+    _lighten(mass, scatter_parameters(model)[:1])
     return prior_curvature(model, directions) + LIGHTNESS * mass
 
 
 def _lighten(mass: Array, together: NDArray[np.intp]) -> None:
-    """Speeds up the σ of one φ where they move together. The posterior has a long tail there,
-    towards no noise at all, in which the curvature is far below its mean."""
+    """Speeds up parameters that may fade out together: the σ of one φ, the sizes of linkage, or
+    1 / κ. The posterior has a long tail there, in which the curvature is far below its mean."""
     column = mass[:, together].sum(axis=1)
     if (total := column[together].sum()) > 0:
-        mass -= (1 - SHARED_NOISE_WEIGHT) / total * np.outer(column, column)
+        mass -= (1 - TAIL_WEIGHT) / total * np.outer(column, column)

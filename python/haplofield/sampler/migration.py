@@ -1,4 +1,4 @@
-"""Checkpoints of format 1, from release 0.2.0, in today's form. Nothing in them is lost."""
+"""Checkpoints of earlier formats in today's form. No particle or draw in them is lost."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from haplofield.model.model import Model
 from haplofield.sampler.guided import FIRST_TEMPERATURE
 from haplofield.sampler.mass import has_one_factor, parameter_count
 from haplofield.sampler.replicate import Arrays
+from haplofield.sampler.switches import NO_SWITCHES
 
 
 def data_digest(model: Model) -> str | None:
@@ -19,8 +20,25 @@ def data_digest(model: Model) -> str | None:
     return digest({name: getattr(model, name) for name in names} | masks)
 
 
-def migrated(state: Arrays, model: Model) -> Arrays:
-    """One replicate. No count could be wrong, and the curvature was kept field by field."""
+def migrated(state: Arrays, version: int, model: Model) -> Arrays:
+    """One replicate, from a checkpoint of this format."""
+    state = _from_1(state, model) if version < 2 else state
+    return _from_2(state) if version < 3 else state
+
+
+def _from_2(state: Arrays) -> Arrays:
+    """Release 0.3.0 had jumps for the doubtful counts. Switches come with the next guide. Its lines
+    were σ, τ, σ and δ."""
+    if "tuning/curvature" not in state:  # the published sampler
+        return state
+    kept = {name: x for name, x in state.items() if not name.startswith("tuning/jump_")}
+    curvature = state["tuning/curvature"]
+    kept["tuning/curvature"] = curvature[[0, 3, 2, 3, 1]] if len(curvature) == 4 else curvature
+    return kept | {f"tuning/{name}": x for name, x in NO_SWITCHES.items()}
+
+
+def _from_1(state: Arrays, model: Model) -> Arrays:
+    """In release 0.2.0 no count could be wrong, and the curvature was kept field by field."""
     wrong = {name.replace("kappa", "wrong"): 0 * x for name, x in state.items() if "kappa" in name}
     if "tuning/curvature" not in state:  # the published sampler
         return state | wrong
@@ -30,8 +48,6 @@ def migrated(state: Arrays, model: Model) -> Arrays:
         | wrong
         | {
             "tuning/curvature": _dense(state["tuning/curvature"], model),
-            "tuning/jump_pools": np.zeros(0, dtype=np.int32),
-            "tuning/jump_directions": np.zeros((0, model.basis.fields)),
         }
     )
 

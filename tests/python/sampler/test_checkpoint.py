@@ -118,6 +118,7 @@ def test_a_checkpoint_in_the_first_format_resumes(tmp_path, capsys):
     [
         ("checkpoint_format_1_one_field", "paper", False),
         ("checkpoint_format_2", "surveillance", True),
+        ("checkpoint_format_3", "surveillance", True),
     ],
 )
 def test_stored_checkpoints_resume_with_their_draws_and_their_scaling(

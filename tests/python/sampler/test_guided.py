@@ -24,7 +24,7 @@ SURVEILLANCE = {"model": "surveillance"}
     [
         ([[guided.NOISE]], {"design": "two", "only": "trajectories"}),
         ([[guided.TIME]], {"design": "two", "only": "trajectories"}),
-        ([[guided.SPACE]], {"design": "two", "only": "trajectories", "likelihood": "binomial"}),
+        ([[guided.RANGES]], {"design": "two", "only": "trajectories", "likelihood": "binomial"}),
         (None, {"design": "one", "only": "trajectories"}),
         (None, {"design": "three"}),
         (None, {"design": "four", "basis": "interactions"}),
@@ -41,7 +41,7 @@ def test_trajectories_leave_the_tempered_posterior_invariant(cycle, options):
     assert z.abs().max() < 4, z.round(1).to_dict()
 
 
-@pytest.mark.parametrize("move", ["coefficients", "jumps"])
+@pytest.mark.parametrize("move", ["coefficients", "switches"])
 @pytest.mark.parametrize("ranges", ["own", "shared"])
 def test_each_gibbs_move_leaves_it_invariant(move, ranges):
     z, _ = shifts(design="three-alleles", only=move, repeats=800, ranges=ranges, **SURVEILLANCE)

@@ -12,10 +12,11 @@ import pandas as pd
 from haplofield.data.pools import read_pools
 from haplofield.model.model import build_model
 from haplofield.model.particles import Particles
-from haplofield.model.prevalence import count_prevalences
+from haplofield.model.prevalence import DOUBT, count_prevalences
 from haplofield.model.priors import Priors
 from haplofield.native import core
 from haplofield.sampler.guided import DefaultKernel, Target
+from haplofield.sampler.switches import Switch
 from support import prior_particles
 
 MARKERS = ["dhps:A437G", "dhps:K540E", "dhps:A581G", "dhps:A613S"]
@@ -88,10 +89,21 @@ def statistics(model, particles, log_likelihood):
     return pd.DataFrame(found)
 
 
+def some_switches(model, rng):
+    """For single counts and for pairs, in patches of several sizes, with uneven chances."""
+    switches = []
+    for size in (1, 1, 1, 2, 2, 2):
+        counts = rng.choice(len(model.row_pool), size, replace=False)
+        others = rng.permutation(len(model.pools))[: rng.integers(8)]
+        pools = list(dict.fromkeys([*model.row_pool[counts], *others]))
+        switches.append(Switch(pools, counts, rng.uniform(0.2, 1, 2**size), 30))
+    return switches
+
+
 def shifts(cycle=None, *, design, repeats, seed=0, only=None, **options):
     """Each statistic's shift in standard errors, and the acceptance rate.
 
-    `only` is "trajectories", "coefficients" or "jumps", to test that move alone.
+    `only` is "trajectories", "coefficients" or "switches", to test that move alone.
     """
     rng = np.random.default_rng(seed)
     pools = study(9, design, rng)
@@ -116,26 +128,25 @@ def shifts(cycle=None, *, design, repeats, seed=0, only=None, **options):
         population = kernel.mutate(population, np.array([0, -1]), TEMPERATURE, rng)
     step = np.minimum(population.tuning["step"], LONGEST_STEP * (2 if design == "one" else 1))
     proposal = kernel.proposal(population.tuning | {"step": step}, duration=2)
-    if only == "jumps":  # in every pool, and not just those that the tuning's counts made doubtful
-        directions = rng.normal(size=(len(pools), model.basis.fields))
-        proposal = proposal._replace(jump_pools=np.arange(len(pools)), jump_directions=directions)
-    elif only:
-        proposal = proposal._replace(jump_pools=[], jump_directions=proposal.jump_directions[:0])
+    if model.options.wrong_counts and only in (None, "switches"):
+        proposal = proposal._replace(switches=some_switches(model, rng))
     if only:
         steps = proposal.steps * (only == "trajectories")
         proposal = proposal._replace(steps=steps, draws_coefficients=only == "coefficients")
 
     before = before.take(np.arange(repeats))
-    after, likelihoods, tallies = [], [], 0
+    after, likelihoods, doubts, tallies = [], [], [], 0
     for i, native in enumerate(map(core.Model, models)):
         start = before.take(np.array([i]))
         result = core.run_chains(native, start, proposal, Target(TEMPERATURE), 1, 8, i)
         after.append(Particles(**result["particles"]))
         likelihoods.append([native.log_likelihood(start)[0], result["log_likelihood"][0]])
+        doubts.append(np.diff([native.by_count(x)[0, DOUBT].sum() for x in (start, after[-1])])[0])
         tallies += result["tallies"].sum(axis=(0, 1))[:2]
     first, last = np.transpose(likelihoods)
     change = statistics(model, Particles.concatenate(after), last) - statistics(
         model, before, first
     )
+    change["doubt"] = doubts
     acceptance = tallies[1] / tallies[0] if tallies[0] else (first != last).mean()
     return change.mean() / (change.sem() + 1e-12), acceptance
