@@ -61,6 +61,7 @@ if(HAPLOFIELD_PYTHON)
     target_link_libraries(_core_${isa} PRIVATE haplofield_${isa})
     target_compile_definitions(_core_${isa} PRIVATE HAPLOFIELD_MODULE=_core_${isa})
     target_compile_options(_core_${isa} PRIVATE -O1)  # glue: it only has to build quickly
+    set_target_properties(_core_${isa} PROPERTIES UNITY_BUILD ON)  # so pybind11 is compiled once
     if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
       # The standard library's templates stay exported despite hidden visibility, unless told.
       target_link_options(_core_${isa} PRIVATE

@@ -1,7 +1,5 @@
 #include "haplofield/guided/mean_draw.hpp"
 
-#include <Eigen/Cholesky>
-
 namespace haplofield::guided {
 
 namespace {
@@ -40,28 +38,36 @@ std::vector<Doubles> cross_products(const Model& model, const Point& point, int 
 
 void draw_coefficients(const Model& model, Point& point, Random& random) {
   const int columns = model.coefficients();
-  Eigen::MatrixXd precision = Eigen::MatrixXd::Zero(columns, columns);
-  Eigen::VectorXd pull(columns), noise(columns);
+  Ldl precision(columns);
+  std::vector<Doubles> changes(columns);
   for (int b = 0; b < model.bundles(); ++b) {
-    const std::vector<Doubles> sums = point.with_factor(
+    std::vector<Doubles> sums = point.with_factor(
         b, [&](const auto& factor) { return cross_products(model, point, b, factor); });
-    std::vector<Doubles> changes(columns);
-    for (int lane = 0; lane < fields_in_bundle(model.fields(), b); ++lane) {
-      const int first = (b * kLanes + lane) * columns;
-      for (int r = 0; r < columns; ++r) {
-        const double prior = 1 / square(model.priors.coefficient_sd[first + r]);
-        for (int c = 0; c <= r; ++c) precision(r, c) = sums[packed(r) + c][lane] + (r == c) * prior;
-        pull[r] =
-            sums[packed(columns) + r][lane] -
-            prior * (point.coefficients[first + r] - model.priors.coefficient_mean[first + r]);
-        noise[r] = random.normal();
+    const int fields = fields_in_bundle(model.fields(), b);
+    for (int c = 0; c < columns; ++c) {
+      changes[c] = sums[packed(columns) + c];
+      for (int lane = 0; lane < fields; ++lane) {
+        const int at = (b * kLanes + lane) * columns + c;
+        const double prior = 1 / square(model.priors.coefficient_sd[at]);
+        sums[packed(c) + c][lane] += prior;
+        changes[c][lane] -= prior * (point.coefficients[at] - model.priors.coefficient_mean[at]);
       }
-      const Eigen::LLT<Eigen::MatrixXd> cholesky(precision);
-      const Eigen::VectorXd change =
-          cholesky.matrixU().solve(cholesky.matrixL().solve(pull) + noise);
-      if (cholesky.info() != Eigen::Success || !change.allFinite()) continue;
-      for (int c = 0; c < columns; ++c)
-        point.coefficients[first + c] += changes[c][lane] = change[c];
+    }
+    sums.resize(packed(padded_size(columns + 1)));
+    precision.factor(columns, [&](std::ptrdiff_t p) { return sums[p]; });
+    precision.solve_lower(columns, changes.data());
+    for (int c = 0; c < columns; ++c) {
+      const Doubles variance = precision.inverse_pivot(c);
+      changes[c] = variance * changes[c] + vsqrt(variance) * random.normals();
+    }
+    precision.solve_upper(columns, changes.data(), changes.data());
+    for (int lane = 0; lane < kLanes; ++lane) {
+      const bool moves =
+          lane < fields && std::isfinite(changes[0][lane]);  // it holds all the others
+      for (int c = 0; c < columns; ++c) {
+        if (moves) point.coefficients[(b * kLanes + lane) * columns + c] += changes[c][lane];
+        if (!moves) changes[c][lane] = 0;
+      }
     }
     Doubles* f = &point.f[std::size_t(b) * model.pools()];
     for (int d = 0; d < model.pools(); ++d) {

@@ -5,15 +5,16 @@ U and U₀ their energies, the targets exp(−βU − (1 − β)U₀) lead from 
 
     log evidence = log ∫ exp(−U₀) − ∫ E_β[U − U₀] dβ    (thermodynamic integration).
 
-The chains go down to the normal law and up again. They lag behind their target in both directions,
-and the two errors cancel to first order.
+The chains lag behind their target, so the estimate is too high on the way down to the normal law,
+and too low on the way up. The way up is much the steadier.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import expit, gammaln, logit
+from scipy.special import expit, gammaln, logit, softmax
 
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
@@ -25,17 +26,26 @@ from haplofield.sampler.smc import Population
 
 LOGITS = np.linspace(6, -5, 12)  # of β. The integrand is smooth in them, and fades at both ends.
 SHARES = expit(LOGITS)
-NARROWING = 2.0  # of the parameters' variance, since the guide is best near their typical values
+# Of the trajectories. The gaps spread most at β = ½, and are slowest to change near the posterior.
+ALLOTMENT = softmax(np.log(SHARES) + np.log1p(-SHARES) / 2)
+WEIGHTS = SHARES * (1 - SHARES) * (LOGITS[0] - LOGITS[1])  # dβ. The two ends take what lies beyond.
+WEIGHTS[[0, -1]] += (1 - WEIGHTS.sum()) * softmax(-np.abs(LOGITS[[0, -1]]))
+NARROWING = 1.3  # of the parameters' variance, since the guide is best near their typical values
 # Under the normal law a quarter of a period gives a new draw, however long the steps. Towards the
 # posterior, trajectories must last longer and take finer steps.
 DURATIONS = (1.7, 4.5)
 MOST_STEP, MOST_COARSENING = 0.6, 2.5
 STUCK_ACCEPTANCE = 0.3
 # Efforts are the trajectories of one chain in one direction, for each particle in that chain.
-PILOT_EFFORT, MOST_EFFORT = 1.5, 12
-MOST_WORK = 3e6  # in the units of `DefaultKernel.work`, times the effort
+PILOT_EFFORT, MOST_EFFORT = 1.5, 20
+MOST_WORK = 6e6  # in the units of `DefaultKernel.work`, times the effort
 WANTED_VARIANCE = 0.8  # of a replicate's estimate
 AUTOCORRELATION = 3  # of the gaps, in trajectories, roughly
+
+
+class Crossing(NamedTuple):
+    log_evidence: float
+    spread: float  # the sum of the standard deviations of its terms
 
 
 class Bridge:
@@ -54,21 +64,13 @@ class Bridge:
         jacobian = np.log(self.proposal.guide.gains).sum()
         self.constant = log_volume + jacobian + _prior_constant(kernel.model)
 
-    def cross(self, lengths: Array) -> tuple[float, Array]:
-        """Down and up again, with about this many trajectories at each share. Returns the log
-        evidence, and each share's standard deviation as a term in it."""
-        levels = list(zip(SHARES, np.ceil(lengths).astype(int).tolist(), strict=True))
-        down = [self._gaps(*level) for level in levels]
-        up = [self._gaps(*level) for level in levels[::-1]][::-1]
-        gaps = [np.concatenate(both) for both in zip(down, up, strict=True)]
-        weights = SHARES * (1 - SHARES) * (LOGITS[0] - LOGITS[1])
-        weights[[0, -1]] += (
-            (1 - weights.sum())
-            * np.array([1 - SHARES[0], SHARES[-1]])
-            / (1 - SHARES[0] + SHARES[-1])
-        )
-        spreads = weights * [x.std(ddof=1) for x in gaps]
-        return float(self.constant - weights @ [x.mean() for x in gaps]), spreads
+    def cross(self, length: float, *, up: bool) -> Crossing:
+        """To the posterior or away from it, in about this many trajectories."""
+        way = slice(None, None, -1 if up else 1)
+        levels = zip(SHARES[way], length * ALLOTMENT[way], strict=True)
+        gaps = [self._gaps(share, math.ceil(n)) for share, n in levels][way]
+        means, spreads = np.transpose([(x.mean(), x.std(ddof=1)) for x in gaps])
+        return Crossing(float(self.constant - WEIGHTS @ means), float(WEIGHTS @ spreads))
 
     def _gaps(self, share: float, length: int) -> Array:
         """U − U₀ along the chains. A chain that is left behind in a tail rejects everything, so
@@ -107,16 +109,18 @@ class Bridge:
 def log_evidence(
     kernel: DefaultKernel, population: Population, draws: Particles, rng: np.random.Generator
 ) -> float:
-    """One replicate's estimate, from its kernel's last population and its draws. A short crossing
-    shows how noisy each share is. Unless that one will do, a longer one follows."""
-    bridge, usual = Bridge(kernel, population, draws, rng), SHARES * (1 - SHARES)
-    pilot = PILOT_EFFORT * kernel.length
-    estimate, spreads = bridge.cross(pilot * usual)
-    wanted = AUTOCORRELATION * spreads.sum() ** 2 / WANTED_VARIANCE / (2 * kernel.survivors)
+    """One replicate's estimate, from its kernel's last population and its draws. A quick trip down
+    and up shows how noisy it is. Unless that one will do, a slow way up follows."""
+    bridge, pilot = Bridge(kernel, population, draws, rng), PILOT_EFFORT * kernel.length
+    down, quick = bridge.cross(pilot, up=False), bridge.cross(pilot, up=True)
+    wanted = AUTOCORRELATION * quick.spread**2 / WANTED_VARIANCE / kernel.survivors
     most = kernel.length * min(MOST_EFFORT, MOST_WORK / kernel.work(population.tuning))
-    if not (length := min(wanted, most)) > 2 * pilot:
-        return estimate
-    return bridge.cross(length * (usual + spreads / spreads.sum()) / 2)[0]
+    if not (length := min(wanted, most)) > 3 * pilot:
+        return (down.log_evidence + quick.log_evidence) / 2
+    bridge.cross(pilot / 2, up=False)
+    slow = bridge.cross(length, up=True)
+    # The lag's error falls as 1 / length, so the two ways up show what is left of it.
+    return slow.log_evidence + (slow.log_evidence - quick.log_evidence) * pilot / (length - pilot)
 
 
 def _normal_law(model: Model, draws: Particles) -> tuple[Array, Array, float]:

@@ -42,7 +42,7 @@ TOGETHER = (tuple(axis._replace(spacing=axis.spacing / 2) for axis in (NOISE, TI
 TARGET_ACCEPTANCE = 0.76
 # Of a trajectory, in units in which the prior of z has a period of 2π. With a factor for each
 # field, a trajectory has a high fixed cost, and moves along one axis only.
-DURATION, SHARED_DURATION = 6.5, 5.5
+DURATION, SHARED_DURATION = 8.0, 5.5
 TEMPERING_DURATION = 1.5
 FIRST_TEMPERATURE = 1e-3
 RISE = 2.5  # of the temperature in a stage

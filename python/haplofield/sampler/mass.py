@@ -19,6 +19,9 @@ SIZE = (1.0, 1.0, 0.0, 0.0)
 # A parameter that the data hold drags z along, which is mass enough. Lighter, it moves further.
 LIGHTNESS = 0.5
 TAIL_WEIGHT = 0.2
+# Fields that are known exactly give their size a curvature of 2 for each pool. Far more than that
+# shows chains that are still falling towards the posterior, which so heavy a mass would hold back.
+MOST_FOR_POOL = 4
 
 
 def has_one_factor(model: Model) -> bool:
@@ -81,6 +84,8 @@ def mass_matrix(model: Model, directions: Sequence[Slopes], curvature: Array) ->
     so only the shapes that all fields share keep those entries."""
     fields, size = model.basis.fields, len(curvature)
     sizes = np.arange(fields)
+    most = MOST_FOR_POOL * (len(model.year) + 25)
+    curvature = curvature * most / max(most, curvature[sizes, sizes].max())
     shapes = np.full(3, -1) if has_one_factor(model) else sizes
     owner = np.concatenate([sizes, shapes, np.tile(sizes, model.design.shape[1])])
     owner = np.append(owner, fields + np.arange(size - len(owner)))

@@ -88,8 +88,8 @@ def test_damage_is_refused(stopped):
 
 def test_a_newer_format_is_refused(stopped):
     with stopped.open("wb") as file:
-        np.savez(file, header=json.dumps({"format": checkpoint.FORMAT, "format_version": 3}))
-    with pytest.raises(hf.InputError, match=r"format version 3.*upgrade"):
+        np.savez(file, header=json.dumps({"format": checkpoint.FORMAT, "format_version": 99}))
+    with pytest.raises(hf.InputError, match=r"format version 99.*upgrade"):
         quick_fit(POOLS, checkpoint=stopped, resume=True, **DEFAULT)
 
 

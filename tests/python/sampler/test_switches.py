@@ -67,12 +67,16 @@ def test_a_count_that_strains_against_the_rest_gets_a_switch_though_no_particle_
 
 
 def test_the_attempts_keep_to_their_budget():
-    model, believer = study([365, 35, 368, 30, 366, 33])
-    tuning = learn_switches(model, model.native, believer)
+    tuning = {
+        "switch_counts": np.array([[0, -1], [1, -1], [2, -1], [0, 1]]),
+        "switch_pools": np.tile([0, 1, 2], (4, 1)),
+        "switch_doubts": np.full((4, 2), 0.5),
+    }
     tight, ample = (planned_switches(tuning, budget) for budget in (300, 1e9))
-    assert 100 < sum(s.steps * s.chances.mean() for s in tight) < 330
-    assert max(s.steps for s in ample) > max(s.steps for s in tight)
-    assert max(s.chances.max() for s in ample) <= 1
+    assert sum(s.steps * s.chances.mean() for s in tight) == pytest.approx(300)
+    assert all(
+        a.steps > t.steps and a.chances.max() <= 1 for a, t in zip(ample, tight, strict=True)
+    )
 
 
 @pytest.mark.parametrize(
