@@ -96,7 +96,7 @@ def some_switches(model, rng):
         counts = rng.choice(len(model.row_pool), size, replace=False)
         others = rng.permutation(len(model.pools))[: rng.integers(8)]
         pools = list(dict.fromkeys([*model.row_pool[counts], *others]))
-        switches.append(Switch(pools, counts, rng.uniform(0.2, 1, 2**size), 30))
+        switches.append(Switch(pools, counts, np.geomspace(1, 0.2, 2**size), 30))
     return switches
 
 
