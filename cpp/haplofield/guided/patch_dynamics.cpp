@@ -51,16 +51,17 @@ PatchDynamics::PatchDynamics(const Model& model, const Patch& patch, const Point
     }
     mass.factor(n, [&](std::ptrdiff_t p) { return entries[p]; });
     for (int i = 0; i < kPatchSize; ++i) {
-      Doubles column[kPatchSize] = {};  // of L⁻ᵀ D^-½
-      if (i < n) column[i] = vsqrt(mass.inverse_pivot(i));
-      mass.solve_upper(n, column, column);
+      Doubles row[kPatchSize] = {};  // of L⁻ᵀ D^-½
+      if (i < n) row[i] = broadcast(1);
+      mass.solve_lower(n, row);
+      for (int c = i; c < n; ++c) row[c] *= vsqrt(mass.inverse_pivot(c));
       for (int lane = 0; lane < fields_in_bundle(model.fields(), b); ++lane) {
         const int j = b * kLanes + lane;
         Field& field = fields_[j];
         field.start[i] = static_cast<float>(start[j * kPatchSize + i]);
         field.slope[i] = static_cast<float>(prior.slope[i][lane]);
-        for (int r = 0; r < kPatchSize; ++r) {
-          field.rows[r][i] = field.columns[i][r] = static_cast<float>(column[r][lane]);
+        for (int c = 0; c < kPatchSize; ++c) {
+          field.rows[i][c] = field.columns[c][i] = static_cast<float>(row[c][lane]);
         }
       }
     }
