@@ -35,6 +35,24 @@ Array<double> count_strains(const NativeModel& native, const py::object& mean) {
   return to_array(strains(native.model, native.store, one[0]));
 }
 
+std::vector<Switch> read_switches(const Model& model, const py::object& s) {
+  const auto steps = read<int>(s, "steps", {-1});
+  const auto n = static_cast<py::ssize_t>(steps.size());
+  const auto counts = read<int>(s, "counts", {n, 2}), pools = read<int>(s, "pools", {n, -1});
+  const auto chances = read(s, "chances", {n, 4});
+  std::vector<Switch> switches(n);
+  for (py::ssize_t i = 0; i < n; ++i) {
+    const py::ssize_t size = py::ssize_t(pools.size()) / n;
+    Switch& plan = switches[i];
+    std::copy_n(&counts[2 * i], 2, plan.counts.begin());
+    std::copy_n(&chances[4 * i], 4, plan.chances.begin());
+    plan.pools.assign(pools.begin() + size * i, pools.begin() + size * (i + 1));
+    plan.steps = steps[i];
+    plan.check(model);
+  }
+  return switches;
+}
+
 Proposal read_proposal(const Model& model, const py::object& p) {
   const py::object g = p.attr("guide");
   const Guide guide{read(g, "anchor", {-1}),     read(g, "scale", {-1}),
@@ -50,14 +68,9 @@ Proposal read_proposal(const Model& model, const py::object& p) {
   }
   Proposal proposal(model, guide, std::move(lines), p.attr("step").cast<double>(),
                     p.attr("steps").cast<int>());
-  std::optional<PoolIndex> index;
-  for (const py::handle s : p.attr("switches")) {
-    if (!index) index.emplace(model);
-    proposal.switches.emplace_back(Patch(model, *index, read<int>(s, "pools", {-1})),
-                                   read<int>(s, "counts", {-1}), read(s, "chances", {-1}),
-                                   s.attr("steps").cast<int>());
-  }
+  proposal.switches = read_switches(model, p.attr("switches"));
   proposal.draws_coefficients = p.attr("draws_coefficients").cast<bool>();
+  proposal.tolerance = p.attr("tolerance").cast<double>();
   return proposal;
 }
 

@@ -6,10 +6,10 @@ namespace haplofield {
 
 void LoneFactorizer::correlate(double sigma, double tau, double delta) {
   const Separation* pairs = graph_.pairs().data();
-  const double time = 1 / square(tau), space = 1 / delta;
+  const Correlation<double> correlation({1, sigma, tau, delta});
   double* correlations = scalars(correlations_.data());
   for (std::size_t p = 1, n = graph_.pairs().size(); p < n; ++p) {
-    correlations[p] = 1 / (1 + pairs[p].time * time + pairs[p].space * space);
+    correlations[p] = correlation(pairs[p]);
   }
   correlations[0] = 1 + square(sigma);
 }

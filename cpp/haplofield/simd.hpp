@@ -29,7 +29,7 @@ using Words64 = std::uint64_t __attribute__((vector_size(kVectorBytes)));
 using Words32 = std::uint32_t __attribute__((vector_size(kVectorBytes)));
 
 template <class V>
-inline constexpr bool kIsDouble = std::is_same_v<V, Doubles>;
+inline constexpr bool kIsDouble = std::is_same_v<V, Doubles> || std::is_same_v<V, double>;
 template <class V>
 using Scalar = std::conditional_t<kIsDouble<V>, double, float>;
 template <class V>

@@ -145,8 +145,7 @@ TEST(guided_moves_with_fine_steps_keep_their_energy_and_their_likelihood) {
     Proposal proposal(model, study.guide, study.lines(0.02), 0.001, 200);
     for (int count = 0; count < 6 && model.counts.family().fallible; ++count) {
       const int pool = model.counts.list()[count].pool;
-      proposal.switches.push_back(
-          {Patch(model, PoolIndex(model), {pool, (pool + 5) % 13}), {count}, {1, 1}, 20});
+      proposal.switches.push_back({{count, -1}, {pool, (pool + 5) % 13}, {1, 1}, 20});
     }
     const Interrupt interrupt;
     const Target target{0.7};

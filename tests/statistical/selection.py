@@ -3,7 +3,7 @@
 Each study is a sweep: a mutation's log odds rise by a known amount each year, from a start that
 varies over space. Exits 1 unless the 90% intervals hold that amount 85 to 95% of the time.
 
-    python tests/statistical/selection.py [--design varying|steady] [--studies 200]
+    python tests/statistical/selection.py [--design varying|steady] [--studies 200] [--trend-sd SD]
 
 In `varying`, each place also departs from the trend for some years, as in the model. In `steady`,
 none does, so the local yearly change of `trends` is the coefficient too.
@@ -24,7 +24,7 @@ import haplofield as hf
 POOLS = 40
 
 
-def holds(design, seed):
+def holds(design, priors, seed):
     rng = np.random.default_rng(seed)
     lat, lon = rng.uniform([-10, 25], [5, 40], (POOLS, 2)).T
     year, tested = rng.integers(2010, 2023, POOLS), rng.integers(30, 150, POOLS)
@@ -39,7 +39,7 @@ def holds(design, seed):
         table = hf.simulate(table, model="surveillance", parameters=truth, seed=seed).table
     options = {"seed": seed, "threads": 1}
     fit = hf.fit(table, model="surveillance", particles=8, replicates=2, evidence=False,
-                 progress=False, **options)  # fmt: skip
+                 priors=priors, progress=False, **options)  # fmt: skip
     low, high = fit.posterior["trend"].quantile([0.05, 0.95]).to_numpy()
     found = {"trend parameter": low <= coefficient <= high}
     if design == "varying":
@@ -54,10 +54,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--studies", type=int, default=200)
     parser.add_argument("--design", default="varying", choices=["varying", "steady"])
+    parser.add_argument("--trend-sd", type=float, help="in place of the default prior")
     options = parser.parse_args()
+    priors = hf.Priors(trend_sd=options.trend_sd) if options.trend_sd else None
     with ProcessPoolExecutor() as pool:
         shares = pd.DataFrame(
-            pool.map(partial(holds, options.design), range(options.studies))
+            pool.map(partial(holds, options.design, priors), range(options.studies))
         ).mean()
     print(shares.map("{:.1%}".format).to_string())
     return int(not shares.between(0.85, 0.95).all())

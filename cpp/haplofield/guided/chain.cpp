@@ -11,6 +11,7 @@ namespace haplofield::guided {
 namespace {
 
 constexpr int kCurvatureSamples = 12;  // in a trajectory, roughly
+constexpr double kFriction = 0.15, kTimeBetweenBaths = 1.5;
 
 using Vector = Eigen::Map<Eigen::VectorXd>;
 
@@ -42,13 +43,25 @@ void Chain::store(const Particle& particle, Random& random) {
   draw_phi(model_.priors, particle.eta, random, particle.phi);
 }
 
-void Chain::draw_momentum(Random& random) {
-  const int width = vectors_for<Floats>(model_.fields());
+// Keeps this share of z's momentum and draws the rest. Returns the kinetic energy gained.
+double Chain::bathe(double kept, Random& random) {
+  const int stride = vectors_for<Floats>(model_.fields()) * kLanesOf<Floats>;
+  const double fresh = std::sqrt(1 - square(kept));
   float* p = scalars(momentum_.z.data());
-  std::fill(momentum_.z.begin(), momentum_.z.end(), Floats{});
-  for (int d = 0; d < model_.pools(); ++d, p += width * kLanesOf<Floats>) {
-    for (int j = 0; j < model_.fields(); ++j) p[j] = static_cast<float>(random.normal());
+  double gain = 0;
+  for (int d = 0; d < model_.pools(); ++d, p += stride) {
+    for (int j = 0; j < model_.fields(); ++j) {
+      const double before = p[j];
+      p[j] = static_cast<float>(kept * before + fresh * random.normal());
+      gain += square(double{p[j]}) - square(before);
+    }
   }
+  return gain / 2;
+}
+
+void Chain::draw_momentum(Random& random) {
+  std::fill(momentum_.z.begin(), momentum_.z.end(), Floats{});
+  bathe(0, random);
   for (double& x : momentum_.parameters) x = random.normal();
 }
 
@@ -83,18 +96,28 @@ bool Chain::drift(const Line& line, double step) {
   return true;
 }
 
-bool Chain::integrate(const Line& line, double step, int steps) {
+// Returns the heat that the baths gave, or NaN on failure. They fall in the middle of drifts, from
+// a random one on, so the reverse of a trajectory is as likely to have them where it does.
+double Chain::integrate(const Line& line, double step, int steps, Random& random) {
+  const int period = 1 + static_cast<int>(std::fmin(kTimeBetweenBaths / proposal_.step, 1e6));
+  const int phase = random.below(period);
+  double heat = 0;
   slopes_.clear();
   kick(line, step / 2);
   for (int i = 1; i <= steps; ++i) {
     interrupt_.check();
-    if (!drift(line, step)) return false;
+    const bool bathes = i % period == phase;
+    if (bathes) {
+      if (!drift(line, step / 2)) return NAN;
+      heat += bathe(std::exp(-kFriction * step * period), random);
+    }
+    if (!drift(line, bathes ? step / 2 : step)) return NAN;
     kick(line, i < steps ? step : step / 2);
     if (i % (1 + steps / kCurvatureSamples) > 0) continue;
     const std::vector<double>& slope = landscape_.field_gradient();
     slopes_.insert(slopes_.end(), slope.begin(), slope.end());
   }
-  return true;
+  return heat;
 }
 
 void Chain::travel(const Line& line, Random& random, Tally& tally) {
@@ -107,9 +130,12 @@ void Chain::travel(const Line& line, Random& random, Tally& tally) {
   const double total = before.total + kinetic_energy();
 
   tally.trajectories += 1;
-  if (!std::isfinite(total) || !integrate(line, step, steps)) return;
+  if (!std::isfinite(total)) return;
+  const double heat = integrate(line, step, steps, random);
+  if (!std::isfinite(heat)) return;
   const Energy after = landscape_.arrive(position_, proposed_);
-  const double acceptance = acceptance_probability(total - after.total - kinetic_energy());
+  const double error = after.total + kinetic_energy() - total - heat;
+  const double acceptance = acceptance_probability(-error / proposal_.tolerance);
   if (acceptance == 0) return;
   tally.acceptance += acceptance;
   const Eigen::Index size = layout_.size(), samples = Eigen::Index(slopes_.size()) / size;
@@ -127,9 +153,7 @@ void Chain::move(const Line& line, Random& random, Tally& tally) {
   if (proposal_.steps > 0) travel(line, random, tally);
   if (target_.share < 1 || !std::isfinite(current_.log_likelihood)) return;
   if (proposal_.draws_coefficients) draw_coefficients(model_, current_, random);
-  for (const Switch& plan : proposal_.switches) {
-    try_switch(model_, plan, target_.temperature, current_, random);
-  }
+  run_switches(model_, proposal_.index, proposal_.switches, target_.temperature, current_, random);
 }
 
 }  // namespace haplofield::guided

@@ -4,6 +4,10 @@
 //
 // A drift is the exact motion of z under a standard normal law, a rotation. So the many directions
 // that the data do not see add no error, however long the step.
+//
+// On the way, baths refresh a little of z's momentum, and the accept step leaves their heat out of
+// the energy error. Without them each direction of z would keep its amplitude to the end, which
+// slows the tails of prevalences and the parameters that set a scale.
 #pragma once
 
 #include <vector>
@@ -45,7 +49,8 @@ class Chain {
   void travel(const Line& line, Random& random, Tally& tally);
   void draw_momentum(Random& random);
   double kinetic_energy() const;
-  bool integrate(const Line& line, double step, int steps);
+  double bathe(double kept, Random& random);
+  double integrate(const Line& line, double step, int steps, Random& random);
   void kick(const Line& line, double step);
   bool drift(const Line& line, double step);
 

@@ -56,8 +56,9 @@ PackedGuide<V>::PackedGuide(const Model& model, const Guide& guide)
       }
     }
     starts_.push_back(static_cast<int>(changes_.size()));
+    if (kIsDouble<V> || width_ > 1) continue;
     matrix_starts_.push_back(static_cast<int>(matrices_.size()));
-    for (int j = 0; j < kLanesOf<V> && width_ == 1 && starts[d] < starts[d + 1]; ++j) {
+    for (int j = 0; j < kLanesOf<V> && starts[d] < starts[d + 1]; ++j) {
       V column{};
       column[j] = 1;
       for (int i = starts[d]; i < starts[d + 1]; ++i) {

@@ -46,8 +46,8 @@ class PackedGuide {
   }
   const V* power(int pool) const { return &power_[std::size_t(pool) * width_]; }
 
-  // Arrays are (vector), and work has room for two of them. kWidth is 1 for one vector, or 0 for
-  // any number.
+  // Arrays are (vector), and work has room for two of them. kWidth is 1 for one vector of Floats,
+  // or 0 for any number.
   //
   // x ← G² x + G y.
   template <int kWidth = 0>
@@ -165,7 +165,7 @@ class PackedGuide {
   std::vector<V> directions_;               // (batch, vector, direction)
   std::vector<Change> changes_;             // (direction)
   std::vector<Scalar<V>> inverse_changes_;  // (direction): 1 / gain - 1
-  std::vector<V> matrices_;                 // (pool with directions, column), if the width is 1
+  std::vector<V> matrices_;                 // (pool with directions, column), if kWidth can be 1
   std::vector<int> starts_, matrix_starts_;
 };
 

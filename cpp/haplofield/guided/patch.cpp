@@ -7,16 +7,6 @@ namespace haplofield::guided {
 
 namespace {
 
-std::vector<int> checked(const Model& model, std::vector<int> pools) {
-  require(!pools.empty(), "a patch needs a pool");
-  pools.resize(std::min<std::size_t>(pools.size(), kPatchSize));
-  for (const int d : pools) {
-    require(d >= 0 && d < model.pools() && std::count(pools.begin(), pools.end(), d) == 1,
-            "a patch's pools must be distinct and in range");
-  }
-  return pools;
-}
-
 // The counts of these pools, with only the labels that they use.
 Counts counts_of(const Model& model, const PoolIndex& index, const std::vector<int>& pools,
                  std::vector<int>& sources) {
@@ -50,8 +40,9 @@ PoolIndex::PoolIndex(const Model& model) : counts(model.pools()), children(model
   }
 }
 
-Patch::Patch(const Model& model, const PoolIndex& index, std::vector<int> wanted)
-    : pools(checked(model, std::move(wanted))), counts(counts_of(model, index, pools, sources)) {
+Patch::Patch(const Model& model, const PoolIndex& index, const std::vector<int>& wanted)
+    : pools(wanted.begin(), wanted.begin() + std::min<std::ptrdiff_t>(wanted.size(), kPatchSize)),
+      counts(counts_of(model, index, pools, sources)) {
   const std::vector<int> given = pools;
   std::map<int, std::vector<std::pair<int, int>>> parts;
   for (int lane = 0; lane < int(pools.size()); ++lane) {
@@ -66,15 +57,11 @@ Quadratic prior_of_patch(const Model& model, const Patch& patch, const Point& po
   Quadratic prior;
   for (const Patch::Term& term : patch.terms) {
     const int d = term.pool;
-    const auto rate = [&](int place) {  // of d's residual
-      if (place < 0) return broadcast(1);
-      return point.with_factor(bundle, [&](const auto& factor) -> Doubles {
-        return Doubles{} - factor.weights[std::size_t(d) * model.graph.k() + place];
-      });
+    const auto rate = [&](int place) {
+      return place < 0 ? broadcast(1) : point.residual_rate(model.graph, bundle, d, place);
     };
     const Doubles precision = 1 / point.variance(bundle, d);
-    const Doubles residual =
-        point.f[std::size_t(bundle) * model.pools() + d] - point.mean(model.graph, bundle, d);
+    const Doubles residual = point.residual(model.graph, bundle, d);
     for (const auto& [lane, place] : term.parts) {
       const Doubles scaled = rate(place) * precision;
       prior.slope[lane] += scaled * residual;

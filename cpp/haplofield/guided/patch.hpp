@@ -22,7 +22,7 @@ struct PoolIndex {
 
 struct Patch {
   // Takes the first kPatchSize of these distinct pools.
-  Patch(const Model& model, const PoolIndex& index, std::vector<int> wanted);
+  Patch(const Model& model, const PoolIndex& index, const std::vector<int>& wanted);
 
   // A pool whose conditional law in the NNGP involves the patch.
   struct Term {

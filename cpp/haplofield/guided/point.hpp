@@ -27,6 +27,16 @@ struct Point {
                            : conditional_mean(graph, factors[bundle], values, pool);
   }
 
+  // f - m, and its slope in the value of the pool's neighbour at this place.
+  Doubles residual(const Graph& graph, int bundle, int pool) const {
+    return f[std::size_t(bundle) * graph.pools() + pool] - mean(graph, bundle, pool);
+  }
+  Doubles residual_rate(const Graph& graph, int bundle, int pool, int place) const {
+    return with_factor(bundle, [&](const auto& factor) -> Doubles {
+      return Doubles{} - factor.weights[std::size_t(pool) * graph.k() + place];
+    });
+  }
+
   std::vector<double> eta, coefficients;  // as in Particle
   Scatter scatter{1};
   std::vector<Doubles> f;       // (bundle, pool)

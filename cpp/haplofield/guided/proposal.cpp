@@ -12,7 +12,8 @@ Proposal::Proposal(const Model& model, const Guide& guide, std::vector<Line> lin
       rough_guide(model, guide),
       lines(std::move(lines_)),
       step(step_),
-      steps(steps_) {
+      steps(steps_),
+      index(model) {
   require(!lines.empty() && step > 0 && steps >= 0, "a proposal needs a line and a step");
   const Layout layout(model);
   const int size = layout.size();

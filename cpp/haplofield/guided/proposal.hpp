@@ -25,7 +25,11 @@ struct Proposal {
   double step;              // the longest leapfrog step
   int steps;                // the mean number of them; with none, a move has no trajectory
   std::vector<Switch> switches;
+  PoolIndex index;
   bool draws_coefficients = true;
+  // Divides a trajectory's energy error before it is judged. Only 1 leaves the target invariant:
+  // more serves to bring chains to it from far away.
+  double tolerance = 1;
 };
 
 }  // namespace haplofield::guided

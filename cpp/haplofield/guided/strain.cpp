@@ -20,8 +20,7 @@ Conditionals::Conditionals(const Model& model, const Point& point)
   for (int b = 0; b < model.bundles(); ++b) {
     for (int d = 0; d < model.pools(); ++d) {
       const Doubles precision = 1 / point.variance(b, d);
-      const Doubles residual =
-          point.f[std::size_t(b) * model.pools() + d] - point.mean(graph, b, d);
+      const Doubles residual = point.residual(graph, b, d);
       const auto add = [&](int pool, Doubles rate) {
         for (int lane = 0; lane < fields_in_bundle(model.fields(), b); ++lane) {
           const std::size_t at = model.grouped_index(b * kLanes + lane, pool);
@@ -30,11 +29,9 @@ Conditionals::Conditionals(const Model& model, const Point& point)
         }
       };
       add(d, broadcast(1));
-      point.with_factor(b, [&](const auto& factor) {
-        for (int i = 0; i < graph.neighbor_count(d); ++i) {
-          add(graph.neighbors(d)[i], Doubles{} - factor.weights[std::size_t(d) * graph.k() + i]);
-        }
-      });
+      for (int i = 0; i < graph.neighbor_count(d); ++i) {
+        add(graph.neighbors(d)[i], point.residual_rate(graph, b, d, i));
+      }
     }
   }
 }

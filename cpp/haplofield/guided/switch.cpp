@@ -14,31 +14,60 @@ constexpr double kStep = 0.12, kFriction = 0.3;
 
 // A count's weight at time t of fading in, from 0 to 1. A large count pins its pool long before it
 // has its full weight, so that grows geometrically.
-double faded_weight(const Count& count, double t) {
-  const double steepness = std::log(10 + count.weight * count.tested / 2);
-  return count.weight * std::expm1(steepness * t) / std::expm1(steepness);
+class Fade {
+ public:
+  explicit Fade(const Count& count)
+      : steepness_(std::log(10 + count.weight * count.tested / 2)),
+        unit_(count.weight / std::expm1(steepness_)) {}
+  float operator()(double t) const {
+    return static_cast<float>(unit_ * std::expm1(steepness_ * t));
+  }
+
+ private:
+  double steepness_, unit_;
+};
+
+double value_at(const Model& model, const Point& point, int field, int pool) {
+  const int columns = model.coefficients();
+  const double* x = model.design_row(pool);
+  const double f = point.f[std::size_t(field / kLanes) * model.pools() + pool][field % kLanes];
+  return std::inner_product(x, x + columns, &point.coefficients[field * columns], f);
+}
+
+// (count): the probability that it is wrong, given the point.
+std::vector<double> doubts_at(const Model& model, const Point& point) {
+  std::vector<Doubles> g(std::size_t(model.groups()) * model.fields());
+  for (int d = 0; d < model.pools(); ++d) {
+    for (int j = 0; j < model.fields(); ++j) {
+      scalars(g.data())[model.grouped_index(j, d)] = value_at(model, point, j, d);
+    }
+  }
+  std::vector<double> by_count(4 * std::size_t(model.counts.size()));
+  Likelihood(model.basis, model.counts).by_count(g.data(), point.scatter, by_count.data());
+  return {by_count.end() - model.counts.size(), by_count.end()};
+}
+
+// The law of a verdict. With this power, a right count keeps about its own weight.
+double probability(bool wrong, double doubt, const Count& count, double temperature) {
+  const double power = temperature * count.weight,
+               odds = wrong ? 1 / doubt - 1 : doubt / (1 - doubt);
+  return 1 / (1 + (power == 1 ? odds : std::pow(odds, power)));
 }
 
 // The patch's counts in double precision, at the point's fields plus a shift (field, lane).
 class Judge {
  public:
-  Judge(const Model& model, const Switch& plan, double temperature, const Point& point)
-      : plan_(plan),
-        temperature_(temperature),
+  Judge(const Model& model, const Patch& patch, const Point& point)
+      : counts_(patch.counts),
         scatter_(point.scatter),
         fields_(model.fields()),
-        likelihood_(model.basis, plan.patch.counts),
+        likelihood_(model.basis, counts_),
         start_(fields_ * kPatchSize),
         g_(fields_ * vectors_for(kPatchSize)),
-        by_count_(4 * plan.patch.counts.size()) {
-    const int columns = model.coefficients();
-    for (int lane = 0; lane < int(plan.patch.pools.size()); ++lane) {
-      const int d = plan.patch.pools[lane];
-      const double* x = model.design_row(d);
+        by_count_(4 * counts_.size()) {
+    for (int lane = 0; lane < int(patch.pools.size()); ++lane) {
       for (int j = 0; j < fields_; ++j) {
-        const double f = point.f[std::size_t(j / kLanes) * model.pools() + d][j % kLanes];
-        start_[j * kPatchSize + lane] =
-            std::inner_product(x, x + columns, &point.coefficients[j * columns], f);
+        start_[j * kPatchSize + lane] = value_at(model, point, j, patch.pools[lane]);
       }
     }
   }
@@ -54,7 +83,7 @@ class Judge {
       }
     }
     likelihood_.by_count(g_.data(), scatter_, by_count_.data());
-    const auto& counts = plan_.patch.counts.list();
+    const auto& counts = counts_.list();
     double total = 0;
     for (std::size_t i = 0; i < counts.size(); ++i) {
       total += counts[i].weight * by_count_[2 * counts.size() + i];
@@ -62,26 +91,10 @@ class Judge {
     return total;
   }
 
-  // The law of a verdict here. With these powers, a right count keeps about its own weight.
-  double probability(const Switch::Flip& flip, bool wrong) const {
-    const Counts& counts = plan_.patch.counts;
-    const double doubt = by_count_[3 * counts.size() + flip.count];
-    const double power = temperature_ * counts.list()[flip.count].weight;
-    const double yes = std::pow(doubt, power), no = std::pow(1 - doubt, power);
-    return (wrong ? yes : no) / (yes + no);
-  }
-
-  // Of drawing these verdicts here and then making an attempt.
-  double log_chance(unsigned verdicts) const {
-    double chance = plan_.chances[verdicts];
-    for (const Switch::Flip& flip : plan_.flips)
-      chance *= probability(flip, verdicts & 1), verdicts >>= 1;
-    return std::log(chance);
-  }
+  double doubt(int count) const { return by_count_[3 * counts_.size() + count]; }
 
  private:
-  const Switch& plan_;
-  double temperature_;
+  const Counts& counts_;
   Scatter scatter_;
   int fields_;
   Likelihood likelihood_;
@@ -90,12 +103,33 @@ class Judge {
   std::vector<double> by_count_;
 };
 
+// A count whose verdict is reversed.
+struct Flip {
+  Flip(const Patch& patch, int source, bool wrong) : was_wrong(wrong) {
+    const auto position = [](const std::vector<int>& list, int x) {
+      return static_cast<int>(std::find(list.begin(), list.end(), x) - list.begin());
+    };
+    count = position(patch.sources, source);
+    const int at = position(patch.counts.groups<Floats>().sources, count);
+    row = at / kPatchSize, lane = at % kPatchSize;
+  }
+
+  bool was_wrong;
+  int count;      // among the patch's
+  int row, lane;  // in single precision
+};
+
 // Fades in the counts that were wrong, and fades out the others. The way back is the same in
 // reverse. Returns the kinetic energy gained, apart from the baths.
-double steer(const Switch& plan, unsigned verdicts, PatchDynamics& dynamics, Random& random) {
-  CountRows<Floats> rows = plan.patch.counts.groups<Floats>();
-  for (const Switch::Flip& flip : plan.flips) rows.rows[flip.row].log_uniform[flip.lane] = -1e30f;
-  const int baths = 1 + plan.steps / kStepsBetweenBaths, steps = baths * kStepsBetweenBaths;
+double steer(const Counts& counts, const std::vector<Flip>& flips, int length,
+             PatchDynamics& dynamics, Random& random) {
+  CountRows<Floats> rows = counts.groups<Floats>();
+  std::vector<Fade> fades;
+  for (const Flip& flip : flips) {
+    rows.rows[flip.row].log_uniform[flip.lane] = -1e30f;
+    fades.emplace_back(counts.list()[flip.count]);
+  }
+  const int baths = 1 + length / kStepsBetweenBaths, steps = baths * kStepsBetweenBaths;
   const double step = kStep * (0.6 + 0.8 * random.uniform());
   const double kept = std::exp(-kFriction * step * kStepsBetweenBaths);
   double gained = 0;
@@ -103,11 +137,10 @@ double steer(const Switch& plan, unsigned verdicts, PatchDynamics& dynamics, Ran
     dynamics.bathe(i ? kept : 0, random);
     gained -= dynamics.kinetic_energy();
     for (const int end = i + kStepsBetweenBaths; i < end; ++i) {
-      for (std::size_t n = 0; n < plan.flips.size(); ++n) {
-        const Switch::Flip& flip = plan.flips[n];
-        const double t = ((verdicts >> n & 1 ? i : steps - 1 - i) + 0.5) / steps;
-        rows.rows[flip.row].weight[flip.lane] =
-            static_cast<float>(faded_weight(plan.patch.counts.list()[flip.count], t));
+      for (std::size_t n = 0; n < flips.size(); ++n) {
+        const Flip& flip = flips[n];
+        const double t = ((flip.was_wrong ? i : steps - 1 - i) + 0.5) / steps;
+        rows.rows[flip.row].weight[flip.lane] = fades[n](t);
       }
       dynamics.leap(rows, static_cast<float>(step));
     }
@@ -116,55 +149,76 @@ double steer(const Switch& plan, unsigned verdicts, PatchDynamics& dynamics, Ran
   return gained;
 }
 
-}  // namespace
+// Moves the point if the attempt succeeds, and keeps `doubts` true to it.
+void attempt(const Model& model, const Patch& patch, const Switch& plan, unsigned verdicts,
+             double temperature, Point& point, std::vector<double>& doubts, Random& random) {
+  std::vector<Flip> flips;
+  for (int n = 0; n < plan.size(); ++n)
+    flips.emplace_back(patch, plan.counts[n], verdicts >> n & 1);
+  Judge judge(model, patch, point);
+  // Of drawing these verdicts where the judge stands, and then making an attempt.
+  const auto log_chance = [&](unsigned drawn) {
+    double chance = plan.chances[drawn];
+    for (const Flip& flip : flips) {
+      const Count& count = patch.counts.list()[flip.count];
+      chance *= probability(drawn & 1, judge.doubt(flip.count), count, temperature), drawn >>= 1;
+    }
+    return std::log(chance);
+  };
+  const double before = judge.move_to(nullptr), there = log_chance(verdicts);
 
-Switch::Switch(Patch patch_, const std::vector<int>& counts, std::vector<double> chances_,
-               int steps_)
-    : patch(std::move(patch_)), chances(std::move(chances_)), steps(steps_) {
-  require(
-      patch.counts.family().fallible && steps >= 0 && counts.size() < 8 &&
-          chances.size() == 1u << counts.size() &&
-          std::all_of(chances.begin(), chances.end(), [](double p) { return p >= 0 && p <= 1; }),
-      "a switch does not fit the model");
-  const std::vector<int>& places = patch.counts.groups<Floats>().sources;
-  for (const int count : counts) {
-    const auto found = std::find(patch.sources.begin(), patch.sources.end(), count);
-    require(found != patch.sources.end(), "a switch's count is not in its patch");
-    const int own = static_cast<int>(found - patch.sources.begin());
-    const int at = static_cast<int>(std::find(places.begin(), places.end(), own) - places.begin());
-    flips.push_back({own, at / kPatchSize, at % kPatchSize});
-  }
-}
-
-double try_switch(const Model& model, const Switch& plan, double temperature, Point& point,
-                  Random& random) {
-  const double luck = random.uniform();
-  if (luck >= *std::max_element(plan.chances.begin(), plan.chances.end())) return 0;
-  Judge judge(model, plan, temperature, point);
-  const double before = judge.move_to(nullptr);
-  unsigned verdicts = 0;
-  for (std::size_t n = 0; n < plan.flips.size(); ++n) {
-    verdicts |= unsigned(random.uniform() < judge.probability(plan.flips[n], true)) << n;
-  }
-  if (luck >= plan.chances[verdicts]) return 0;
-  const double there = judge.log_chance(verdicts);
-
-  PatchDynamics dynamics(model, plan.patch, point, temperature, judge.start(), judge.likelihood());
-  const double gained = steer(plan, verdicts, dynamics, random);
+  PatchDynamics dynamics(model, patch, point, temperature, judge.start(), judge.likelihood());
+  const double gained = steer(patch.counts, flips, plan.steps, dynamics, random);
   const std::vector<double> shift = dynamics.shift();
   const double gain = judge.move_to(shift.data()) - before;
-  const double back = judge.log_chance(unsigned(plan.chances.size() - 1) ^ verdicts);
+  const double back = log_chance(((1u << plan.size()) - 1) ^ verdicts);
   const double acceptance = acceptance_probability(
       temperature * gain - dynamics.prior_energy(shift) - gained + back - there);
-  if (random.uniform() >= acceptance) return acceptance;
+  if (random.uniform() >= acceptance) return;
   for (int j = 0; j < model.fields(); ++j) {
-    for (std::size_t lane = 0; lane < plan.patch.pools.size(); ++lane) {
-      point.f[std::size_t(j / kLanes) * model.pools() + plan.patch.pools[lane]][j % kLanes] +=
+    for (std::size_t lane = 0; lane < patch.pools.size(); ++lane) {
+      point.f[std::size_t(j / kLanes) * model.pools() + patch.pools[lane]][j % kLanes] +=
           shift[j * kPatchSize + lane];
     }
   }
+  for (int i = 0; i < patch.counts.size(); ++i) doubts[patch.sources[i]] = judge.doubt(i);
   point.log_likelihood += gain;
-  return acceptance;
+}
+
+}  // namespace
+
+void Switch::check(const Model& model) const {
+  require(
+      model.counts.family().fallible && steps >= 0 && counts[0] >= 0 && counts[0] != counts[1] &&
+          std::max(counts[0], counts[1]) < model.counts.size() &&
+          std::all_of(chances.begin(), chances.end(), [](double p) { return p >= 0 && p <= 1; }),
+      "a switch does not fit the model");
+  for (const int d : pools) {
+    require(d >= 0 && d < model.pools() && std::count(pools.begin(), pools.end(), d) == 1,
+            "a patch's pools must be distinct and in range");
+  }
+  const auto end = pools.begin() + std::min<std::ptrdiff_t>(pools.size(), kPatchSize);
+  for (int n = 0; n < size(); ++n) {
+    require(std::find(pools.begin(), end, model.counts.list()[counts[n]].pool) != end,
+            "a switch's count is not in its patch");
+  }
+}
+
+void run_switches(const Model& model, const PoolIndex& index, const std::vector<Switch>& switches,
+                  double temperature, Point& point, Random& random) {
+  if (switches.empty()) return;
+  std::vector<double> doubts = doubts_at(model, point);
+  for (const Switch& plan : switches) {
+    unsigned verdicts = 0;
+    for (int n = 0; n < plan.size(); ++n) {
+      const int i = plan.counts[n];
+      const double wrong = probability(true, doubts[i], model.counts.list()[i], temperature);
+      verdicts |= unsigned(random.uniform() < wrong) << n;
+    }
+    if (random.uniform() >= plan.chances[verdicts]) continue;
+    const Patch patch(model, index, plan.pools);
+    attempt(model, patch, plan, verdicts, temperature, point, doubts, random);
+  }
 }
 
 }  // namespace haplofield::guided

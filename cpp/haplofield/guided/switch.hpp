@@ -10,6 +10,7 @@
 // them.
 #pragma once
 
+#include <array>
 #include <vector>
 
 #include "haplofield/guided/patch.hpp"
@@ -17,23 +18,20 @@
 namespace haplofield::guided {
 
 struct Switch {
-  // counts: positions among the model's, all in the patch.
-  Switch(Patch patch, const std::vector<int>& counts, std::vector<double> chances, int steps);
+  int size() const { return counts[1] < 0 ? 1 : 2; }
+  // Throws unless it suits the model.
+  void check(const Model& model) const;
 
-  struct Flip {
-    int count;      // among the patch's
-    int row, lane;  // in single precision
-  };
-
-  Patch patch;
-  std::vector<Flip> flips;
+  std::array<int, 2> counts;  // positions among the model's; the second may be -1, for none
+  std::vector<int> pools;     // of the patch, with the counts' own first
   // Of making an attempt, by the verdicts. Bit i of the index says that count i is wrong.
-  std::vector<double> chances;
+  std::array<double, 4> chances;
   int steps;  // of the dynamics, roughly
 };
 
-// Returns the probability with which an attempt was accepted, or 0 if none was made.
-double try_switch(const Model& model, const Switch& plan, double temperature, Point& point,
-                  Random& random);
+// Goes through the switches in turn, and makes the attempts that fall due. One that does not costs
+// next to nothing, so every count can have a switch.
+void run_switches(const Model& model, const PoolIndex& index, const std::vector<Switch>& switches,
+                  double temperature, Point& point, Random& random);
 
 }  // namespace haplofield::guided

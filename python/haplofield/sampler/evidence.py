@@ -60,7 +60,7 @@ class Bridge:
     ) -> None:
         self.kernel, self.rng, self.states = kernel, rng, kernel.ends(population)
         self.mean, self.precision, log_volume = _normal_law(kernel.model, draws)
-        self.proposal = kernel.proposal(population.tuning, kernel.duration)._replace(switches=[])
+        self.proposal = kernel.proposal(population.tuning, kernel.duration)
         jacobian = np.log(self.proposal.guide.gains).sum()
         self.constant = log_volume + jacobian + _prior_constant(kernel.model)
 

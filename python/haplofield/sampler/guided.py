@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
 
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
 from haplofield.native import core
 from haplofield.sampler.keys import draw_key
-from haplofield.sampler.mass import has_one_factor, mass_matrix, parameter_count, scatter_parameters
+from haplofield.sampler.mass import has_one_factor, linkage_fields, mass_matrix, parameter_count
 from haplofield.sampler.prior import draw_prior
 from haplofield.sampler.smc import Population, Tuning
-from haplofield.sampler.switches import NO_SWITCHES, Switch, learn_switches, planned_switches
+from haplofield.sampler.switches import NO_SWITCHES, Switches, learn_switches, planned_switches
+from haplofield.sampler.tempering import holding_mass, with_usual_values, without_strain
 
 
 class Axis(NamedTuple):
@@ -48,13 +48,18 @@ FIRST_TEMPERATURE = 1e-3
 RISE = 2.5  # of the temperature in a stage
 STALLED_ACCEPTANCE = 0.1
 STALLED_RISE = 1.2
-IMMOVABLE = 1e12  # a mass
+# On the way to the posterior, chains fall far and need not be exact. So energy errors are divided
+# by a tolerance: at first the number of field values over this, and 1 after a few warm-up blocks.
+STRICT_VALUES = 2000
+TIGHTENING = 4  # in a block
+LONGEST_LENIENT_STEP = 0.2
 MOST_STEPS = 250
 STEPS_OF_OVERHEAD = 20  # what a trajectory's factors and accept step cost
 SWITCH_STEPS = 1 / 4  # at most, for each pool and step of a trajectory
 LONGEST_CHAIN = 64
 REMEMBERED_PARTICLES = 64  # that the guide is learned from
 WARM_UP_PARTICLES = 32  # that it keeps from earlier blocks
+MOST_LOWERING, LOWERING = 1.0, 5  # of a linkage field's log s in the guide; times its variance
 REMEMBERED_TRAJECTORIES = 4  # the weight of a line's earlier curvature
 
 
@@ -79,8 +84,9 @@ class Proposal(NamedTuple):
     lines: list[Line]
     step: float
     steps: int
-    switches: list[Switch]
+    switches: Switches
     draws_coefficients: bool = True
+    tolerance: float = 1.0
 
 
 class Target(NamedTuple):
@@ -97,9 +103,6 @@ class DefaultKernel:
 
     Tempering only has to bring the chains to the posterior, since evidence.py estimates the
     evidence. So the temperature rises by a fixed ratio, whatever the weights are.
-
-    κ and ε wait until it is 1. A tempered likelihood would put all misfit down to them, and with
-    many pools they are slow to come back.
     """
 
     ess_fraction = 0.0
@@ -114,18 +117,14 @@ class DefaultKernel:
 
     def from_prior(self, rng: np.random.Generator) -> Population:
         particles = draw_prior(self.model, self.native, self.size, rng, self.threads)
-        priors, ones = self.model.priors, np.ones(self.size)
-        particles = replace(
-            particles,
-            kappa=ones * math.exp(priors.log_kappa_mean + priors.log_kappa_sd),
-            wrong=ones * expit(priors.logit_wrong_mean) * bool(self.model.options.wrong_counts),
-        )
+        particles = with_usual_values(self.model, particles)
         size = parameter_count(self.model)
         tuning = {
             "step": np.array(particles.f[0].size ** -0.25),
             "curvature": np.zeros((len(self.cycle), size, size)),
             "temperature": np.array(0.0),
             "ceiling": np.array(FIRST_TEMPERATURE),
+            "tolerance": np.array(max(1, particles.f[0].size / STRICT_VALUES)),
         }
         return Population(particles, self.native.log_likelihood(particles, self.threads), tuning, 1)
 
@@ -140,7 +139,12 @@ class DefaultKernel:
         tuning["temperature"] = np.array(temperature)
         starts = previous.particles.take(ancestors)
         moved = self.run(
-            starts, tuning, rng, duration=TEMPERING_DURATION, draws=max(2, self.length // 2)
+            starts,
+            tuning,
+            rng,
+            duration=TEMPERING_DURATION,
+            draws=max(2, self.length // 2),
+            holds=True,
         )
         rise = STALLED_RISE if moved.acceptance < STALLED_ACCEPTANCE else RISE
         return moved._replace(tuning=moved.tuning | {"ceiling": np.array(temperature * rise)})
@@ -158,13 +162,15 @@ class DefaultKernel:
             tuning = self.with_guide(tuning, learn_from, 1.0)
             tuning.pop("rates", None)
         else:
-            tuning = {name: x for name, x in tuning.items() if not name.startswith("seen_")}
+            warm_up = ("seen_", "tolerance")
+            tuning = {name: x for name, x in tuning.items() if not name.startswith(warm_up)}
         starts, thinning = self.ends(previous), math.ceil(self.length / 2 / draws)
         result = self.run(
             starts, tuning, rng, duration=self.duration, draws=draws, thinning=thinning
         )
         if learn_from is not None:
-            return result
+            tolerance = np.maximum(1, tuning.get("tolerance", 1) / TIGHTENING)
+            return result._replace(tuning=result.tuning | {"tolerance": tolerance})
         rates = np.append(tuning.get("rates", []), result.acceptance)
         return result._replace(tuning=tuning | {"rates": rates})
 
@@ -199,7 +205,7 @@ class DefaultKernel:
             kept = WARM_UP_PARTICLES if tuning["temperature"] == 1 else len(seen)
             seen = Particles.concatenate([earlier.take(slice(-kept, None)), seen])
         remembered = {f"seen_{name}": values for name, values in seen.arrays().items()}
-        guide = core.learn_guide(self.native, seen, temperature)
+        guide = core.learn_guide(self.native, _with_less_linkage(self.model, seen), temperature)
         switches = (
             learn_switches(self.model, self.native, seen) if temperature == 1 else NO_SWITCHES
         )
@@ -210,7 +216,8 @@ class DefaultKernel:
         # of the energy error goes as their number times spacing⁴. Powers of √2 let the stages share
         # their tables of factors.
         weak = 0.05 * tuning["anchor"].size * tuning["temperature"]
-        pinned = np.sum(1 - tuning["gains"] ** 2) + weak
+        tolerance = float(tuning.get("tolerance", 1))
+        pinned = (np.sum(1 - tuning["gains"] ** 2) + weak) / tolerance
         closeness = 2 ** (round(math.log2(max(float(pinned), 50)) / 2) / 2)
         lines = [
             Line(
@@ -223,7 +230,7 @@ class DefaultKernel:
         guide = Guide(*(tuning[name] for name in Guide._fields))
         steps = leapfrog_steps(step, duration)
         switches = planned_switches(tuning, SWITCH_STEPS * steps * len(self.model.year))
-        return Proposal(guide, lines, step, steps, switches)
+        return Proposal(guide, lines, step, steps, switches, tolerance=tolerance)
 
     def run(
         self,
@@ -234,12 +241,12 @@ class DefaultKernel:
         duration: float,
         draws: int,
         thinning: int = 1,
+        holds: bool = False,
     ) -> Population:
         """A chain from each start, and the tuning adapted to how they went."""
         proposal, target = self.proposal(tuning, duration), Target(float(tuning["temperature"]))
-        held = scatter_parameters(self.model)
-        for line in proposal.lines if target.temperature < 1 else ():
-            line.mass[held, held] = IMMOVABLE
+        for line in proposal.lines if holds else ():
+            line.mass[:] += holding_mass(self.model, [axis.direction for axis in line.axes])
         result = core.run_chains(
             self.native, starts, proposal, target, draws, thinning, draw_key(rng), self.threads
         )
@@ -249,9 +256,11 @@ class DefaultKernel:
         curvature = lower + np.triu(lower.swapaxes(1, 2), 1)
         acceptance = float(accepted.sum() / trajectories.sum())
         weight = REMEMBERED_TRAJECTORIES
+        curvature = (weight * tuning["curvature"] + curvature) / (weight + accepted)
+        longest = LONGEST_LENIENT_STEP if proposal.tolerance > 1 else 1.0
         adapted = {
-            "step": _adapted_step(tuning["step"], acceptance),
-            "curvature": (weight * tuning["curvature"] + curvature) / (weight + accepted),
+            "step": _adapted_step(tuning["step"], acceptance, longest),
+            "curvature": without_strain(self.model, curvature) if holds else curvature,
         }
         particles = Particles(**result["particles"])
         return Population(particles, result["log_likelihood"], tuning | adapted, acceptance)
@@ -266,8 +275,17 @@ def leapfrog_steps(step: float, duration: float) -> int:
     return min(MOST_STEPS, math.ceil(duration / step))
 
 
-def _adapted_step(step: Array, acceptance: float) -> Array:
-    return np.minimum(step * np.exp(acceptance - TARGET_ACCEPTANCE), 1.0)
+def _adapted_step(step: Array, acceptance: float, longest: float = 1.0) -> Array:
+    return np.minimum(step * np.exp(acceptance - TARGET_ACCEPTANCE), longest)
+
+
+def _with_less_linkage(model: Model, particles: Particles) -> Particles:
+    """A guide ties a linkage field to the markers' fields in proportion to its own s. That is stiff
+    wherever s is far lower, so an uncertain s is taken from the low end of its range."""
+    fields, eta = linkage_fields(model), particles.eta.copy()
+    variance = np.log(eta[:, fields, :1]).var(axis=0)
+    eta[:, fields, :2] *= np.exp(-np.minimum(LOWERING * variance, MOST_LOWERING))
+    return replace(particles, eta=eta)
 
 
 def _spread(particles: Particles, most: int) -> Particles:

@@ -38,6 +38,11 @@ def scatter_parameters(model: Model) -> NDArray[np.intp]:
     return np.arange(parameter_count(model))[-2 if model.options.wrong_counts else -1 :]
 
 
+def linkage_fields(model: Model) -> NDArray[np.intp]:
+    """The fields of several markers that the prior holds close to a constant."""
+    return np.flatnonzero((np.asarray(model.basis.sizes) > 1) & (model.basis.name == "linkage"))
+
+
 def other_sds(model: Model) -> Array:
     """The prior standard deviations of the parameters from the coefficients on."""
     scatter = [model.priors.log_kappa_sd] + [model.priors.logit_wrong_sd] * bool(

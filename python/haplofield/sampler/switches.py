@@ -19,15 +19,22 @@ from haplofield.sampler.smc import Tuning
 
 Indices = NDArray[np.intp]
 
-MOST_COUNTS, MOST_SHARE = 64, 0.01  # that get a switch, whichever is more
-PAIRED_COUNTS, MOST_PAIRS = 32, 24  # the most doubtful ones
+# The doubtful counts: those most in the balance, up to this number or this share if that is more.
+MOST_COUNTS, MOST_SHARE = 64, 0.01
 LEAST_DOUBT = 0.01
+# Among many counts, some others are always doubted by chance, and trajectories are slow to bring a
+# large one back. So those get a minor switch: always tried from wrong, and seldom from right.
+MANY_COUNTS, LEAST_TESTED = 2000, 15
+MINOR_RATE = 3  # from right, times the doubt
+MINOR_BUDGET = 1 / 4  # times that of the others
+PAIRED_COUNTS, MOST_PAIRS = 32, 24  # the most doubtful ones
 PATCH = 8  # pools
-STEPS = (150, 300)  # for one count, and for two
+STEPS, PAIR_STEPS, MINOR_STEPS = 150, 300, 60
 # Attempts in a move from the rarer verdicts: the first, plus the second times their probability.
 USUAL_RATE, EXTRA_RATE = 0.7, 5
 # From right counts, and from wrong ones: chains that have seen one mode must find the other.
 LEAST_RATES = (0.01, 0.25)
+VERDICTS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]], dtype=bool)  # true for a wrong count
 NO_SWITCHES: Tuning = {
     "switch_counts": np.zeros((0, 2), dtype=np.intp),  # the second is −1 for a count alone
     "switch_pools": np.zeros((0, PATCH), dtype=np.intp),
@@ -35,45 +42,56 @@ NO_SWITCHES: Tuning = {
 }
 
 
-class Switch(NamedTuple):
+class Switches(NamedTuple):
     """The C++ core reads these names."""
 
-    pools: Indices
-    counts: Indices
-    chances: Array
-    steps: int
+    counts: Indices  # (switch, 2)
+    pools: Indices  # (switch, pool of its patch)
+    chances: Array  # (switch, VERDICTS): of making an attempt
+    steps: Indices  # (switch,)
 
 
 def learn_switches(model: Model, native: Any, particles: Particles) -> Tuning:
-    """A switch for each of the counts that are most in the balance, and for each two of them that
-    may stand or fall together: those of one pool, and those of one label in nearby pools."""
+    """Switches for single counts, the most evenly balanced first. Then for each two doubtful ones
+    that may stand or fall together: those of one pool, and those of one label in nearby pools."""
     if not model.options.wrong_counts:
         return NO_SWITCHES
     doubt = _doubts(model, native, particles)
-    balance = np.where(doubt < 0.5, doubt, np.maximum(1 - doubt, LEAST_RATES[1]))
-    counts = np.argsort(-balance, kind="stable")[: max(MOST_COUNTS, int(MOST_SHARE * len(doubt)))]
-    counts = counts[balance[counts] > LEAST_DOUBT]
-    if not len(counts):
-        return NO_SWITCHES
+    order = np.argsort(-_balance(doubt), kind="stable")
+    most = max(MOST_COUNTS, MOST_SHARE * len(doubt))
+    doubtful = (_balance(doubt[order]) > LEAST_DOUBT) & (np.arange(len(doubt)) < most)
+    chosen = doubtful | (model.tested[order] >= LEAST_TESTED) & (len(doubt) > MANY_COUNTS)
+    counts = order[chosen]
     pools, labels = model.row_pool[counts], model.row_label[counts]
     points = Points(model.lat, model.lon, model.year)
-    places = np.column_stack(points)[pools]
     size = min(PATCH, len(model.year))
-    nearest = nearest_pools(points, places, size, model.space_scale, model.time_scale)
+    places = np.column_stack(points)
+    nearest = nearest_pools(points, places, size, model.space_scale, model.time_scale)[pools]
     pairs = [
         (i, j)
-        for i, j in combinations(range(min(len(counts), PAIRED_COUNTS)), 2)
+        for i, j in combinations(range(min(doubtful.sum(), PAIRED_COUNTS)), 2)
         if pools[i] == pools[j] or (labels[i] == labels[j] and pools[j] in nearest[i])
     ]
     pairs.sort(key=lambda pair: pair[1])
-    chosen = np.array([(i, i) for i in range(len(counts))] + pairs[:MOST_PAIRS])
-    patches = [list(dict.fromkeys([pools[i], pools[j], *nearest[i]]))[:size] for i, j in chosen]
-    alone = (chosen[:, :1] == chosen[:, 1:]) & [False, True]
+    singles = np.arange(len(counts)).repeat(2)
+    rows = np.append(singles, np.array(pairs[:MOST_PAIRS], dtype=np.intp)).reshape(-1, 2)
+    alone = (rows[:, :1] == rows[:, 1:]) & [False, True]
     return {
-        "switch_counts": np.where(alone, -1, counts[chosen]),
-        "switch_pools": np.array(patches, dtype=np.intp),
-        "switch_doubts": doubt[counts[chosen]],
+        "switch_counts": np.where(alone, -1, counts[rows]),
+        "switch_pools": _distinct(np.column_stack([pools[rows], nearest[rows[:, 0]]]), size),
+        "switch_doubts": doubt[counts[rows]],
     }
+
+
+def _balance(doubt: Array) -> Array:
+    return np.where(doubt < 0.5, doubt, np.maximum(1 - doubt, LEAST_RATES[1]))
+
+
+def _distinct(rows: Indices, size: int) -> Indices:
+    """The first `size` different values in each row."""
+    repeats = np.tril(rows[:, :, None] == rows[:, None, :], -1).any(axis=2)
+    first = np.argsort(repeats, axis=1, kind="stable")[:, :size]
+    return np.take_along_axis(rows, first, axis=1).astype(np.int32)
 
 
 def _doubts(model: Model, native: Any, particles: Particles) -> Array:
@@ -88,28 +106,29 @@ def _doubts(model: Model, native: Any, particles: Particles) -> Array:
     return np.asarray(np.maximum(seen.mean(axis=1), foreseen))
 
 
-def planned_switches(tuning: Tuning, budget: float) -> list[Switch]:
-    """The attempts of one move, which take at most `budget` steps on average.
+def planned_switches(tuning: Tuning, budget: float) -> Switches:
+    """The attempts of one move. Those for doubtful counts take at most `budget` steps on average.
 
     Those from the likelier verdicts would seldom succeed, so they are seldom made. Counts that are
     evenly in the balance get the most, since the rest of the posterior depends on them."""
-    plans, cost = [], 0.0
-    for both, pools, doubts in zip(*(tuning[name] for name in NO_SWITCHES), strict=True):
-        counts = both[both >= 0]
-        wrong = np.arange(2 ** len(counts))[:, None] >> np.arange(len(counts)) & 1
-        doubt = np.clip(doubts[: len(counts)], 1e-6, 1 - 1e-6)
-        shares = np.where(wrong, doubt, 1 - doubt).prod(axis=1)
-        rarer = np.minimum(shares, shares[::-1])
-        least = np.take(LEAST_RATES, wrong.all(axis=1).astype(int))
-        rates = np.maximum((USUAL_RATE + EXTRA_RATE * rarer) * rarer / shares, least)
-        plans.append(Switch(pools, counts, rates, STEPS[len(counts) - 1]))
-        cost += plans[-1].steps * shares @ rates
-    scale = min(1.0, max(budget, STEPS[0]) / max(cost, 1))
+    counts, pools, doubts = (tuning[name] for name in NO_SWITCHES)
+    paired = counts[:, 1] >= 0
+    late = np.arange(len(counts)) >= max(MOST_COUNTS, MOST_SHARE * len(counts))
+    minor = ~paired & (late | (_balance(doubts[:, 0]) <= LEAST_DOUBT))
+    steps = np.select([paired, minor], [PAIR_STEPS, MINOR_STEPS], STEPS)
+
+    doubts = np.clip(doubts, 1e-6, 1 - 1e-6)
+    each = np.where(VERDICTS, doubts[:, None], 1 - doubts[:, None])
+    shares = np.where(paired[:, None], each.prod(axis=2), each[:, :, 0])
+    rarer = np.minimum(shares, shares[:, ::-1])
+    all_wrong = np.where(paired[:, None], VERDICTS.all(axis=1), VERDICTS[:, 0])
+    least = np.take(LEAST_RATES, all_wrong.astype(int))
+    rates = np.maximum((USUAL_RATE + EXTRA_RATE * rarer) * rarer / shares, least)
+    rates[minor, 0], rates[minor, 1] = np.minimum(MINOR_RATE * doubts[minor, 0], 1), 1
+    rates[~paired, 2:] = 0
+    costs = steps * (shares * rates).sum(axis=1)
+    for kind, most in ((~minor, max(budget, STEPS)), (minor, MINOR_BUDGET * budget)):
+        rates[kind] *= min(1.0, most / max(costs[kind].sum(), 1))
     # One slow attempt does more than several quick ones.
-    lengths = [max(1.0, scale * plan.chances.max()) for plan in plans]
-    return [
-        plan._replace(
-            chances=np.minimum(scale * plan.chances / length, 1), steps=round(plan.steps * length)
-        )
-        for plan, length in zip(plans, lengths, strict=True)
-    ]
+    length = rates.max(axis=1, initial=1)
+    return Switches(counts, pools, rates / length[:, None], np.round(steps * length).astype(int))

@@ -82,6 +82,39 @@ def test_trajectories_go_on_where_sigma_is_too_small_for_single_precision():
     assert posterior.diagnostics.table["ess"].min() > 10
 
 
+def test_tempering_holds_what_a_tempered_likelihood_misleads():
+    model = build_model(small_pools(20), neighbors=5, model="surveillance")
+    kernel = DefaultKernel(model, core.Model(model), particles=16, threads=1)
+    rng = np.random.default_rng(0)
+    first = kernel.from_prior(rng)
+    later = kernel.mutate(first, np.array([0, 0]), 0.01, rng)
+    released = kernel.extend(later, 4, rng)
+
+    def change(population):
+        def held(x):
+            ratio = x.eta[:, 0, 1] / x.eta[:, 0, 0]
+            return np.log(np.column_stack([x.kappa, x.wrong, ratio, x.eta[:, 3:, 0]]))
+
+        return np.abs(held(population.particles) - held(first.particles)[0]).max(axis=0)
+
+    assert change(later).max() < 1e-3 < change(released).min()
+    assert np.ptp(np.log(later.particles.eta[:, 0, [0, 2, 3]]), axis=0).min() > 0.1
+
+
+def test_a_large_study_is_lenient_only_before_its_draws():
+    model = build_model(small_pools(20), neighbors=5)
+    kernel = DefaultKernel(model, core.Model(model), particles=8, threads=1)
+    rng = np.random.default_rng(0)
+    first = kernel.from_prior(rng)
+    assert first.tuning["tolerance"] == 1
+    first.tuning["tolerance"] = np.array(1e6)
+    lenient = kernel.mutate(first, np.array([0, 1]), 1.0, rng)
+    warm = kernel.extend(lenient, 2, rng, learn_from=lenient.particles)
+    drawn = kernel.extend(warm, 2, rng)
+    tolerances = [kernel.proposal(x.tuning, 1).tolerance for x in (lenient, warm, drawn)]
+    assert tolerances == [1e6, 1e6 / guided.TIGHTENING, 1]
+
+
 def test_the_temperature_does_not_leap_while_the_chains_stall():
     model = build_model(small_pools(20), neighbors=5)
     kernel = DefaultKernel(model, core.Model(model), particles=16, threads=1)

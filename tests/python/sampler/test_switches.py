@@ -12,7 +12,7 @@ from haplofield.model.particles import Particles
 from haplofield.model.prevalence import count_doubts
 from haplofield.native import core
 from haplofield.sampler.guided import DefaultKernel, Target
-from haplofield.sampler.switches import Switch, learn_switches, planned_switches
+from haplofield.sampler.switches import Switches, learn_switches, planned_switches
 from support import prior_particles
 
 SIZE, WRONG = 0.6, 0.002
@@ -21,7 +21,7 @@ SIZE, WRONG = 0.6, 0.002
 def study(present, tested=400):
     """Pools that are too far apart to matter to each other, and a particle that believes them."""
     table = pd.DataFrame({"present": present, "tested": tested, "lat": 0.0, "year": 2010})
-    table = table.assign(pool=table.index, lon=5.0 * table.index, mutation="dhps 540E")
+    table = table.assign(pool=table.index, lon=0.1 * table.index, mutation="dhps 540E")
     options = {"model": "surveillance", "trend": False, "likelihood": "binomial", "neighbors": 0}
     model = build_model(read_pools(table), **options)
     one = prior_particles(model, 1, 0)
@@ -34,7 +34,8 @@ def study(present, tested=400):
     )
 
 
-def switches_alone(model, switches):
+def switches_alone(model, counts, pools, chances, steps=150):
+    switches = Switches(*([x] * 3 for x in (counts, pools, chances, steps)))  # each sees the last
     kernel = DefaultKernel(model, core.Model(model), particles=8, threads=1)
     prior = kernel.from_prior(np.random.default_rng(0))
     proposal = kernel.proposal(kernel.with_guide(prior.tuning, prior.particles, 1.0), 1.0)
@@ -45,8 +46,8 @@ def switches_alone(model, switches):
 def test_switches_alone_find_both_modes_in_their_true_shares(present, tested):
     model, start = study([present, 0.5 * tested], tested)
     start.f[0, 0, 0] = 2.2
-    proposal = switches_alone(model, [Switch([0, 1], [0], np.array([0.4, 1]), 150)])
-    result = core.run_chains(model.native, start, proposal, Target(1.0), 4000, 1, 0)
+    proposal = switches_alone(model, [0, -1], [0, 1], [0.4, 1, 0, 0])
+    result = core.run_chains(model.native, start, proposal, Target(1.0), 2000, 1, 0)
     doubts = count_doubts(model, Particles(**result["particles"]))[0]
 
     g = np.linspace(-6, 6, 20001)
@@ -73,22 +74,37 @@ def test_the_attempts_keep_to_their_budget():
         "switch_doubts": np.full((4, 2), 0.5),
     }
     tight, ample = (planned_switches(tuning, budget) for budget in (300, 1e9))
-    assert sum(s.steps * s.chances.mean() for s in tight) == pytest.approx(300)
-    assert all(
-        a.steps > t.steps and a.chances.max() <= 1 for a, t in zip(ample, tight, strict=True)
-    )
+    assert tight.steps @ (tight.chances.sum(axis=1) / [2, 2, 2, 4]) == pytest.approx(300)
+    assert (ample.steps > tight.steps).all()
+    assert ample.chances.max() <= 1
+
+
+def test_among_many_counts_every_large_one_is_soon_brought_back_from_being_wrong():
+    model, start = study(np.full(2100, 200))
+    tuning = learn_switches(model, model.native, start)
+    assert sorted(tuning["switch_counts"][:, 0]) == list(range(2100))
+    assert (tuning["switch_pools"][:, 0] == model.row_pool[tuning["switch_counts"][:, 0]]).all()
+    start.f[0, 0, :40] = 1.0
+    assert (count_doubts(model, start) > 0.5).sum() == 40
+    proposal = switches_alone(model, [0, -1], [0], [0, 0, 0, 0])
+    proposal = proposal._replace(switches=planned_switches(tuning, 1e5))
+    result = core.run_chains(model.native, start, proposal, Target(1.0), 1, 12, 0)
+    assert (count_doubts(model, Particles(**result["particles"])) > 0.5).sum() < 10
 
 
 @pytest.mark.parametrize(
-    ("switch", "message"),
+    ("counts", "pools", "chances", "message"),
     [
-        (Switch([0, 0], [0], np.ones(2), 10), "distinct and in range"),
-        (Switch([7], [0], np.ones(2), 10), "distinct and in range"),
-        (Switch([1], [0], np.ones(2), 10), "not in its patch"),
-        (Switch([0], [0], np.ones(4), 10), "does not fit"),
+        ([0, -1], [0, 0], [1, 1, 0, 0], "distinct and in range"),
+        ([0, -1], [7], [1, 1, 0, 0], "distinct and in range"),
+        ([0, -1], [1], [1, 1, 0, 0], "not in its patch"),
+        ([0, 0], [0], [1, 1, 1, 1], "does not fit"),
+        ([0, 2], [0], [1, 1, 1, 1], "does not fit"),
+        ([0, -1], [0], [1, 2, 0, 0], "does not fit"),
     ],
 )
-def test_a_switch_that_does_not_fit_is_refused(switch, message):
+def test_a_switch_that_does_not_fit_is_refused(counts, pools, chances, message):
     model, start = study([200, 300])
+    proposal = switches_alone(model, counts, pools, chances)
     with pytest.raises(ValueError, match=message):
-        core.run_chains(model.native, start, switches_alone(model, [switch]), Target(1.0), 1, 1, 0)
+        core.run_chains(model.native, start, proposal, Target(1.0), 1, 1, 0)

@@ -16,7 +16,7 @@ from haplofield.model.prevalence import DOUBT, count_prevalences
 from haplofield.model.priors import Priors
 from haplofield.native import core
 from haplofield.sampler.guided import DefaultKernel, Target
-from haplofield.sampler.switches import Switch
+from haplofield.sampler.switches import Switches
 from support import prior_particles
 
 MARKERS = ["dhps:A437G", "dhps:K540E", "dhps:A581G", "dhps:A613S"]
@@ -90,14 +90,15 @@ def statistics(model, particles, log_likelihood):
 
 
 def some_switches(model, rng):
-    """For single counts and for pairs, in patches of several sizes, with uneven chances."""
-    switches = []
-    for size in (1, 1, 1, 2, 2, 2):
-        counts = rng.choice(len(model.row_pool), size, replace=False)
-        others = rng.permutation(len(model.pools))[: rng.integers(8)]
-        pools = list(dict.fromkeys([*model.row_pool[counts], *others]))
-        switches.append(Switch(pools, counts, np.geomspace(1, 0.2, 2**size), 30))
-    return switches
+    """For single counts and for pairs, with uneven chances."""
+    pairs = np.array([rng.choice(len(model.row_pool), 2, replace=False) for _ in range(6)])
+    size, pools = rng.integers(3, 9), range(len(model.pools))
+    patches = [
+        [*dict.fromkeys([*model.row_pool[x], *rng.permutation(pools)])][:size] for x in pairs
+    ]
+    pairs[:3, 1] = -1
+    chances = np.array([[1, 0.2, 0, 0]] * 3 + [np.geomspace(1, 0.2, 4)] * 3)
+    return Switches(pairs, np.array(patches), chances, np.full(6, 30))
 
 
 def shifts(cycle=None, *, design, repeats, seed=0, only=None, **options):
