@@ -41,6 +41,14 @@ def test_trajectories_leave_the_tempered_posterior_invariant(cycle, options):
     assert z.abs().max() < 4, z.round(1).to_dict()
 
 
+def test_trajectories_with_several_baths_leave_it_invariant():
+    z, acceptance = shifts(
+        design="two", only="trajectories", duration=8, repeats=400, **SURVEILLANCE
+    )
+    assert acceptance > 0.3
+    assert z.abs().max() < 4, z.round(1).to_dict()
+
+
 @pytest.mark.parametrize("move", ["coefficients", "switches"])
 @pytest.mark.parametrize("ranges", ["own", "shared"])
 def test_each_gibbs_move_leaves_it_invariant(move, ranges):

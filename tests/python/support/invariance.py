@@ -70,9 +70,14 @@ def independent_counts(model, particles, rng):
 
 def statistics(model, particles, log_likelihood):
     log_eta, log_kappa = np.log(particles.eta), np.log(particles.kappa)
+    density, peak = (
+        model.native.log_density(replace(particles, f=f)).sum(axis=1)
+        for f in (particles.f, 0 * particles.f)
+    )
     found = {
         "log likelihood": log_likelihood,
-        "log density": core.Model(model).log_density(particles).sum(axis=1),
+        "log density": density,
+        "whitened f squared": peak - density,
         "f": np.tanh(particles.f).mean(axis=(1, 2)),
         "f squared": np.log(np.square(particles.f).mean(axis=2)).mean(axis=1),
         "coefficients": particles.coefficients.mean(axis=(1, 2)),
@@ -101,7 +106,7 @@ def some_switches(model, rng):
     return Switches(pairs, np.array(patches), chances, np.full(6, 30))
 
 
-def shifts(cycle=None, *, design, repeats, seed=0, only=None, **options):
+def shifts(cycle=None, *, design, repeats, seed=0, only=None, duration=2, **options):
     """Each statistic's shift in standard errors, and the acceptance rate.
 
     `only` is "trajectories", "coefficients" or "switches", to test that move alone.
@@ -128,7 +133,7 @@ def shifts(cycle=None, *, design, repeats, seed=0, only=None, **options):
     for _ in range(6):
         population = kernel.mutate(population, np.array([0, -1]), TEMPERATURE, rng)
     step = np.minimum(population.tuning["step"], LONGEST_STEP * (2 if design == "one" else 1))
-    proposal = kernel.proposal(population.tuning | {"step": step}, duration=2)
+    proposal = kernel.proposal(population.tuning | {"step": step}, duration)
     if model.options.wrong_counts and only in (None, "switches"):
         proposal = proposal._replace(switches=some_switches(model, rng))
     if only:
