@@ -144,8 +144,6 @@ double Force::backward(Table& table, const Floats* z, float step, Floats* moment
         h[w] =
             (saved[w].precision * saved[w].residual + counts[w]) + f_slopes[w * (pools + 1L) + d];
       }
-      prefetch(saved, -kTile * width), prefetch(&saved->residual, -3 * kTile * width);
-      prefetch(z, std::ptrdiff_t(d) * width), prefetch(momentum, std::ptrdiff_t(d) * width);
       guide_.apply_transpose<kWidth>(d, h, noise_slope, work);
       for (int w = 0; w < width; ++w) {
         const Floats m_slope = h[w] - saved[w].precision * saved[w].residual;

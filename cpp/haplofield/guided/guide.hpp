@@ -86,7 +86,6 @@ class PackedGuide {
       return;
     }
     if constexpr (kWidth == 1) {
-      prefetch_matrix(pool, kMatricesAhead);
       const V once = times_matrix(pool, x[0] * inverse_[at]) + y[0] * inverse_[at];
       x[0] = times_matrix(pool, once) * scale_[at];
       return;
@@ -119,7 +118,6 @@ class PackedGuide {
       return;
     }
     if constexpr (kWidth == 1) {
-      prefetch_matrix(pool, -kMatricesAhead);
       const V once = times_matrix(pool, x[0] * scale_[at]);
       y[0] = once * inverse_[at], x[0] = times_matrix(pool, once) * inverse_[at];
       return;
@@ -153,7 +151,6 @@ class PackedGuide {
 
  private:
   static constexpr int kBatch = 4;  // directions applied at once; zeros fill a pool's last batch
-  static constexpr int kMatricesAhead = 8;
   // Part of a pool's pull is passed back by later pools, and that part does not grow with v.
   static constexpr Scalar<V> kOwnPull = 0.75;
 
@@ -173,12 +170,6 @@ class PackedGuide {
       even += columns[i] * entries[i], odd += columns[i + 1] * entries[i + 1];
     }
     return even + odd;
-  }
-
-  HAPLOFIELD_INLINE void prefetch_matrix(int pool, int ahead) const {
-    for (int i = 0; i < kLanesOf<V>; i += 2) {
-      prefetch(matrices_.data(), matrix_starts_[pool] + ahead * kLanesOf<V> + i);
-    }
   }
 
   // For the batch from direction i on: u · x, not yet summed over the lanes.

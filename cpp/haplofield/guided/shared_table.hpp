@@ -53,12 +53,8 @@ class SharedTable {
     return (shares_[0] * m[0] + shares_[1] * m[1]) + (shares_[2] * m[2] + shares_[3] * m[3]);
   }
 
-  HAPLOFIELD_INLINE void pass_back(int pool, int vector, Floats mean_slope, Floats* f_slope) const {
+  HAPLOFIELD_INLINE void pass_back(int pool, int, Floats mean_slope, Floats* f_slope) const {
     const float* a = scalars(&blend_[(stride_ + 1) * std::size_t(pool)]);
-    for (int i = 0; i <= 2; i += 2) {
-      prefetch(blend_.data(), (stride_ + 1) * std::ptrdiff_t(pool - kRowsAhead) + i);
-      prefetch(rises_.data(), 3 * (std::ptrdiff_t(pool) * width_ + vector) + i);
-    }
     links_.for_each(pool, f_slope,
                     [=](std::ptrdiff_t i, int, Floats& slope) { slope += a[i] * mean_slope; });
   }
