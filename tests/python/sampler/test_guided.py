@@ -11,7 +11,7 @@ from haplofield.model.model import build_model
 from haplofield.model.prevalence import count_doubts
 from haplofield.model.priors import Priors
 from haplofield.native import core
-from haplofield.sampler import guided, smc
+from haplofield.sampler import guided, smc, tempering
 from haplofield.sampler.guided import DefaultKernel, Target
 from haplofield.sampler.mass import prior_curvature
 from haplofield.sampler.scheduling import sample
@@ -126,6 +126,21 @@ def test_tempering_does_not_leave_clean_counts_doubted_where_the_fields_are_stee
     ends = kernel.ends(state.population)
     assert (ends.wrong > 1e-4).all()
     assert (count_doubts(model, ends) > 0.5).mean() < 0.03
+
+
+def test_a_large_study_may_doubt_its_counts_while_tempering(monkeypatch):
+    model = build_model(small_pools(20), neighbors=5, model="surveillance")
+    kernel = DefaultKernel(model, model.native, particles=8, threads=1)
+    values = 20 * model.basis.fields
+
+    def held_wrong(limit):
+        monkeypatch.setattr(tempering, "MOST_BELIEVING_VALUES", limit)
+        rng = np.random.default_rng(0)
+        return smc.step(smc.start(kernel, rng), kernel, rng).population.particles.wrong
+
+    assert held_wrong(values).max() < 1e-100
+    usual = 1 / (1 + np.exp(-model.priors.logit_wrong_mean))
+    assert held_wrong(values - 1) == pytest.approx(usual, rel=1e-3)
 
 
 def test_a_large_study_is_lenient_only_before_its_draws():
