@@ -150,9 +150,12 @@ def shifts(cycle=None, *, design, repeats, seed=0, only=None, duration=2, **opti
         doubts.append(np.diff([native.by_count(x)[0, DOUBT].sum() for x in (start, after[-1])])[0])
         tallies += result["tallies"].sum(axis=(0, 1))[:2]
     first, last = np.transpose(likelihoods)
-    change = statistics(model, Particles.concatenate(after), last) - statistics(
-        model, before, first
-    )
+    moved = Particles.concatenate(after)
+    change = statistics(model, moved, last) - statistics(model, before, first)
+    # A fault in the guide's shift pushes all studies one way, which no other statistic sees.
+    lean = proposal.guide.lean.reshape(len(pools), -1).T
+    logits = moved.f - before.f + (moved.coefficients - before.coefficients) @ model.design.T
+    change["logits along the lean"] = (np.tanh(logits) * lean).sum(axis=(1, 2))
     change["doubt"] = doubts
     acceptance = tallies[1] / tallies[0] if tallies[0] else (first != last).mean()
     return change.mean() / (change.sem() + 1e-12), acceptance
