@@ -49,7 +49,8 @@ def _run(name: str, command: list[str]) -> Cost:
 class Bench(Results):
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
-        self.old, self.shared, self.threads = [options.old], options.shared, options.threads or 1
+        self.old = ["env", "-u", "PYTHONPATH", options.old]  # or it could import this release
+        self.shared, self.threads = options.shared, options.threads or 1
 
     def cost(self, name: str, *command: object) -> Cost:
         measure = partial(in_fresh_process, _run, name, list(map(str, command)))
