@@ -4,7 +4,6 @@
 // 1 / √(1 + λ). A field's power follows the length of its own axis after those gains.
 #include <Eigen/Eigenvalues>
 #include <algorithm>
-#include <numeric>
 
 #include "haplofield/guided/guide.hpp"
 #include "haplofield/likelihood.hpp"
@@ -20,7 +19,6 @@ using Eigen::MatrixXd, Eigen::VectorXd;
 // Weaker directions keep a gain of 1, and cost nothing.
 constexpr double kLeastInformation = 0.04;
 constexpr double kPassedBack = 0.98;  // a little is lost at each step, as neighbours do differ
-constexpr double kMostClaimed = 2;    // of information, times the variance in its direction
 constexpr double kMostLowering = 2;   // of log σ
 constexpr double kLinkageLowering = 5, kMostLinkageLowering = 1;  // of log s; times its variance
 
@@ -54,38 +52,6 @@ void average_over_particles(const Model& model, const std::vector<Particle>& par
       for (int j = 0; j < fields; ++j) anchor[std::size_t(pool) * fields + j] = mean[j][lane];
     }
   }
-}
-
-// (field, field): the covariance of a pool's g over the particles.
-MatrixXd spread_at(const Model& model, const std::vector<Particle>& particles, int pool) {
-  const int fields = model.fields(), columns = model.coefficients();
-  MatrixXd g(fields, particles.size());
-  for (std::size_t n = 0; n < particles.size(); ++n) {
-    for (int j = 0; j < fields; ++j) {
-      g(j, n) = std::inner_product(model.design_row(pool), model.design_row(pool) + columns,
-                                   particles[n].coefficients + j * columns,
-                                   particles[n].f[std::size_t(j) * model.pools() + pool]);
-    }
-  }
-  const VectorXd mean = g.rowwise().mean();
-  g.colwise() -= mean;
-  MatrixXd spread = g * g.transpose();
-  return spread /= double(particles.size());
-}
-
-// Normal data with information λ would leave a variance below 1 / λ. Where counts hold g to a
-// curved ridge, or only keep a rare haplotype rare, the mean information claims far more than the
-// particles bear out. Without this limit, z would be wide and slow there.
-void limit_to_spread(MatrixXd& information, const MatrixXd& spread) {
-  MatrixXd claims = information * spread;
-  if (!(claims.cwiseProduct(claims.transpose()).sum() > square(kMostClaimed))) return;
-  Eigen::SelfAdjointEigenSolver<MatrixXd> solver(information);
-  MatrixXd root = solver.eigenvectors() * solver.eigenvalues().cwiseMax(0).cwiseSqrt().asDiagonal();
-  claims = root.transpose() * spread * root;
-  solver.compute(claims);
-  const VectorXd kept = (kMostClaimed / solver.eigenvalues().array().max(kMostClaimed)).sqrt();
-  root = root * solver.eigenvectors() * kept.asDiagonal();
-  information.noalias() = root * root.transpose();
 }
 
 // (field, 4): the particles' geometric mean of η, and the η that the guide's scale is taken at.
@@ -199,11 +165,8 @@ Guide learn_guide(const Model& model, Store& store, const std::vector<Particle>&
   std::vector<MatrixXd> directions(pools);
   std::vector<VectorXd> gains(pools);
   Eigen::SelfAdjointEigenSolver<MatrixXd> solver(fields);
-  // Drift would pass for spread: while tempering, and in the large studies that one factor serves.
-  const bool limits = temperature == 1 && !model.has_one_factor();
   for (int d = model.pools() - 1; d >= 0; --d) {
     const Eigen::Map<const VectorXd> scale(&guide.scale[d * fields], fields);
-    if (limits) limit_to_spread(information[d], spread_at(model, particles, d));
     solver.compute(scale.asDiagonal() * information[d] * scale.asDiagonal());
     information[d].resize(0, 0);
     const auto rank = (solver.eigenvalues().array() > kLeastInformation).count();

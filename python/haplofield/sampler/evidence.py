@@ -38,7 +38,7 @@ DURATIONS = (1.7, 4.5)
 MOST_STEP, MOST_COARSENING = 0.6, 2.5
 STUCK_ACCEPTANCE = 0.3
 # Efforts are the trajectories of one chain in one direction, for each particle in that chain.
-PILOT_EFFORT, MOST_EFFORT = 1.5, 20
+PILOT_EFFORT, MOST_EFFORT = 1.5, 40
 MOST_WORK = 6e6  # in the units of `DefaultKernel.work`, times the effort
 WANTED_VARIANCE = 0.8  # of a replicate's estimate
 AUTOCORRELATION = 3  # of the gaps, in trajectories, roughly

@@ -8,11 +8,9 @@ import pytest
 
 import haplofield as hf
 from haplofield.model.model import build_model
-from haplofield.native import core
 from haplofield.sampler import effort, smc
 from haplofield.sampler.guided import DefaultKernel
 from haplofield.sampler.replicate import Replicate
-from support import prior_particles, small_pools
 
 
 @pytest.fixture(scope="module")
@@ -70,24 +68,6 @@ def test_no_guide_for_the_draws_depends_on_the_newest_of_them(warm):
     assert (learned != population.tuning["anchor"]).all()
     replicate.draws.f[-len(replicate.smc.population.particles) :] += 1
     np.testing.assert_array_equal(anchor(), learned)
-
-
-def test_a_guide_claims_no_more_information_than_the_spread_bears_out():
-    model = build_model(small_pools())
-    particles = prior_particles(model, 64)
-    g = particles.f + particles.coefficients @ model.design.T
-
-    def most_claimed(temperature):
-        guide, found = core.learn_guide(model.native, particles, [], temperature), []
-        directions = guide["directions"].reshape(-1, model.basis.fields)
-        for pool, scale in enumerate(guide["scale"].reshape(-1, model.basis.fields)):
-            own = slice(*guide["starts"][pool : pool + 2])
-            roots = np.sqrt(guide["gains"][own, None] ** -2 - 1) * directions[own] / scale
-            found.extend(np.linalg.eigvalsh(roots @ np.cov(g[..., pool].T, ddof=0) @ roots.T))
-        return max(found)
-
-    assert most_claimed(1.0) == pytest.approx(2)
-    assert most_claimed(0.999) > 10  # while tempering, the spread is drift
 
 
 def test_a_binomial_guide_ignores_kappa(warm):
