@@ -35,10 +35,11 @@ def command(
         ),
     ] = None,
     hold_out_after: Annotated[
-        float | None,
+        str | None,
         Option(
-            metavar="YEAR",
-            help="Fit once, to the pools whose year is at most this, and test all later ones.",
+            metavar="YEARS",
+            help="Fit the pools whose year is at most this, and test all later ones. "
+            "A list, such as 2017,2019,2021, is a backtest with one fit for each year.",
         ),
     ] = None,
     markers: options.Markers = None,
@@ -63,9 +64,10 @@ def command(
     \b
     Example:
       haplofield cv pools.csv --folds 10 -o cv/
-      haplofield cv pools.csv --model surveillance --hold-out-after 2021 -o forecast/
+      haplofield cv pools.csv --model surveillance --hold-out-after 2017,2019,2021 -o backtest/
     """
     from haplofield.data.pools import read_pools
+    from haplofield.validation.backtest import ALL, NONE_SCORED
     from haplofield.validation.cross_validate import cross_validate
 
     validation = cross_validate(
@@ -86,9 +88,17 @@ def command(
         threads=threads,
         **read_model_flags(flags),
     )
-    say(not quiet, f"Wrote the predictions, errors, folds and PIT plot to {output}")
-    if not quiet:
-        print(validation.errors.to_string(index=False, float_format="{:z.4f}".format, na_rep=""))
+    say(not quiet, f"Wrote the predictions, errors, folds and plots to {output}")
+    if quiet:
+        return
+    tables = [validation.errors]
+    if (backtest := validation.backtest) is not None and len(validation.folds) > 1:
+        if backtest.empty:
+            say(True, f"The backtest is empty: {NONE_SCORED}")
+        else:
+            tables.append(backtest[backtest["origin"] == ALL].drop(columns="origin"))
+    look: dict[str, Any] = {"index": False, "float_format": "{:z.4f}".format, "na_rep": ""}
+    print(*(table.to_string(**look) for table in tables), sep="\n\n")
 
 
 def _number_or_path(text: str) -> int | Path:

@@ -20,17 +20,18 @@ from haplofield.model.options import ModelOptions
 from haplofield.outputs import check_folder, make_folder
 from haplofield.posterior.prediction import MOST_DRAWS
 from haplofield.tables.reading import Source
+from haplofield.validation.backtest import ADDED, describe
 from haplofield.validation.baseline import neighbor_baseline
-from haplofield.validation.folds import Fold, Folds, future_folds, k_folds, later_fold
+from haplofield.validation.folds import Fold, Folds, future_folds, k_folds, later_folds
 from haplofield.validation.held_out import Job, run_fold
 from haplofield.validation.record import model_record
 from haplofield.validation.result import (
-    FILES,
     HOLD_OUT_AFTER,
     K_FOLD,
     LEAVE_FUTURE_OUT,
     SCORES,
     CrossValidation,
+    file_names,
 )
 from haplofield.validation.scores import covered
 from haplofield.validation.store import FoldResult, load_fold, save_fold
@@ -43,7 +44,7 @@ def cross_validate(
     folds: Folds | None = None,
     leave_future_out: bool = False,
     years: Years | None = None,
-    hold_out_after: float | None = None,
+    hold_out_after: Years | None = None,
     output: PathLike | None = None,
     level: float = defaults.LEVEL,
     draws: int = defaults.DRAWS,
@@ -58,6 +59,7 @@ def cross_validate(
     leave_future_out: test each of `years` on a fit to all earlier years. By default, every year
         that has a fifth of the pools before it.
     hold_out_after: fit once, to the pools whose year is at most this, and test all later ones.
+        Several years make a backtest, with one fit for each.
     output: a folder for the results. Each fold is kept there as it finishes, and a later call
         with the same data and settings does not fit it again.
     scheduler: a Dask client or address, to run the folds on a cluster.
@@ -75,7 +77,7 @@ def cross_validate(
     if leave_future_out:
         scheme, splits = LEAVE_FUTURE_OUT, future_folds(pools, years)
     elif hold_out_after is not None:
-        scheme, splits = HOLD_OUT_AFTER, [later_fold(pools, hold_out_after)]
+        scheme, splits = HOLD_OUT_AFTER, later_folds(pools, hold_out_after)
     else:
         scheme, splits = K_FOLD, k_folds(pools, defaults.FOLDS if folds is None else folds, seed)
     names = {option.name for option in fields(ModelOptions)}.intersection(fit_options)
@@ -88,7 +90,8 @@ def cross_validate(
         whole_number("draws", draws, least=1, most=MOST_DRAWS),
     )
     if output is not None:
-        check_folder(output, FILES, inputs=[folds, source_name(pools)])
+        origins = [fold.origin for fold in splits if fold.origin is not None]
+        check_folder(output, file_names(origins), inputs=[folds, source_name(pools)])
     results = _run_folds(job, splits, output, scheduler, progress)
     validation = _collect(job, splits, results)
     validation.folds.insert(1, "scheme", scheme)
@@ -135,8 +138,12 @@ def _collect(job: Job, splits: list[Fold], results: list[FoldResult]) -> CrossVa
         scores = {name: np.array(values) for name, values in result.scores.items()}
         added: dict[str, Any] = {"fold": fold.name, **scores}
         added["covered"] = covered(pd.DataFrame(scores), job.level).to_numpy()
-        added["baseline"] = neighbor_baseline(*map(job.pools.subset, (fold.training, fold.test)))
+        training, test = map(job.pools.subset, (fold.training, fold.test))
+        added["baseline"] = neighbor_baseline(training, test)
         added |= result.marks
+        if fold.origin is not None:
+            described = describe(training, test, fold.origin)
+            added |= {name: described[name].to_numpy() for name in ADDED}
         part = make_way(table[table["pool"].isin(fold.test)], added).assign(**added)
         parts.append(part)
         summaries.append(
@@ -152,7 +159,7 @@ def _collect(job: Job, splits: list[Fold], results: list[FoldResult]) -> CrossVa
                 "cautions": "\n".join(result.cautions),
             }
         )
-    predictions = pd.concat(parts).sort_index().reset_index(drop=True)
+    predictions = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
     return CrossValidation(predictions, pd.DataFrame(summaries))
 
 

@@ -17,11 +17,13 @@ from haplofield.tables.cells import is_missing
 from haplofield.tables.columns import Problems, Table
 from haplofield.tables.headers import Layout
 from haplofield.tables.reading import Source, read_table
+from haplofield.validation.backtest import HORIZON
 from haplofield.years import Years, parse_years, year_text
 
 Folds: TypeAlias = int | Source | Mapping[str, int | str]
 
 LEAST_TRAINING_SHARE = 0.2  # of the pools lie before the first year that is tested by default
+_YEARS_BACK = (6, 4, 2)  # from the last survey to the usual origins of a backtest
 
 _LAYOUT = Layout(["pool", "fold"], spellings={"fold": ("fold id", "fold number", "cv fold")})
 
@@ -31,6 +33,7 @@ class Fold:
     name: str
     training: tuple[str, ...]
     test: tuple[str, ...]
+    origin: float | None = None  # of a forecast: the last year that is fitted
 
 
 def k_folds(pools: Pools, folds: Folds, seed: int) -> list[Fold]:
@@ -72,18 +75,36 @@ def future_folds(pools: Pools, years: Years | None) -> list[Fold]:
     return [Fold(year_text(y), tuple(ids[year < y]), tuple(ids[year == y])) for y in chosen]
 
 
-def later_fold(pools: Pools, last: float | str) -> Fold:
-    """Train on the pools whose year is at most `last`, and test on all the others."""
-    given = parse_years(last)
-    if len(given) > 1:
-        raise InputError(f"hold-out-after takes one year, not {last!r}")
+def later_folds(pools: Pools, origins: Years) -> list[Fold]:
+    """For each origin, train on the pools whose year is at most it, and test on all the others."""
+    return [_later_fold(pools, origin) for origin in parse_years(origins)]
+
+
+def usual_origins(pools: Pools) -> list[float]:
+    """Years to forecast from. Each has enough pools up to it, and some soon after it."""
+    year = pools.sites["year"].to_numpy(float)
+    origins = [
+        origin
+        for origin in np.floor(year[-1]) - _YEARS_BACK
+        if (year <= origin).mean() >= LEAST_TRAINING_SHARE
+        and year[year > origin].min() <= origin + HORIZON
+    ]
+    if not origins:
+        raise InputError(
+            "a backtest needs a fifth of the surveys to be at least two years older than the last, "
+            f"and some in the {HORIZON} years after them; leave out --backtest"
+        )
+    return [float(origin) for origin in origins]
+
+
+def _later_fold(pools: Pools, origin: float) -> Fold:
     ids, year = pools.sites["pool"].to_numpy(), pools.sites["year"].to_numpy(float)
-    later, name = year > given[0], year_text(given[0])
+    later, name = year > origin, year_text(origin)
     if later.all() or not later.any():
         lacking = f"up to {name} to train on" if later.all() else f"after {name} to test"
         span = f"{year_text(year[0])} to {year_text(year[-1])}"
         raise InputError(f"there are no pools {lacking}; their years run from {span}")
-    return Fold(f"after {name}", tuple(ids[~later]), tuple(ids[later]))
+    return Fold(f"after {name}", tuple(ids[~later]), tuple(ids[later]), origin)
 
 
 def _read_folds(source: Source, ids: list[str]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +14,9 @@ from haplofield.files import PathLike, write_csv
 from haplofield.outputs import make_folder
 from haplofield.tables.headers import Layout
 from haplofield.tables.reading import read_table
+from haplofield.validation.backtest import ADDED, backtest_table
 from haplofield.validation.scores import error_table
+from haplofield.years import year_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,6 +24,8 @@ if TYPE_CHECKING:
 SCORES = ("median", "lower", "upper", "log_score", "pit_lower", "pit_upper")
 K_FOLD, LEAVE_FUTURE_OUT, HOLD_OUT_AFTER = "k-fold", "leave-future-out", "hold-out-after"
 FILES = PREDICTIONS, ERRORS, FOLDS, PIT = "predictions.csv", "errors.csv", "folds.csv", "pit.png"
+BACKTEST, BACKTEST_PLOT = "backtest.csv", "backtest.png"
+_OF_A_BACKTEST = (*ADDED, "covered")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +45,12 @@ class CrossValidation:
         intervals' mean width, and the MAE of a distance-weighted mean of neighbours."""
         return error_table(self.predictions)
 
+    @cached_property
+    def backtest(self) -> pd.DataFrame | None:
+        """After `hold_out_after`: the errors of the model and of no change, by origin, by years
+        ahead, and apart for counts at a focus, at its edge and far from any."""
+        return backtest_table(self.predictions) if is_backtest(self) else None
+
     def plot(self) -> Figure:
         """The QQ plot of the non-randomised PIT, as a Matplotlib figure."""
         from haplofield.validation.plot import pit_figure
@@ -47,20 +58,47 @@ class CrossValidation:
         return pit_figure(self.predictions)
 
     def save(self, folder: PathLike) -> list[Path]:
-        """Write the three tables and the PIT plot, and return their paths."""
+        """Write the tables and the plots, and return their paths."""
         from haplofield.answers.style import write_png
+        from haplofield.validation.plot import backtest_figure
 
         folder = make_folder(folder)
         write_csv(self.predictions, folder / PREDICTIONS)
         write_csv(self.errors, folder / ERRORS)
         write_csv(self.folds, folder / FOLDS)
         write_png(self.plot(), folder / PIT)
-        return [folder / name for name in FILES]
+        names = list(FILES)
+        if self.backtest is not None:
+            write_csv(self.backtest, folder / BACKTEST)
+            names.append(BACKTEST)
+            if len(self.backtest):
+                write_png(backtest_figure(self.backtest), folder / BACKTEST_PLOT)
+                names.append(BACKTEST_PLOT)
+            for origin, rows in self.predictions.groupby("origin") if len(self.folds) > 1 else ():
+                names.append(_from_origin(float(str(origin))))
+                write_csv(rows, folder / names[-1])
+        return [folder / name for name in names]
 
     def __repr__(self) -> str:
         folds = f"{len(self.folds)} fold{'s' * (len(self.folds) > 1)}"
         size = f"{folds}, {len(self.predictions):,} counts"
         return f"<CrossValidation: {size}, MAE {self.errors['MAE'].iloc[-1]:.3f}>"
+
+
+def file_names(origins: Sequence[float]) -> list[str]:
+    """What a cross-validation may write. Only one that holds out later years has origins."""
+    apart = [_from_origin(origin) for origin in origins if len(origins) > 1]
+    return [*FILES, BACKTEST, BACKTEST_PLOT, *apart] if origins else list(FILES)
+
+
+def _from_origin(origin: float) -> str:
+    return f"predictions_after_{year_text(origin)}.csv"
+
+
+def is_backtest(validation: CrossValidation) -> bool:
+    """Release 0.4.0 did not describe the counts that it held out after a year."""
+    forecast = (validation.folds["scheme"] == HOLD_OUT_AFTER).all()
+    return bool(forecast) and set(ADDED) <= set(validation.predictions)
 
 
 def read_validation(folder: PathLike) -> CrossValidation:
@@ -69,7 +107,8 @@ def read_validation(folder: PathLike) -> CrossValidation:
     One saved by release 0.2.0 has no `baseline`, `cautions` or `options`.
     """
     texts, numbers = ("pool", "mutation", "fold"), ("present", "tested", *SCORES)
-    table = read_table(Path(folder) / PREDICTIONS, Layout(texts + numbers, optional=["baseline"]))
+    layout = Layout(texts + numbers, optional=["baseline", *_OF_A_BACKTEST])
+    table = read_table(Path(folder) / PREDICTIONS, layout)
     predictions: dict[str, object] = {name: table.text(name, required=True) for name in texts}
     predictions |= {name: table.numbers(name) for name in numbers}
 
@@ -80,4 +119,8 @@ def read_validation(folder: PathLike) -> CrossValidation:
     folds["converged"] = [text.casefold() == "true" for text in fits.text("converged")]
     if "options" in folds and "baseline" in table:
         predictions["baseline"] = table.numbers("baseline", {})  # blank where there is none
+    if HOLD_OUT_AFTER in list(fits.text("scheme")) and all(x in table for x in _OF_A_BACKTEST):
+        predictions["covered"] = [text.casefold() == "true" for text in table.text("covered")]
+        predictions |= {name: table.numbers(name, {}) for name in ADDED if name != "stratum"}
+        predictions["stratum"] = table.text("stratum")
     return CrossValidation(pd.DataFrame(predictions), pd.DataFrame(folds))
