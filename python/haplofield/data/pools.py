@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from haplofield.data.future import in_the_future
 from haplofield.data.positives import only_positives
 from haplofield.errors import DataWarning, InputError
 from haplofield.genetics.calls import LabelError, Term, read_terms
@@ -20,7 +21,7 @@ from haplofield.tables.columns import Table
 from haplofield.tables.encoding import text_encoding
 from haplofield.tables.headers import Layout
 from haplofield.tables.reading import Source, read_table
-from haplofield.tables.tidy import COUNT_COLUMNS, SITE_COLUMNS, TIDY
+from haplofield.tables.tidy import COUNT_COLUMNS, MIXED, SITE_COLUMNS, TIDY
 
 _PREPARE_HINT = "; `haplofield prepare` leaves such rows out and accounts for them"
 
@@ -48,7 +49,8 @@ class Pools:
     @cached_property
     def sites(self) -> pd.DataFrame:
         """One row a pool, by year and then id: its place, its year and the extra columns."""
-        return self.table.drop(columns=COUNT_COLUMNS).iloc[self._first_rows].reset_index(drop=True)
+        sites = self.table.drop(columns=[*COUNT_COLUMNS, MIXED], errors="ignore")
+        return sites.iloc[self._first_rows].reset_index(drop=True)
 
     @cached_property
     def row_pool(self) -> NDArray[np.int32]:
@@ -150,7 +152,7 @@ def read_pools(
     columns = {"pool": ids, **site, "mutation": labels, "present": present, "tested": tested}
     frame = pd.DataFrame(columns | carried_columns(table), index=table.rows)
     _warn_of_repeats(frame, table.name)
-    if caution := only_positives(frame):
+    for caution in filter(None, [only_positives(frame), in_the_future(frame)]):
         warnings.warn(f"{table.name}: {caution}", DataWarning, stacklevel=2)
     return ordered_pools(frame, chosen, table.name)
 

@@ -8,9 +8,12 @@ from haplofield.errors import InputError
 from haplofield.genetics.genes import (
     ALLELES,
     AMINO_ACIDS,
+    DELETED,
     GENE_NAME,
+    INTACT,
     SHORT_HAPLOTYPES,
     THREE_LETTERS,
+    WHOLE_GENE,
     gene_name,
 )
 from haplofield.genetics.who import GROUPS, UNLISTED
@@ -57,8 +60,15 @@ _END = "(?![A-Z0-9])"
 _CALL = re.compile(rf"(?:p\.)?({_ACID})?({_CODON})({_ACID}(?:/{_ACID})*)?{_END}", _FLAGS)
 _SHORT = re.compile(rf"(?:({_CODON})-({_CODON}) )?([{AMINO_ACIDS}X]{{2,}}){_END}", _FLAGS)
 _GENES = re.compile(rf"({GENE_NAME}(?: ?[+/] ?{GENE_NAME})*)(?: ?: ?| )", _FLAGS)
-# A known gene may be run together with its codon: dhps437G, pfmdr1_N86Y.
-_KNOWN_GENE = re.compile(rf"((?:pf)?(?:{'|'.join(ALLELES)}))[_.\-]?(?=[A-Z]?[0-9])", _FLAGS)
+# A known gene may be run together with its codon: dhps437G, pfmdr1_N86Y, dhfr-ts-Ile164Leu.
+_KNOWN_GENE = re.compile(
+    rf"((?:pf)?(?:dhfr-ts|pppk-dhps|kelch13|{'|'.join(ALLELES)}))[_.\-]?"
+    rf"(?=(?:p\.)?(?:{_ACID}|[A-Z])?[0-9])",
+    _FLAGS,
+)
+# Any other gene needs a mark between it and a whole change: mdr2-Thr484Ile.
+_JOINED_GENE = re.compile(rf"({GENE_NAME}?)[_\-](?={_ACID}{_CODON}{_ACID}{_END})", _FLAGS)
+_STATE = re.compile(rf"(del(?:etion|eted)?|intact){_END}", _FLAGS)
 _NEXT_GENE = re.compile(rf"{GENE_NAME}:|k13 (?!\+)", _FLAGS)  # a gene may look like a call
 _SEPARATOR = re.compile(r"[ \-_+/,;&]*")
 _COPY_NUMBER = re.compile(r"copy[ _-]?n|\bcopies\b| cnv?(?![\w:.-])|amplifi|multi-?copy", _FLAGS)
@@ -125,12 +135,14 @@ def read_calls(text: str) -> tuple[Call, ...]:
 
 def _read_group(rest: str, text: str) -> tuple[list[Call], str]:
     """Read one gene, or several joined by +, and the calls that follow."""
-    for pattern in (_GENES, _KNOWN_GENE):
+    for pattern in (_GENES, _KNOWN_GENE, _JOINED_GENE):
         head = pattern.match(rest)
         if not head or (pattern is _GENES and _is_run_together(head[1])):
             continue
+        if pattern is _JOINED_GENE and _CALL.match(rest):
+            continue  # N51I-C59R has no gene
         genes = tuple(dict.fromkeys(gene_name(g.strip()) for g in re.split("[+/]", head[1])))
-        for reader in (_read_codons, _read_short):
+        for reader in (_read_state, _read_codons, _read_short):
             calls, tail = reader(rest[head.end() :], genes)
             if calls:
                 return calls, tail
@@ -143,6 +155,15 @@ def _read_group(rest: str, text: str) -> tuple[list[Call], str]:
 def _is_run_together(word: str) -> bool:
     known = _KNOWN_GENE.match(word)
     return bool(known and _CALL.match(word, known.end()))
+
+
+def _read_state(rest: str, genes: tuple[str, ...]) -> tuple[list[Call], str]:
+    """Read `deletion` or `intact`, which holds for each of the genes."""
+    if not (match := _STATE.match(rest)):
+        return [], rest
+    allele = INTACT if match[1].lower() == "intact" else DELETED
+    calls = [Call((gene,), WHOLE_GENE, allele, INTACT) for gene in genes]
+    return calls, _skip_separator(rest, match.end())
 
 
 def _read_codons(rest: str, genes: tuple[str, ...]) -> tuple[list[Call], str]:

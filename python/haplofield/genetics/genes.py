@@ -59,6 +59,11 @@ _DRUGS = {
 }
 _PIPERAQUINE_CODONS = (93, 97, 145, 218, 343, 353)  # of crt
 
+# The deletion of a gene is held as a change at a codon that no gene has, so that haplotypes and
+# labels need no second kind of marker. Users write and see only `hrp2 deletion` and `hrp2 intact`.
+WHOLE_GENE, INTACT, DELETED = 100_000, "I", "D"
+DELETION_WORDS = {INTACT: "intact", DELETED: "deletion"}
+
 GENE_NAME = r"[A-Za-z][A-Za-z0-9_.\-]*"
 
 _OTHER_NAMES = {
@@ -71,6 +76,8 @@ _OTHER_NAMES = {
     "3d70709000": "crt",
     "3d70523000": "mdr1",
     "3d71343700": "k13",
+    "3d70831800": "hrp2",
+    "3d71372200": "hrp3",
 }
 
 

@@ -15,7 +15,7 @@ PROPELLER_START = 440  # studies of k13 sequence its propeller domain, from abou
 
 _SAME, _CHANGED = "=", "+"  # stand for the wild type and the mutant where they have no letter
 _WILD_TYPE = re.compile(r"wt|wild[ _-]?type|wild|no mutations?", re.I)
-_GENE_FIRST = re.compile(r"([A-Za-z][\w.\-]*)[ :_]+(.+)")
+_GENE_FIRST = re.compile(r"((?:pf)?k(?:elch)?13(?=[-_.])|[a-z][\w.\-]*(?=[ :_]))[-. :_]+(.+)", re.I)
 
 
 class Genotype(NamedTuple):

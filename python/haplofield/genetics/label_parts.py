@@ -13,6 +13,7 @@ from haplofield.genetics.calls import (
     Call,
     LabelError,
 )
+from haplofield.genetics.genes import DELETION_WORDS, WHOLE_GENE
 from haplofield.genetics.haplotypes import HaplotypeList
 from haplofield.genetics.markers import Marker, other_marker
 from haplofield.genetics.who import UNLISTED
@@ -34,6 +35,12 @@ class Part(NamedTuple):
 def markers_at(call: Call, markers: Sequence[Marker], text: str) -> list[int]:
     """The markers at a call's codon."""
     found = [g for g, m in enumerate(markers) if m.codon == call.codon and m.gene in call.genes]
+    if not found and call.codon == WHOLE_GENE:
+        raise LabelError(
+            f"{text!r} speaks of a deletion of {call.genes[0]}, which is not among the markers "
+            f"({_listed(markers)})",
+            OTHER_CODON,
+        )
     if not found:
         raise LabelError(
             f"{text!r} has {'+'.join(call.genes)} codon {call.codon}, which is not among the "
@@ -78,7 +85,7 @@ def call_part(call: Call, found: list[int], haplotypes: HaplotypeList, text: str
             return allele_part(haplotypes, *haplotypes.places[g])
     locus = haplotypes.places[found[0]][0]
     allowed = (1 << haplotypes.radices[locus]) - 1 - _bits(found, haplotypes)
-    return Part(first.gene, first.codon, f"{first.wild}{first.codon}", locus, allowed)
+    return Part(first.gene, first.codon, _wild_text(first), locus, allowed)
 
 
 def name_part(gene: str, word: str, haplotypes: HaplotypeList, text: str) -> Part:
@@ -113,7 +120,13 @@ def _bits(markers: list[int], haplotypes: HaplotypeList) -> int:
     return sum(1 << haplotypes.places[g][1] for g in markers)
 
 
+def _wild_text(marker: Marker) -> str:
+    return DELETION_WORDS[marker.wild] if marker.is_deletion else f"{marker.wild}{marker.codon}"
+
+
 def _allele_text(marker: Marker) -> str:
+    if marker.is_deletion:
+        return DELETION_WORDS[marker.mutant]
     if marker.codon:
         return f"{marker.codon}{marker.mutant}"
     return OTHER if marker.group == UNLISTED else f"{OTHER} {marker.group}"
@@ -125,7 +138,7 @@ def allele_part(haplotypes: HaplotypeList, locus: int, allele: int) -> Part:
     if allele:
         return Part(marker.gene, marker.codon, _allele_text(marker), locus, 1 << allele)
     if not marker.group:
-        return Part(marker.gene, marker.codon, f"{marker.wild}{marker.codon}", locus, 1)
+        return Part(marker.gene, marker.codon, _wild_text(marker), locus, 1)
     complete = other_marker(marker.gene, UNLISTED) in haplotypes.markers
     return Part(marker.gene, 0, WILD_TYPE if complete else NO_MARKER, locus, 1)
 
@@ -137,11 +150,11 @@ def spell(parts: list[Part], haplotypes: HaplotypeList) -> tuple[str, Pattern]:
     names = []
     for part in sorted(parts):
         allowed[part.locus] = allowed.get(part.locus, -1) & part.allowed
-        if part.codon:
+        if part.codon not in (0, WHOLE_GENE):
             by_gene[part.gene].append(part.text)
         else:
             names.append(f"{part.gene} {part.text}")
-    codons = {part.codon for part in parts if part.codon}
+    codons = {part.codon for part in parts} - {0, WHOLE_GENE}
     sites = {
         (m.gene, m.codon) for m in haplotypes.markers if m.gene in by_gene and m.codon in codons
     }

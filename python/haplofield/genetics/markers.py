@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from haplofield.errors import InputError
-from haplofield.genetics.genes import AMINO_ACIDS, GENE_NAME, gene_name
+from haplofield.genetics.genes import AMINO_ACIDS, DELETED, GENE_NAME, INTACT, WHOLE_GENE, gene_name
 from haplofield.genetics.who import GROUPS, UNLISTED, read_marker_list, shipped_list
 from haplofield.limits import MAX_HAPLOTYPES, MAX_MARKERS
 
@@ -17,6 +17,7 @@ PRESETS = {
     "dhps3": "dhps:A437G,dhps:K540E,dhps:A581G",
     "dhfr3": "dhfr:N51I,dhfr:C59R,dhfr:S108N",
     "sp6": "dhps3,dhfr3",
+    "hrp23": "hrp2:deletion,hrp3:deletion",
 }
 WHO_PRESETS = ("k13", "sp10")
 
@@ -26,6 +27,7 @@ _MARKER = re.compile(
     rf"(?: ?\[({'|'.join(GROUPS)})\])?",
     re.I | re.ASCII,
 )
+_DELETION = re.compile(rf"({GENE_NAME})(?: ?: ?| )del(?:etion|eted)?", re.I | re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,15 @@ class Marker:
     group: str = ""
 
     def __str__(self) -> str:
+        if self.is_deletion:
+            return f"{self.gene}:deletion"
         name = f"{self.wild}{self.codon}{self.mutant}" if self.codon else "other"
         return f"{self.gene}:{name}" + (self.group and f"[{self.group}]")
+
+    @property
+    def is_deletion(self) -> bool:
+        """Whether the marker is the loss of its whole gene. Its codon and letters mean nothing."""
+        return self.codon == WHOLE_GENE
 
     @property
     def locus(self) -> tuple[str, int]:
@@ -157,6 +166,8 @@ def _check_alleles(markers: Sequence[Marker]) -> None:
 
 
 def _parse_marker(text: str, previous_gene: str | None) -> Marker:
+    if deletion := _DELETION.fullmatch(text):
+        return Marker(gene_name(deletion[1]), WHOLE_GENE, INTACT, DELETED)
     match = _MARKER.fullmatch(" ".join(text.split()))
     gene = match and (match[1] or previous_gene)
     if not match or not gene:

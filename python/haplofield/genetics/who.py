@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from haplofield.errors import InputError
-from haplofield.genetics.genes import ALLELES, AMINO_ACIDS
+from haplofield.genetics.genes import ALLELES, AMINO_ACIDS, DELETED, INTACT, WHOLE_GENE
 from haplofield.limits import MAX_LISTED
 from haplofield.tables.toml import read_toml
 
@@ -52,9 +52,17 @@ def shipped_list() -> MarkerList:
 @lru_cache(maxsize=4096)
 def known_alleles(gene: str, codon: int) -> str:
     """A codon's wild type and then its known mutants, or the empty string."""
+    if codon == WHOLE_GENE:
+        return INTACT + DELETED
     listed = [m for m in shipped_list().k13 if gene == "k13" and int(m[1:-1]) == codon]
     letters = ALLELES.get(gene, {}).get(codon, "") + "".join(m[0] + m[-1] for m in listed)
     return "".join(dict.fromkeys(letters))
+
+
+def gene_with(wild: str, codon: int) -> str:
+    """The one known gene that has this wild type at this codon, or the empty string."""
+    genes = [gene for gene in ALLELES if wild and known_alleles(gene, codon)[:1] == wild]
+    return genes[0] if len(genes) == 1 else ""
 
 
 def _lists(

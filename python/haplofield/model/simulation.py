@@ -92,7 +92,9 @@ def _design(
         markers = like.markers if markers is None else markers
         if haplotypes is None:
             rows = like.table if tested is None else like.table.assign(tested=tested)
-            return read_pools(rows.assign(present=0), markers)
+            return read_pools(
+                rows.assign(present=0).drop(columns="mixed", errors="ignore"), markers
+            )
         sites = like.sites.assign(tested=like.table.groupby(like.row_pool)["tested"].max())
     if tested is not None:
         sites["tested"] = tested

@@ -20,7 +20,9 @@ class Reported:
     def __init__(self, pools: Pools) -> None:
         self._sets = {_loci(label) for label in pools.labels}
         first_markers = (pools.markers[locus[0]] for locus in haplotype_list(pools.markers).loci)
-        self._names = [m.gene if m.group else f"{m.gene} {m.codon}" for m in first_markers]
+        self._names = [
+            m.gene if m.group or m.is_deletion else f"{m.gene} {m.codon}" for m in first_markers
+        ]
 
     def rests_on_prior(self, label: Label) -> bool:
         """Whether no count names all the loci of the label."""

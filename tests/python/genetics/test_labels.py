@@ -180,3 +180,25 @@ def test_any_text_gives_a_result_or_our_own_error(text):
         assert parse_markers(text)
     except InputError as error:
         assert str(error)
+
+
+@pytest.mark.parametrize(
+    ("text", "markers", "spelt"),
+    [
+        ("k13_Arg622Ile", "k13:R622I", "k13 622I"),
+        ("k13-Arg622Ile", "k13:R622I", "k13 622I"),
+        ("kelch13-R622I", "k13:R622I", "k13 622I"),
+        ("dhps-Ala437Gly", "dhps3", "dhps 437G"),
+        ("dhfr-ts-Ile164Leu", "dhfr:I164L", "dhfr 164L"),
+        ("mdr2-Thr484Ile", "mdr2:T484I", "mdr2 484I"),
+        ("Pfhrp2 deleted", "hrp23", "hrp2 deletion"),
+        ("hrp3+hrp2 del", "hrp23", "hrp2 deletion + hrp3 deletion"),
+        ("hrp2 deletion + hrp3 intact", "hrp23", "hrp2 deletion + hrp3 intact"),
+        ("hrp2 deletion or hrp3 deletion", "hrp23", "hrp2 deletion | hrp3 deletion"),
+        ("k13 622I + hrp2 deletion", "hrp23,k13:R622I", "hrp2 deletion + k13 622I"),
+    ],
+)
+def test_a_pipelines_names_and_deletions_have_one_spelling(text, markers, spelt):
+    chosen = parse_markers(markers)
+    assert parse_label(text, chosen).text == spelt
+    assert parse_label(spelt, parse_markers([str(m) for m in chosen])) == parse_label(text, chosen)
