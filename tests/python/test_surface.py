@@ -11,6 +11,11 @@ from support import run_command
 from support.surface import surface
 
 PINS = sorted((Path(__file__).parent / "fixtures").glob("surface_*.json"))
+# Defaults that were changed on purpose: 500 draws gave verdicts that differed from seed to seed.
+CHANGED = {
+    "areas": {"draws": [None, "2000"]},
+    "haplofield areas": {"--draws": [False, "2000", False]},
+}
 
 
 @pytest.mark.parametrize("pin", PINS, ids=lambda path: path.stem)
@@ -19,7 +24,8 @@ def test_every_released_name_argument_flag_and_default_is_still_there(pin):
     assert len(released) > 60
     assert [name for name in released if name not in now] == []
     for name, arguments in released.items():
-        assert {argument: now[name].get(argument) for argument in arguments} == arguments, name
+        expected = arguments | CHANGED.get(name, {})
+        assert {argument: now[name].get(argument) for argument in arguments} == expected, name
 
 
 @pytest.mark.parametrize("command", COMMANDS)

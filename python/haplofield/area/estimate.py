@@ -11,11 +11,13 @@ from haplofield import defaults
 from haplofield.answers.status import counted, say
 from haplofield.answers.surfaces import Sources
 from haplofield.area.features import AreaSource
+from haplofield.area.latest import with_latest
 from haplofield.area.layout import Layout, lay_out
 from haplofield.area.question import Question, ask
 from haplofield.area.result import Areas, fingerprint
 from haplofield.area.shapes import Floats
 from haplofield.area.summary import area_table, changes, estimates, history_table
+from haplofield.area.survey_plan import Planner
 from haplofield.area.units import Units, list_units
 from haplofield.checks import choose_seed, choose_threads
 from haplofield.errors import DataWarning
@@ -31,8 +33,9 @@ from haplofield.posterior.joint import Plan, joint_sums, plan_draws
 from haplofield.sources.account import plural
 from haplofield.years import Years, year_text, years_text
 
-_SHARE_FOR_HISTORY = 0.3  # of the draws
-_COPIES = 4  # of one year's draws, while they are summarised
+_SHARE_FOR_HISTORY = 0.25  # of the draws
+_COPIES = 3  # of one year's draws, while the totals are added
+_VALUES_AT_ONCE = 1 << 21
 
 
 def areas(
@@ -50,7 +53,9 @@ def areas(
     history: Years | None = None,
     points: int = defaults.AREA_POINTS,
     level: float = defaults.LEVEL,
-    draws: int = defaults.MAP_DRAWS,
+    draws: int = defaults.AREA_DRAWS,
+    new_surveys: int = defaults.NEW_SURVEYS,
+    survey_size: int = defaults.SURVEY_SIZE,
     seed: int | None = None,
     threads: int | None = None,
     scheduler: Scheduler = None,
@@ -67,6 +72,7 @@ def areas(
     name_column: the column with the areas' names, if it is not a usual one.
     history: other years for each area's trend, or "none". The default is up to four earlier ones.
     points: that stand for an area 270 km wide. Larger areas take more, and smaller ones fewer.
+    new_surveys, survey_size: how many surveys to plan, and the samples in each.
 
     The other options are those of `map_prevalence`.
     """
@@ -80,6 +86,9 @@ def areas(
         rules=rules,
         level=level,
         draws=draws,
+        new_surveys=new_surveys,
+        survey_size=survey_size,
+        region=region,
     )
     with noted() as notes:
         layout = lay_out(
@@ -118,10 +127,10 @@ def estimate(
         units = list_units(layout, fit.pools)
         draw = _Drawer(posterior, question, layout, units, seed, threads, client, progress)
         cautions, unspoken = Cautions(posterior), Cautions(posterior)
+        planner = Planner(posterior, question, units.table, threads)
         for year in sorted([*question.years, *question.history]):
             if asked := year in question.years:
-                before, now = draw([year - 1, year], question.draws)
-                columns = estimates(question, now) | changes(question, before, now)
+                columns = _answer(question, planner, year, draw([year - 1, year], question.draws))
             else:
                 (now,) = draw([year], int(np.ceil(_SHARE_FOR_HISTORY * question.draws)))
                 columns = estimates(question, now)
@@ -133,7 +142,7 @@ def estimate(
     rows = pd.concat(frames).sort_index(kind="stable", key=lambda i: i // len(question.labels))
     rows = rows.reset_index(drop=True)
     return Areas(
-        table=area_table(question, rows),
+        table=with_latest(area_table(question, rows), fit.pools, units.pool_areas),
         history=history_table(question, rows),
         shapes={area.id: area.shape for area in layout.areas},
         pool_areas=units.pool_areas,
@@ -144,7 +153,20 @@ def estimate(
         covariates=layout.sources,
         notes=[*notes, *later],
         made_from=fingerprint(fit),
+        survey_plan=planner.table,
+        draws=question.draws,
     )
+
+
+def _answer(question: Question, planner: Planner, year: float, draws: Floats) -> dict[str, Floats]:
+    """The columns of a year that was asked. `draws` has the year before it too."""
+    parts = [
+        estimates(question, now) | changes(question, before, now)
+        for before, now in np.array_split(draws, 1 + draws.size // _VALUES_AT_ONCE, axis=1)
+        if len(now)
+    ]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return columns | {"survey_value": planner.add_year(year, draws[1])}
 
 
 @contextmanager
@@ -200,7 +222,8 @@ class _Drawer:
         means = np.empty((len(layout.areas), len(years), len(self._members), draws))
         for index, found in counted(results, len(tasks), year_text(years[-1]), self._progress):
             means[..., tasks[index].start : tasks[index].stop] = found
-        return self._units.with_totals(means).clip(max=1).swapaxes(0, 1)
+        means = self._units.with_totals(means)
+        return means.clip(max=1, out=means).swapaxes(0, 1)
 
 
 def _draw(shared: tuple[Posterior, Plan, int | None], draws: range) -> Floats:

@@ -13,10 +13,15 @@ from haplofield.data.coverage import surveyed_years
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
 from haplofield.genetics.labels import Label, headline_labels, parse_label
+from haplofield.geography.covariates import COAST_KM
+from haplofield.geography.outlines import country_at
+from haplofield.limits import MAX_COUNT
+from haplofield.maps.extent import Region, parse_map_region
 from haplofield.posterior.prediction import MOST_DRAWS
 from haplofield.years import Years, parse_years
 
 NO_HISTORY = "none"
+MOST_NEW_SURVEYS = 200
 _EARLIER_YEARS = 4
 
 
@@ -29,6 +34,8 @@ class Question:
     history: list[float]  # other years, for the trends alone
     level: float
     draws: int
+    new_surveys: int
+    survey_size: int
 
     @property
     def needed_labels(self) -> list[Label]:
@@ -48,7 +55,10 @@ def ask(
     thresholds: float | str | Sequence[float | str] = (),
     rules: str | Sequence[str] = (),
     level: float = defaults.LEVEL,
-    draws: int = defaults.MAP_DRAWS,
+    draws: int = defaults.AREA_DRAWS,
+    new_surveys: int = defaults.NEW_SURVEYS,
+    survey_size: int = defaults.SURVEY_SIZE,
+    region: Region | None = None,
 ) -> Question:
     markers = pools.markers
     if haplotypes is None:
@@ -58,7 +68,7 @@ def ask(
     first, last = surveyed_years(pools)
     asked = parse_years(math.floor(last) if years is None else years)
     if history is None:
-        others = _earlier_years(asked, first)
+        others = _earlier_years(asked, first, math.floor(_last_survey(pools, region)))
     else:
         others = [] if _listed(history) in ([], [NO_HISTORY]) else parse_years(history)
     return Question(
@@ -69,16 +79,31 @@ def ask(
         history=[year for year in others if year not in asked],
         level=number_between("level", level, 0, 1),
         draws=whole_number("draws", draws, least=1, most=MOST_DRAWS),
+        new_surveys=whole_number("new surveys", new_surveys, least=0, most=MOST_NEW_SURVEYS),
+        survey_size=whole_number("the survey size", survey_size, least=1, most=MAX_COUNT),
     )
 
 
-def _earlier_years(asked: list[float], first: float) -> list[float]:
+def _last_survey(pools: Pools, region: Region | None) -> float:
+    """In the region's countries, if they have any."""
+    sites, codes = pools.sites, None if region is None else parse_map_region(region)[1]
+    if codes:
+        inside = np.isin(country_at(sites["lat"], sites["lon"], within_km=COAST_KM), list(codes))
+        sites = sites[inside] if inside.any() else sites
+    return float(sites["year"].max())
+
+
+def _earlier_years(asked: list[float], first: float, last: float) -> list[float]:
     """Even steps back from the last year asked, over 8 years or to the first year asked. None is
-    before the surveys, or near a year that was asked."""
-    span = max(min(asked[-1] - first, 2 * _EARLIER_YEARS), asked[-1] - asked[0])
-    step = max(span // _EARLIER_YEARS, 1)
-    years = (asked[-1] - step * back for back in range(_EARLIER_YEARS, 0, -1))
-    return [y for y in years if y >= first and min(abs(y - x) for x in asked) > step / 2]
+    before the surveys, or near a year that was asked. Before a forecast they end with the last
+    year surveyed, so that they show what the surveys found."""
+    end = min(asked[-1], last)
+    own = [end] * (end not in asked)
+    steps = _EARLIER_YEARS - len(own)
+    span = max(min(end - first, 2 * steps), end - asked[0])
+    step = max(span // steps, 1)
+    years = (end - step * back for back in range(steps, 0, -1))
+    return [y for y in years if y >= first and min(abs(y - x) for x in asked) > step / 2] + own
 
 
 def _listed(values: object) -> list[str]:

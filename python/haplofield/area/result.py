@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,7 @@ import shapely
 from haplofield import defaults
 from haplofield.area.features import need_pyogrio
 from haplofield.area.shapes import Shape
+from haplofield.area.survey_plan import COLUMNS
 from haplofield.area.units import AREA
 from haplofield.checks import one_of
 from haplofield.digest import digest
@@ -31,8 +32,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TABLE, HISTORY, PACKAGE, RECORD = "areas.csv", "area_history.csv", "areas.gpkg", "area_record.json"
-FILES = TABLE, HISTORY, PACKAGE, RECORD
-_FORMAT = "haplofield areas 1"
+PLAN = "survey_plan.csv"
+FILES = TABLE, HISTORY, PACKAGE, RECORD, PLAN
+_FORMATS = "haplofield areas 1", "haplofield areas 2"
+_TABLES = "table", "history", "survey_plan"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +44,8 @@ class Areas:
 
     `table` has a row for each area, year and mutation, and for each country's total. `history` has
     the estimates in earlier years too. Both go by `id`, as do `shapes`, the Shapely outlines, and
-    `pool_areas`, the area of each survey. `notes` repeats the warnings about the data.
+    `pool_areas`, the area of each survey. `survey_plan` has the new surveys that would settle
+    most, for each year and mutation. `notes` repeats the warnings about the data.
     """
 
     table: pd.DataFrame
@@ -55,6 +59,8 @@ class Areas:
     covariates: list[str]  # where each came from
     notes: list[str]
     made_from: str  # a checksum of the fit
+    survey_plan: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
+    draws: int = defaults.MAP_DRAWS  # as in release 0.4.0, which did not record them
 
     @property
     def years(self) -> list[float]:
@@ -94,7 +100,8 @@ class Areas:
         if "csv" in formats:
             write_csv(self.table, folder / TABLE)
             write_csv(self.history, folder / HISTORY)
-            paths += [folder / TABLE, folder / HISTORY]
+            write_csv(self.survey_plan, folder / PLAN)
+            paths += [folder / TABLE, folder / HISTORY, folder / PLAN]
         if "gpkg" in formats:
             _write_package(self, folder / PACKAGE)
             paths.append(folder / PACKAGE)
@@ -129,9 +136,9 @@ def read_areas(folder: PathLike) -> Areas:
         raise InputError(f"{folder} was not written by `haplofield areas`: it has no {RECORD}")
     try:
         record = json.loads(path.read_bytes())
-        if record.pop("format") != _FORMAT:
+        if record.pop("format") not in _FORMATS:
             raise InputError("it is from another release")
-        for name in ("table", "history"):
+        for name in record.keys() & _TABLES:
             record[name] = pd.DataFrame(record[name]["columns"]).astype(record[name]["types"])
         record["shapes"] = {int(id): shapely.from_wkb(x) for id, x in record["shapes"].items()}
         return Areas(**record)
@@ -147,13 +154,13 @@ def read_areas(folder: PathLike) -> Areas:
 
 
 def _record(areas: Areas) -> dict[str, Any]:
-    record = {field.name: getattr(areas, field.name) for field in fields(areas)}
-    for name in ("table", "history"):
+    record = {one.name: getattr(areas, one.name) for one in fields(areas)}
+    for name in _TABLES:
         frame = record[name]
         columns = frame.astype(object).where(frame.notna(), None).to_dict("list")
         record[name] = {"columns": columns, "types": frame.dtypes.astype(str).to_dict()}
     record["shapes"] = {id: shape.wkb_hex for id, shape in areas.shapes.items()}
-    return {"format": _FORMAT} | record
+    return {"format": _FORMATS[-1]} | record
 
 
 def _write_package(areas: Areas, path: Path) -> None:
@@ -170,7 +177,7 @@ def _write_package(areas: Areas, path: Path) -> None:
             if rows.empty:
                 continue
             shapes = rows["id"].map(outlines).to_numpy(object) if name in layers else None
-            filled = rows.assign(survey_rank=rows["survey_rank"].fillna(0).astype(int))
+            filled = rows.assign(**rows.select_dtypes(pd.Int64Dtype()).fillna(0).astype(int))
             try:
                 pyogrio.raw.write(
                     temporary,

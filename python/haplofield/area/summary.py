@@ -14,6 +14,7 @@ from haplofield.rounding import rounded
 
 RULE = "rule: "  # and its text, make the name of a column
 DOUBT = 0.1  # a side of a threshold is in doubt when the other has more than this probability
+RISE = 0.01  # the least change of prevalence that matters
 
 _KEYS = ["area", "country", "kind", "year", "mutation"]
 _ENDS = {"": "median", "_lower": "lower", "_upper": "upper"}
@@ -42,7 +43,12 @@ def changes(question: Question, before: Floats, now: Floats) -> dict[str, Floats
         summary = summarize(difference, question.level)
         columns |= {name + end: summary[kind] for end, kind in _ENDS.items()}
     columns["rising"] = (now > before).mean(axis=-1).round(3)
+    columns["rising_1"] = (now - before > RISE).mean(axis=-1).round(3)
     return {name: values.ravel() for name, values in columns.items()}
+
+
+def may_be_surveyed(rows: pd.DataFrame) -> pd.Series:
+    return rows["kind"] == AREA
 
 
 def area_table(question: Question, rows: pd.DataFrame) -> pd.DataFrame:
@@ -53,13 +59,15 @@ def area_table(question: Question, rows: pd.DataFrame) -> pd.DataFrame:
         words = table["cautions"].where(table["cautions"] == "", table["cautions"] + "; ")
         table["cautions"] = table["cautions"].mask(table[name], words + name.replace("_", " "))
     more = [*_CHANGES, "rising", "weight", "in_doubt", "survey_rank", "surveys", "latest_survey"]
-    table = table[[*_KEYS, *_estimated(question), *more, *CAUTIONS, "cautions", "id"]]
+    last = [*CAUTIONS, "cautions", "id", "rising_1", "survey_value"]
+    table = table[[*_KEYS, *_estimated(question), *more, *last]]
     weights = table["weight"].map(lambda weight: float(f"{weight:.6g}"))
-    return _whole_years(rounded(table.assign(weight=weights), numbers=[*_CHANGES, "in_doubt"]))
+    numbers = [*_CHANGES, "in_doubt", "survey_value"]
+    return whole_years(rounded(table.assign(weight=weights), numbers=numbers))
 
 
 def history_table(question: Question, rows: pd.DataFrame) -> pd.DataFrame:
-    return _whole_years(rounded(rows[[*_KEYS, *_estimated(question), *CAUTIONS, "id"]]))
+    return whole_years(rounded(rows[[*_KEYS, *_estimated(question), *CAUTIONS, "id"]]))
 
 
 def _estimated(question: Question) -> list[str]:
@@ -74,10 +82,10 @@ def _need(question: Question, table: pd.DataFrame) -> dict[str, pd.Series]:
     names = [*map(exceedance_name, question.thresholds)] or [RULE + r.text for r in question.rules]
     doubt = np.minimum(table[names], 1 - table[names]).max(axis=1).astype(float).round(3)
     in_doubt = table["weight"] * doubt
-    ranked = in_doubt.where((table["kind"] == AREA) & (doubt > DOUBT) & (in_doubt > 0))
+    ranked = in_doubt.where(may_be_surveyed(table) & (doubt > DOUBT) & (in_doubt > 0))
     rank = ranked.groupby([table["year"], table["mutation"]]).rank(method="first", ascending=False)
     return {"in_doubt": in_doubt, "survey_rank": rank.astype("Int64")}
 
 
-def _whole_years(table: pd.DataFrame) -> pd.DataFrame:
+def whole_years(table: pd.DataFrame) -> pd.DataFrame:
     return table.astype({"year": int}) if (table["year"] % 1 == 0).all() else table

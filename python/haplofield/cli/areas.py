@@ -40,6 +40,10 @@ Haplotypes = Annotated[
         'Default: each mutant, and groups such as "k13 validated".',
     ),
 ]
+NewSurveys = Annotated[
+    int, Option(metavar="N", help="How many new surveys to plan, where they would settle most.")
+]
+SurveySize = Annotated[int, Option(metavar="N", help="The samples in each new survey.")]
 
 
 def threshold_option(default: str) -> object:
@@ -93,14 +97,16 @@ def command(
     ] = None,
     level: options.Level = defaults.LEVEL,
     draws: Annotated[int, Option(metavar="N", help="The number of joint draws.")] = (
-        defaults.MAP_DRAWS
+        defaults.AREA_DRAWS
     ),
+    new_surveys: NewSurveys = defaults.NEW_SURVEYS,
+    survey_size: SurveySize = defaults.SURVEY_SIZE,
     seed: answers.DrawSeed = None,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Estimate prevalence by province or country, and rank where a survey is most needed.
+    """Estimate prevalence by province or country, and plan where to survey next.
 
     \b
     Example:
@@ -131,6 +137,8 @@ def command(
         points=points,
         level=level,
         draws=draws,
+        new_surveys=new_surveys,
+        survey_size=survey_size,
         seed=seed,
         threads=threads,
         scheduler=scheduler,

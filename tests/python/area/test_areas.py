@@ -11,7 +11,9 @@ from shapely import box
 from shapely.geometry import mapping
 
 import haplofield as hf
+from haplofield.area.question import ask
 from haplofield.area.result import read_areas
+from haplofield.area.summary import changes
 from haplofield.posterior import joint
 from support import quick_fit, run_command, small_pools, tiny_fit
 
@@ -73,6 +75,25 @@ def test_surveys_are_counted_where_they_lie(found):
     ]
     assert rows.loc["Utopia", "surveys"] == len(sites) == len(found.pool_areas)
     assert {found.pool_areas[pool] for pool in east["pool"]} == {rows.loc["East", "id"]}
+
+
+def test_each_row_has_the_latest_counts_and_the_years_since_the_last_survey(found):
+    counts, rows = small_pools().table.query("mutation == @LABEL"), rows_of(found)
+    for name, own in (("East", counts[counts["lon"] > 24]), ("Utopia", counts)):
+        last = own[own["year"] == own["year"].max()]
+        expected = [last["year"].max(), last["present"].sum(), last["tested"].sum(), 0]
+        columns = ["latest_year", "latest_present", "latest_tested", "years_since_survey"]
+        assert rows.loc[name, columns].tolist() == expected
+    with pytest.warns(hf.DataWarning, match="extrapolation"):
+        late = estimate(years=2020, history=None)
+    assert (rows_of(late)["years_since_survey"] == 2020 - rows["latest_survey"]).all()
+    assert late.history["year"].unique().tolist() == [2009, 2011, 2013, 2015, 2020]
+
+
+def test_a_sure_rise_of_next_to_nothing_is_no_rise_that_matters():
+    before = np.array([[[1e-4] * 10], [[0.2] * 10]])
+    found = changes(ask(small_pools(), LABEL), before, 1.5 * before)
+    assert found["rising"].tolist() == [1, 1] and found["rising_1"].tolist() == [0, 1]
 
 
 def test_the_change_agrees_with_the_history_and_is_far_surer_than_two_separate_years(found):
@@ -178,6 +199,7 @@ def test_saved_files_hold_the_same_numbers(found, tmp_path):
 
     again = read_areas(tmp_path)
     pd.testing.assert_frame_equal(again.table, found.table, check_exact=True)
+    pd.testing.assert_frame_equal(again.survey_plan, found.survey_plan, check_exact=True)
     assert again.shapes == found.shapes and again.rules == [RULE]
     again.check_fit(tiny_fit())
     with pytest.raises(hf.InputError, match="another fit"):
