@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 from PIL import Image
 
 from haplofield.answers.fonts import choose_fonts
-from haplofield.files import replacing
+from haplofield.files import write_new
 
 INK, MUTED, FAINT = "#1f2933", "#5f6b76", "#e4e7eb"
 BLUE, RED = "#1f5f99", "#b3261e"
@@ -240,6 +240,4 @@ def _with_palette(image: Image.Image) -> Image.Image:
 
 def write_png(figure: Figure, path: Path) -> None:
     """Write at 300 dots an inch, or fewer where the picture would be enormous."""
-    content = png(figure, min(300, 8000 / max(figure.get_size_inches())))
-    with replacing(path) as temporary:
-        temporary.write_bytes(content)
+    write_new(path, png(figure, min(300, 8000 / max(figure.get_size_inches()))))

@@ -1,6 +1,8 @@
 """A fit's covariates away from the surveys: from a file, from the surveys, or held constant."""
 
 import math
+import os
+import secrets
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,11 +15,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from haplofield.errors import DataWarning, InputError
+from haplofield.files import file_sum
 from haplofield.geography.covariates import Covariate, open_covariate
 from haplofield.geography.distance import great_circle
 from haplofield.geography.rasters import Extent
+from haplofield.guard import files_read
 from haplofield.model.model import Model
 from haplofield.model.neighbors import Points, nearest_pools
+from haplofield.tables.encoding import chosen_encoding
 from haplofield.tables.reading import Source
 from haplofield.years import years_text
 
@@ -103,6 +108,18 @@ def open_surfaces(model: Model, sources: Sources | None) -> dict[str, Surface]:
             raise InputError(f"the fit has no covariate {given!r}; {has}")
         surfaces[name] = Surface(name, _open(name, source), model)
     return surfaces
+
+
+def content_of(name: str, source: Source | float) -> object:
+    """All that decides a covariate's values: for files, the checksum of each one that is read."""
+    if not isinstance(source, str | os.PathLike):
+        return source
+    with files_read() as paths, warnings.catch_warnings(action="ignore"):
+        _open(name, source)
+    sums = [(path.name, file_sum(path)) for path in dict.fromkeys(paths)]
+    if any(total == "missing" for _, total in sums):  # a pipe, or a file on a server
+        return secrets.token_hex()
+    return [Path(source).name.partition("#")[2] if sums else str(source), sums, chosen_encoding()]
 
 
 def missing_source(name: str, where: str) -> InputError:

@@ -19,14 +19,13 @@ from haplofield.answers.rules import exceedance_name, percent
 from haplofield.area.shapes import polygons, rings
 from haplofield.area.summary import RULE
 from haplofield.area.units import AREA
-from haplofield.files import replacing
+from haplofield.files import write_new
 from haplofield.geography.grid import Box
 from haplofield.maps.basemap import Basemap, path_of
-from haplofield.outputs import file_stem
 from haplofield.years import year_text
 
 if TYPE_CHECKING:
-    from haplofield.area.result import Areas
+    from haplofield.area.result import Areas, picture_name
 
 _INCHES = 3.7  # the width of a panel
 _DPI, _MOST_COLUMNS = 200, 4
@@ -140,9 +139,8 @@ def write_pictures(areas: Areas, names: list[str], folder: Path) -> list[Path]:
     painter, paths = Choropleths(areas), []
     for name in names:
         for year in areas.years:
-            paths.append(folder / f"areas_{file_stem(name)}_{year_text(year)}.png")
-            with replacing(paths[-1]) as temporary:
-                temporary.write_bytes(style.png(painter.figure(name, year), _DPI))
+            paths.append(folder / picture_name(name, year))
+            write_new(paths[-1], style.png(painter.figure(name, year), _DPI))
     return paths
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from importlib.util import find_spec
@@ -15,16 +16,17 @@ import shapely
 
 from haplofield import defaults
 from haplofield.area.features import need_pyogrio
+from haplofield.area.question import Question
 from haplofield.area.shapes import Shape
 from haplofield.area.survey_plan import COLUMNS
 from haplofield.area.units import AREA
 from haplofield.checks import one_of
 from haplofield.digest import digest
 from haplofield.errors import InputError
-from haplofield.files import PathLike, replacing, write_csv
+from haplofield.files import PathLike, cannot_write, write_csv, write_new
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.geography.raster_files import DEGREES
-from haplofield.outputs import file_stem, make_folder
+from haplofield.outputs import file_stem, output_folder
 from haplofield.tables.headers import name_key
 from haplofield.years import year_text, years_text
 
@@ -33,7 +35,7 @@ if TYPE_CHECKING:
 
 TABLE, HISTORY, PACKAGE, RECORD = "areas.csv", "area_history.csv", "areas.gpkg", "area_record.json"
 PLAN = "survey_plan.csv"
-FILES = TABLE, HISTORY, PACKAGE, RECORD, PLAN
+_FILES = {"csv": [TABLE, HISTORY, PLAN], "gpkg": [PACKAGE]}
 _FORMATS = "haplofield areas 1", "haplofield areas 2"
 _TABLES = "table", "history", "survey_plan"
 
@@ -92,26 +94,43 @@ class Areas:
         title = name if name in names else close[0]
         return Choropleths(self).figure(title, self.years[-1] if year is None else year)
 
-    def save(self, folder: PathLike, *, formats: str | Sequence[str] | None = None) -> list[Path]:
+    def save(
+        self,
+        folder: PathLike,
+        *,
+        formats: str | Sequence[str] | None = None,
+        overwrite: bool = False,
+    ) -> list[Path]:
         """Write "csv", "gpkg" and "png" files, and return their paths. By default the GeoPackage
-        is left out if pyogrio is not installed."""
-        formats, folder = parse_formats(formats), make_folder(folder)
-        paths = []
-        if "csv" in formats:
-            write_csv(self.table, folder / TABLE)
-            write_csv(self.history, folder / HISTORY)
-            write_csv(self.survey_plan, folder / PLAN)
-            paths += [folder / TABLE, folder / HISTORY, folder / PLAN]
-        if "gpkg" in formats:
-            _write_package(self, folder / PACKAGE)
-            paths.append(folder / PACKAGE)
-        if "png" in formats:
-            from haplofield.area.plot import write_pictures
+        is left out if pyogrio is not installed. `overwrite` replaces files of other origin too."""
+        formats, paths = parse_formats(formats), []
+        with output_folder(folder, overwrite=overwrite) as output:
+            stage = output.stage
+            if "csv" in formats:
+                write_csv(self.table, stage / TABLE)
+                write_csv(self.history, stage / HISTORY)
+                write_csv(self.survey_plan, stage / PLAN)
+                paths += [stage / TABLE, stage / HISTORY, stage / PLAN]
+            if "gpkg" in formats:
+                _write_package(self, stage / PACKAGE)
+                paths.append(stage / PACKAGE)
+            if "png" in formats:
+                from haplofield.area.plot import write_pictures
 
-            paths += write_pictures(self, [*self.labels, *self.rules], folder)
-        with replacing(folder / RECORD) as temporary:
-            temporary.write_text(json.dumps(_record(self)), encoding="utf-8")
-        return [*paths, folder / RECORD]
+                paths += write_pictures(self, [*self.labels, *self.rules], stage)
+            write_new(stage / RECORD, json.dumps(_record(self)).encode())
+        return output.final([*paths, stage / RECORD])
+
+
+def area_files(question: Question, formats: Sequence[str]) -> list[str]:
+    """The names that the answer will be saved under, to check before the work."""
+    titles = [one.text for one in question.labels] + [rule.text for rule in question.rules]
+    pictures = [picture_name(title, year) for title in titles for year in question.years]
+    return [RECORD, *(name for kind in formats for name in _FILES.get(kind, pictures))]
+
+
+def picture_name(title: str, year: float) -> str:
+    return f"areas_{file_stem(title)}_{year_text(year)}.png"
 
 
 def parse_formats(formats: str | Sequence[str] | None) -> list[str]:
@@ -172,7 +191,8 @@ def _write_package(areas: Areas, path: Path) -> None:
         for (label, _), rows in areas.table[is_area].groupby(["mutation", "year"], sort=False)
     }
     outlines = {id: shape.wkb for id, shape in areas.shapes.items()}
-    with replacing(path) as temporary:
+    with tempfile.TemporaryDirectory() as scratch:
+        temporary = Path(scratch, path.name)  # pyogrio would split the user's path at any "!"
         for name, rows in (layers | {"totals": areas.table[~is_area]}).items():
             if rows.empty:
                 continue
@@ -191,4 +211,5 @@ def _write_package(areas: Areas, path: Path) -> None:
                     crs=None if shapes is None else DEGREES,
                 )
             except RuntimeError as error:
-                raise InputError(f"cannot write {path}: {error}") from None
+                raise cannot_write(path, OSError(str(error))) from None
+        write_new(path, temporary.read_bytes())

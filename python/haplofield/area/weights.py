@@ -22,6 +22,7 @@ from haplofield.files import PathLike
 from haplofield.geography.raster_files import (
     DEGREES,
     check_georeference,
+    note_files,
     opened,
     project,
     read_window,
@@ -59,6 +60,7 @@ def weighing(path: PathLike | None) -> Iterator[Callable[[Shape, int], Cells]]:
     if not file.exists():
         raise InputError(f"{path} does not exist")
     with opened(file, variable) as raster:
+        note_files(raster)
         check_georeference(raster, file)
         if raster.count > 1:
             message = f"{path} has {raster.count} bands; the first was used as the weights"

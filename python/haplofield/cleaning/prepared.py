@@ -1,5 +1,6 @@
 """The result of `prepare`."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,8 +8,13 @@ import pandas as pd
 
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
-from haplofield.files import PathLike, replacing, write_csv
+from haplofield.files import PathLike, csv_bytes
+from haplofield.outputs import save_files
+from haplofield.own_files import table_with
 from haplofield.sources.account import plural
+
+is_pools = table_with("pool", "lat", "lon", "year", "mutation", "present", "tested")
+is_account = table_with("row", "action", "reason", "detail")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,20 +49,34 @@ class Prepared:
         ]
         return "\n".join(lines)
 
-    def save(self, path: PathLike, *, account: PathLike | None = None) -> None:
-        """Write the pools as a tidy CSV table, and the account beside it or at `account`."""
+    def save(
+        self, path: PathLike, *, account: PathLike | None = None, overwrite: bool = False
+    ) -> None:
+        """Write the pools as a tidy CSV table, and the account beside it or at `account`.
+
+        Earlier pools are replaced if their account is there, and they have not changed since it
+        was written. Any other file needs `overwrite`.
+        """
         account = account_path(path) if account is None else account
         for target in (path, account or path):
             if Path(target).suffix.lower() in (".xls", ".xlsx"):
                 raise InputError(f"cannot write {target}: the output is CSV, so name it .csv")
+        contents = {path: csv_bytes(self.pools.table)}
         if account is None:
-            write_csv(self.pools.table, path)
+            save_files(contents, is_pools, overwrite=overwrite)
             return
-        if Path(account).resolve() == Path(path).resolve():
+        pools_file, account_file = (Path(one).expanduser() for one in (path, account))
+        if os.path.realpath(pools_file).casefold() == os.path.realpath(account_file).casefold():
             raise InputError(f"the pools and the account cannot both be written to {path}")
-        with replacing(path) as pools_file, replacing(account) as account_file:
-            write_csv(self.pools.table, pools_file)
-            write_csv(self.account, account_file)
+
+        def is_ours(file: Path) -> bool:
+            if file == account_file:
+                return is_account(file)
+            accounts = filter(is_account, filter(None, [account_file, account_path(file)]))
+            written = max((one.stat().st_mtime_ns for one in accounts), default=-1)
+            return is_pools(file) and file.stat().st_mtime_ns <= written
+
+        save_files({**contents, account: csv_bytes(self.account)}, is_ours, overwrite=overwrite)
 
 
 def account_path(output: PathLike) -> Path | None:

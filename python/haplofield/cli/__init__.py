@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from haplofield.cli.encoding import with_encoding
+from haplofield.cli.writing import buffer_stdout, flush_stdout, with_guard
 from haplofield.errors import InputError
 
 # In the order of --help. Each is a module of this package with a function named `command`.
@@ -35,7 +36,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _name in COMMANDS:
-    _command = import_module(f"{__name__}.{_name}").command
+    _command = with_guard(import_module(f"{__name__}.{_name}").command)
     app.command(_name)(_command if _name == "demo" else with_encoding(_command))
 
 
@@ -67,7 +68,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            app(args=arguments, prog_name="haplofield")
+            buffer_stdout()
+            try:
+                app(args=arguments, prog_name="haplofield")
+            finally:
+                flush_stdout()
         except InputError as error:
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(2)

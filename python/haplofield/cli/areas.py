@@ -9,7 +9,7 @@ from haplofield import defaults
 from haplofield.answers.status import say
 from haplofield.cli import answer_options as answers
 from haplofield.cli import options
-from haplofield.outputs import check_folder
+from haplofield.outputs import output_folder
 
 AreasFile = Annotated[
     Path | None,
@@ -114,37 +114,38 @@ def command(
           --threshold 5% -o areas/
     """
     from haplofield.area import estimate, result
-    from haplofield.area.features import split_layer
+    from haplofield.area.question import ask
     from haplofield.fitting.result import load
     from haplofield.geography.covariates import parse_covariates
 
     chosen_formats = result.parse_formats(formats)
     sources = parse_covariates(covariates or [])
-    inputs = [fit, areas and split_layer(areas)[0], weights, *sources.values()]
-    check_folder(output, result.FILES, inputs=inputs)
-    found = estimate.areas(
-        load(fit),
-        areas,
-        haplotypes or None,
-        years=years or None,
-        weights=weights,
-        thresholds=thresholds or (),
-        rules=rules or (),
-        covariates=sources,
-        region=region,
-        name_column=name_column,
-        history=history,
-        points=points,
-        level=level,
-        draws=draws,
-        new_surveys=new_surveys,
-        survey_size=survey_size,
-        seed=seed,
-        threads=threads,
-        scheduler=scheduler,
-        progress=not quiet,
-    )
-    paths = found.save(output, formats=chosen_formats)
+    fitted = load(fit)
+    asked = ask(fitted.pools, haplotypes or None, years=years or None, rules=rules or ())
+    with output_folder(output, result.area_files(asked, chosen_formats)):
+        found = estimate.areas(
+            fitted,
+            areas,
+            haplotypes or None,
+            years=years or None,
+            weights=weights,
+            thresholds=thresholds or (),
+            rules=rules or (),
+            covariates=sources,
+            region=region,
+            name_column=name_column,
+            history=history,
+            points=points,
+            level=level,
+            draws=draws,
+            new_surveys=new_surveys,
+            survey_size=survey_size,
+            seed=seed,
+            threads=threads,
+            scheduler=scheduler,
+            progress=not quiet,
+        )
+        paths = found.save(output, formats=chosen_formats)
     say(not quiet, f"Wrote {len(paths)} files to {output}")
     if formats is None and "gpkg" not in chosen_formats:
         say(not quiet, "For a GeoPackage too: pip install 'haplofield[areas]'")

@@ -8,6 +8,9 @@ from typer import Option
 
 from haplofield.cli import options
 from haplofield.cli.model_options import read_model_flags, takes_model_flags
+from haplofield.files import is_stream
+from haplofield.outputs import output_file
+from haplofield.own_files import is_fit
 
 
 @takes_model_flags
@@ -51,31 +54,30 @@ def command(
     from haplofield.fitting.fit import fit
 
     output = output.expanduser()
-    options.check_output(output, pools, flags["priors"])
-    is_stream = output.exists() and not output.is_file()
-    checkpoint = None if is_stream else output.with_name(f"{output.name}.checkpoint")
-    try:
-        result = fit(
-            read_pools(pools, markers),
-            sampler=sampler,
-            particles=particles,
-            replicates=replicates,
-            inner_particles=inner_particles,
-            exact_ancestors=exact_ancestors,
-            threads=threads,
-            seed=seed,
-            progress=not quiet,
-            checkpoint=checkpoint,
-            resume=resume,
-            scheduler=scheduler,
-            **read_model_flags(flags),
-        )
-        result.save(output, log_likelihood=log_likelihood)
-    except KeyboardInterrupt:
-        if checkpoint and checkpoint.exists():
-            print("Stopped. The same command with --resume goes on from here.", file=sys.stderr)
-        raise
-    if checkpoint:
-        checkpoint.unlink(missing_ok=True)
+    checkpoint = None if is_stream(output) else output.with_name(f"{output.name}.checkpoint")
+    with output_file(output, is_fit):
+        try:
+            result = fit(
+                read_pools(pools, markers),
+                sampler=sampler,
+                particles=particles,
+                replicates=replicates,
+                inner_particles=inner_particles,
+                exact_ancestors=exact_ancestors,
+                threads=threads,
+                seed=seed,
+                progress=not quiet,
+                checkpoint=checkpoint,
+                resume=resume,
+                scheduler=scheduler,
+                **read_model_flags(flags),
+            )
+            result.save(output, log_likelihood=log_likelihood)
+        except KeyboardInterrupt:
+            if checkpoint and checkpoint.exists():
+                print("Stopped. The same command with --resume goes on from here.", file=sys.stderr)
+            raise
+        if checkpoint:
+            checkpoint.unlink(missing_ok=True)
     if not quiet:
         print(f"Wrote {output}.", file=sys.stderr)

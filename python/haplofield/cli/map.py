@@ -8,7 +8,7 @@ from haplofield import defaults
 from haplofield.answers.status import say
 from haplofield.cli import answer_options as answers
 from haplofield.cli import options
-from haplofield.outputs import check_folder
+from haplofield.outputs import output_folder
 
 
 def command(
@@ -52,31 +52,44 @@ def command(
       haplofield map fit.nc --haplotype "dhps 540E" --years 2005,2010,2015 -o maps/
       haplofield map fit.nc --haplotype "k13 validated" --threshold 5% --region Uganda -o maps/
     """
+    from haplofield.area.question import ask
     from haplofield.fitting.result import load
     from haplofield.geography.covariates import parse_covariates
     from haplofield.maps.mapping import map_prevalence
-    from haplofield.maps.result import parse_formats
+    from haplofield.maps.result import map_files, parse_formats
 
     chosen_formats = parse_formats(formats)
-    check_folder(output)
-    maps = map_prevalence(
-        load(fit),
-        haplotypes or None,
+    fitted = load(fit)
+    every = [label.text for label in fitted.pools.labels]
+    asked = ask(
+        fitted.pools,
+        haplotypes or every,
         years=years or None,
-        covariates=parse_covariates(covariates or []),
-        region=region,
-        resolution=resolution,
-        land_mask=not no_land_mask,
         thresholds=thresholds or (),
         rules=rules or (),
-        change=change,
-        level=level,
-        draws=draws,
-        smooth=smooth,
-        seed=seed,
-        threads=threads,
-        scheduler=scheduler,
-        progress=not quiet,
     )
-    paths = maps.save(output, formats=chosen_formats)
+    labels = [label.text for label in asked.labels if haplotypes or not rules]
+    titles = [rule.text for rule in asked.rules]
+    names = map_files(labels, titles, asked.years, asked.thresholds, chosen_formats)
+    with output_folder(output, names):
+        maps = map_prevalence(
+            fitted,
+            haplotypes or None,
+            years=years or None,
+            covariates=parse_covariates(covariates or []),
+            region=region,
+            resolution=resolution,
+            land_mask=not no_land_mask,
+            thresholds=thresholds or (),
+            rules=rules or (),
+            change=change,
+            level=level,
+            draws=draws,
+            smooth=smooth,
+            seed=seed,
+            threads=threads,
+            scheduler=scheduler,
+            progress=not quiet,
+        )
+        paths = maps.save(output, formats=chosen_formats)
     say(not quiet, f"Wrote {len(paths)} file{'s' * (len(paths) > 1)} to {output}")

@@ -6,8 +6,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from haplofield import defaults
-from haplofield.errors import InputError
-from haplofield.files import check_writable
 
 
 def _by_sampler(position: int) -> str:
@@ -80,13 +78,3 @@ Smooth = Annotated[
     bool,
     Option("--smooth", help="Leave out the variation between surveys at one place."),
 ]
-
-
-def check_output(output: Path | None, *inputs: Path | None) -> None:
-    """Refuse, before any work, an output that cannot be written or would replace an input."""
-    if output is None:
-        return
-    check_writable(output)
-    for source in filter(None, inputs):
-        if output.is_file() and source.is_file() and output.samefile(source):
-            raise InputError(f"cannot write {output}: it is also an input")

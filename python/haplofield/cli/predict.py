@@ -8,7 +8,11 @@ from typer import Option
 from haplofield import defaults
 from haplofield.cli import answer_options as answers
 from haplofield.cli import options
-from haplofield.files import write_csv
+from haplofield.files import csv_bytes
+from haplofield.outputs import output_file, save_files
+from haplofield.own_files import table_with
+
+_is_prediction = table_with("mutation", "mean", "median", "lower", "upper")
 
 
 def command(
@@ -36,8 +40,14 @@ def command(
     from haplofield.fitting.result import load
     from haplofield.rounding import rounded
 
-    options.check_output(output, fit, at)
-    table = load(fit).predict(
-        at, haplotypes or None, level=level, draws=draws, smooth=smooth, seed=seed, threads=threads
-    )
-    write_csv(rounded(table), output)
+    with output_file(output, _is_prediction):
+        table = load(fit).predict(
+            at,
+            haplotypes or None,
+            level=level,
+            draws=draws,
+            smooth=smooth,
+            seed=seed,
+            threads=threads,
+        )
+        save_files({output: csv_bytes(rounded(table))}, _is_prediction)

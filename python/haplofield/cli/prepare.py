@@ -8,8 +8,8 @@ from typer import Argument, Option
 
 from haplofield import defaults
 from haplofield.cli import options
-from haplofield.errors import InputError
-from haplofield.files import check_writable, write_csv
+from haplofield.files import csv_bytes
+from haplofield.outputs import output_file, save_files
 
 
 def command(
@@ -109,40 +109,32 @@ def command(
       haplofield prepare k13_surveyor.xls --markers k13 -o pools.csv
     """
     from haplofield.cleaning.prepare import prepare
-    from haplofield.cleaning.prepared import account_path
+    from haplofield.cleaning.prepared import account_path, is_account, is_pools
     from haplofield.geography.covariates import parse_covariates
 
     covariates = parse_covariates(covariate or [])
     if account is None and output is not None:
         account = account_path(output)
-    for path in filter(None, (output, account)):
-        check_writable(path)
-        _refuse_input(path, [source, metadata or source, *map(Path, covariates.values())])
-    prepared = prepare(
-        source,
-        markers,
-        region=region or None,
-        years=years,
-        study_window=study_window,
-        mixed=mixed,
-        inconsistent=inconsistent,
-        coordinates=coordinates,
-        covariates=covariates,
-        metadata=metadata,
-        unnamed_sites=unnamed_sites,
-        min_carriers=min_carriers,
-    )
-    if output is not None:
-        prepared.save(output, account=account)
-    else:
-        if account is not None:
-            write_csv(prepared.account, account)
-        write_csv(prepared.pools.table, None)
+    with output_file(output, is_pools), output_file(account, is_account):
+        prepared = prepare(
+            source,
+            markers,
+            region=region or None,
+            years=years,
+            study_window=study_window,
+            mixed=mixed,
+            inconsistent=inconsistent,
+            coordinates=coordinates,
+            covariates=covariates,
+            metadata=metadata,
+            unnamed_sites=unnamed_sites,
+            min_carriers=min_carriers,
+        )
+        if output is not None:
+            prepared.save(output, account=account)
+        else:
+            tables = {account: prepared.account} | {None: prepared.pools.table}
+            save_files({path: csv_bytes(table) for path, table in tables.items()}, is_account)
     if not quiet:
         where = f"Account: {account}" if account else "Give --account FILE to list those rows."
         print(prepared, where, sep="\n", file=sys.stdout if output else sys.stderr)
-
-
-def _refuse_input(path: Path, inputs: list[Path]) -> None:
-    if path.is_file() and any(one.is_file() and path.samefile(one) for one in inputs):
-        raise InputError(f"{path} is an input; choose another name for the output")

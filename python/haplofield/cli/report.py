@@ -64,7 +64,6 @@ def command(
     from haplofield.geography.covariates import parse_covariates
     from haplofield.reporting.report import report
 
-    options.check_output(output, fit, places)
     report(
         load(fit),
         output,

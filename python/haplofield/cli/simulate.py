@@ -9,7 +9,11 @@ from typer import Option
 from haplofield.checks import choose_seed
 from haplofield.cli import options
 from haplofield.cli.model_options import read_model_flags, takes_model_flags
-from haplofield.files import write_csv
+from haplofield.files import csv_bytes
+from haplofield.outputs import output_file, save_files
+from haplofield.own_files import table_with
+
+_is_simulation = table_with("pool", "mutation", "present", "true_prevalence")
 
 
 @takes_model_flags
@@ -53,18 +57,18 @@ def command(
     from haplofield.model.simulation import simulate
     from haplofield.tables.toml import read_toml
 
-    options.check_output(output, like, parameters, flags["priors"])
     seed = choose_seed(seed)
-    pools = simulate(
-        like,
-        markers=markers,
-        haplotypes=haplotypes or None,
-        tested=tested,
-        parameters=None if parameters is None else read_toml(parameters),
-        seed=seed,
-        **read_model_flags(flags),
-    )
-    write_csv(pools.table, output)
+    with output_file(output, _is_simulation):
+        pools = simulate(
+            like,
+            markers=markers,
+            haplotypes=haplotypes or None,
+            tested=tested,
+            parameters=None if parameters is None else read_toml(parameters),
+            seed=seed,
+            **read_model_flags(flags),
+        )
+        save_files({output: csv_bytes(pools.table)}, _is_simulation)
     if not quiet:
         size = f"{len(pools.table):,} counts in {len(pools):,} pools"
         print(f"Simulated {size}, with seed {seed}.", file=sys.stderr)

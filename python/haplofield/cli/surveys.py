@@ -8,7 +8,7 @@ from haplofield import defaults
 from haplofield.answers.status import say
 from haplofield.cli import answer_options as answers
 from haplofield.cli import options
-from haplofield.outputs import check_folder
+from haplofield.outputs import output_folder
 
 _MOST_SHOWN = 5
 
@@ -41,9 +41,11 @@ def command(
     from haplofield.fitting.result import load, posterior_of
     from haplofield.posterior.surveys import FILES, survey_tables
 
-    check_folder(output, FILES, inputs=[fit])
-    found = survey_tables(posterior_of(load(fit)), haplotypes or None, level=level, threads=threads)
-    found.save(output)
+    with output_folder(output, FILES):
+        found = survey_tables(
+            posterior_of(load(fit)), haplotypes or None, level=level, threads=threads
+        )
+        found.save(output)
     say(not quiet, f"Wrote {' and '.join(FILES)} to {output}")
     doubtful = found.doubtful
     verb = "looks" if len(doubtful) == 1 else "look"

@@ -6,7 +6,7 @@ from haplofield import defaults
 from haplofield.answers.status import say
 from haplofield.cli import answer_options as answers
 from haplofield.cli import options
-from haplofield.outputs import check_folder
+from haplofield.outputs import output_folder
 
 
 def command(
@@ -34,21 +34,25 @@ def command(
     Example:
       haplofield trends fit.nc --at places.csv --haplotype "dhps 540E" -o trends/
     """
-    from haplofield.fitting.result import load
+    from haplofield.fitting.result import load, posterior_of
     from haplofield.geography.covariates import parse_covariates
-    from haplofield.trend.trends import TABLE, trends
+    from haplofield.posterior.prediction import choose_haplotypes
+    from haplofield.trend.trends import TABLE, picture_name, trends
 
-    check_folder(output, [TABLE], inputs=[places])
-    result = trends(
-        load(fit),
-        places,
-        haplotypes or None,
-        years=years or None,
-        covariates=parse_covariates(covariates or []),
-        level=level,
-        draws=draws,
-        smooth=smooth,
-        seed=seed,
-        threads=threads,
-    )
-    say(not quiet, f"Wrote {len(result.save(output))} files to {output}")
+    fitted = load(fit)
+    labels = choose_haplotypes(posterior_of(fitted), haplotypes or None)
+    with output_folder(output, [TABLE, *(picture_name(label.text) for label in labels)]):
+        result = trends(
+            fitted,
+            places,
+            haplotypes or None,
+            years=years or None,
+            covariates=parse_covariates(covariates or []),
+            level=level,
+            draws=draws,
+            smooth=smooth,
+            seed=seed,
+            threads=threads,
+        )
+        paths = result.save(output)
+    say(not quiet, f"Wrote {len(paths)} files to {output}")

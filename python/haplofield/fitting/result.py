@@ -101,13 +101,15 @@ class Fit:
         """
         return survey_tables(self._draws, haplotypes, level=level, threads=threads)
 
-    def save(self, path: PathLike, *, log_likelihood: bool = False) -> None:
+    def save(
+        self, path: PathLike, *, log_likelihood: bool = False, overwrite: bool = False
+    ) -> None:
         """Write a netCDF file in ArviZ's layout, which is enough alone to predict from.
 
         With `log_likelihood`, the file also holds the log probability of each count under each
-        draw, for `arviz.loo`.
+        draw, for `arviz.loo`. An earlier fit at `path` is replaced; any other file needs `overwrite`.
         """
-        fitfile.write(path, self._draws, log_likelihood=log_likelihood)
+        fitfile.write(path, self._draws, log_likelihood=log_likelihood, overwrite=overwrite)
 
     def __repr__(self) -> str:
         state = "converged" if self.diagnostics.converged else "not converged"

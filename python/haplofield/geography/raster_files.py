@@ -1,5 +1,7 @@
 """Raster files in any format that GDAL reads: finding them, opening them, and their cells."""
 
+import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -10,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from haplofield.errors import DataWarning, InputError
+from haplofield.guard import note_input
 
 Floats = NDArray[np.float64]
 
@@ -20,6 +23,7 @@ _OTHERS = (
     *(".nc", ".nc4", ".asc", ".flt", ".bil", ".bsq", ".bip", ".vrt", ".img", ".grd"),
     *(".sdat", ".rst", ".jp2", ".grib", ".grb", ".grib2", ".grb2", ".gpkg", ".xyz"),
 )
+_MOSAICS = ("VRT", "GTI")
 _TABLES = (".csv", ".tsv", ".xls", ".xlsx", ".xlsm", ".xlsb", ".ods")
 _SIDECARS = (".ovr", ".aux", ".msk", ".xml", ".hdr", ".prj", ".png", ".jpg", ".pdf")
 
@@ -81,6 +85,27 @@ def _dataset(path: Path, address: Path | str) -> Iterator[Any]:
     except rasterio.errors.RasterioError as error:
         kind = "GeoTIFF" if path.suffix.lower() in _GEOTIFF else "raster"
         raise InputError(f"cannot read {path} as a {kind}: {error.__cause__ or error}") from None
+
+
+def note_files(raster: Any) -> None:
+    """Count as input every file that GDAL reads for a raster: sidecars, and a mosaic's tiles."""
+    waiting, seen = [(name, raster.driver) for name in raster.files], {raster.name}
+    for name, driver in waiting:
+        for path in _on_disk(name):
+            note_input(path)
+        if name not in seen and driver in _MOSAICS:
+            seen.add(name)
+            with suppress(InputError), _dataset(Path(name), name) as part:
+                waiting += [(file, part.driver) for file in part.files]
+
+
+def _on_disk(address: str) -> list[Path]:
+    """The files behind one of GDAL's addresses, such as /vsizip/a.zip/b.tif or NETCDF:"a.nc":b."""
+    if os.path.isdir(address):
+        return sorted(filter(Path.is_file, Path(address).rglob("*")))
+    quoted = re.search('"(.+)"', address)
+    path = Path(re.sub(r"^(/vsi(zip|gzip|tar|7z)/)+|[{}]", "", quoted[1] if quoted else address))
+    return [next(filter(os.path.isfile, (Path(address), path, *path.parents)), path)]
 
 
 def _choose(path: Path, parts: dict[str, str], variable: str | None) -> str:

@@ -15,6 +15,7 @@ from haplofield.geography.raster_files import (
     centres,
     check_georeference,
     list_files,
+    note_files,
     opened,
     project,
     read_window,
@@ -69,6 +70,7 @@ class Rasters:
                     raise InputError(
                         f"{one}: #{chosen} must be the year of the first band, or a variable"
                     )
+                note_files(raster)
                 check_georeference(raster, one)
                 if len(paths) == 1:
                     years = band_years(raster, one, first_year)

@@ -1,5 +1,6 @@
 """GeoTIFF and netCDF files of a grid, in WGS 84. Neither needs GDAL to be written."""
 
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.sax.saxutils import escape
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from haplofield.executor import off_the_cluster
-from haplofield.files import replacing
+from haplofield.files import write_new
 from haplofield.geography.grid import Grid
 
 if TYPE_CHECKING:
@@ -42,10 +43,9 @@ def write_geotiff(values: NDArray[np.float32], grid: Grid, description: str, pat
     ):
         tags.tagtype[code] = kind
         tags[code] = value
-    with replacing(path) as temporary:
-        Image.fromarray(values).save(
-            temporary, format="TIFF", tiffinfo=tags, compression="tiff_adobe_deflate"
-        )
+    image = io.BytesIO()
+    Image.fromarray(values).save(image, "TIFF", tiffinfo=tags, compression="tiff_adobe_deflate")
+    write_new(path, image.getbuffer())
 
 
 def _xml(text: str) -> str:
@@ -102,5 +102,7 @@ def layer_names(dataset: "xr.Dataset") -> list[str]:
 def write_netcdf(dataset: "xr.Dataset", path: Path) -> None:
     encoding: dict[str, dict[str, object]] = {name: {"zlib": True} for name in layer_names(dataset)}
     encoding |= {str(name): {"_FillValue": None} for name in dataset.coords}
-    with replacing(path) as temporary, off_the_cluster():
-        dataset.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+    image = io.BytesIO()  # HDF5 can crash the process when a write fails, as on a full disk
+    with off_the_cluster():
+        dataset.to_netcdf(image, engine="h5netcdf", encoding=encoding)
+    write_new(path, image.getbuffer())

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from haplofield import defaults
-from haplofield.answers.rules import parse_rule, thresholds_named
+from haplofield.answers.rules import exceedance_name, parse_rule, thresholds_named
 from haplofield.checks import one_of
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
@@ -18,7 +18,9 @@ from haplofield.fitting.result import Fit
 from haplofield.genetics.labels import parse_label
 from haplofield.maps.extent import Area
 from haplofield.maps.gis import grid_of, layer_names, write_geotiff, write_netcdf
-from haplofield.outputs import file_stem, make_folder
+from haplofield.outputs import file_stem, output_folder
+from haplofield.posterior.change import CHANGES
+from haplofield.posterior.prediction import SUMMARIES
 from haplofield.years import Years, parse_years, year_text
 
 if TYPE_CHECKING:
@@ -79,26 +81,31 @@ class Maps(Mapping[str, "xr.Dataset"]):
         return painter_of(self).figure(self[name or next(iter(self))], chosen)
 
     def save(
-        self, folder: PathLike, *, formats: str | Sequence[str] = defaults.MAP_FORMATS
+        self,
+        folder: PathLike,
+        *,
+        formats: str | Sequence[str] = defaults.MAP_FORMATS,
+        overwrite: bool = False,
     ) -> list[Path]:
-        """Write GeoTIFF ("tif"), netCDF ("nc") and PNG ("png") files, and return their paths."""
-        formats, folder = parse_formats(formats), make_folder(folder)
-        paths = []
-        for title, dataset in self.items():
-            stem = folder / file_stem(title)
-            if "nc" in formats:
-                paths.append(Path(f"{stem}.nc"))
-                write_netcdf(dataset, paths[-1])
-            if "tif" in formats:
-                paths += self._write_geotiffs(dataset, stem)
-            if "png" in formats:
-                paths += self._write_pictures(dataset, stem)
-        return paths
+        """Write GeoTIFF ("tif"), netCDF ("nc") and PNG ("png") files, and return their paths.
+        `overwrite` replaces files of other origin too."""
+        formats, paths = parse_formats(formats), []
+        with output_folder(folder, overwrite=overwrite) as output:
+            for title, dataset in self.items():
+                stem = output.stage / file_stem(title)
+                if "nc" in formats:
+                    paths.append(Path(f"{stem}.nc"))
+                    write_netcdf(dataset, paths[-1])
+                if "tif" in formats:
+                    paths += self._write_geotiffs(dataset, stem)
+                if "png" in formats:
+                    paths += self._write_pictures(dataset, stem)
+        return output.final(paths)
 
     def _write_geotiffs(self, dataset: xr.Dataset, stem: Path) -> Iterator[Path]:
         for name in layer_names(dataset):
             for year, values in zip(self._frame.years, dataset[name].to_numpy(), strict=True):
-                path = Path(f"{stem}_{year_text(year)}_{name}.tif")
+                path = Path(_layer_file(stem, year, name))
                 description = f"{dataset[name].attrs['long_name']} in {year_text(year)}"
                 write_geotiff(values, self._frame.area.grid, description, path)
                 yield path
@@ -107,13 +114,40 @@ class Maps(Mapping[str, "xr.Dataset"]):
         from haplofield.answers.style import write_png
 
         painter = painter_of(self)
-        for years in np.array_split(
-            self._frame.years, -(-len(self._frame.years) // _YEARS_IN_A_PICTURE)
-        ):
-            span = "-".join(map(year_text, sorted({years[0], years[-1]})))
-            path = Path(f"{stem}_{span}.png")
-            write_png(painter.figure(dataset, years.tolist()), path)
-            yield path
+        for name, years in _pictures(stem, self._frame.years).items():
+            write_png(painter.figure(dataset, years), Path(name))
+            yield Path(name)
+
+
+def map_files(
+    labels: Iterable[str],
+    rules: Iterable[str],
+    years: list[float],
+    thresholds: list[float],
+    formats: Sequence[str] = defaults.MAP_FORMATS,
+) -> Iterator[str]:
+    """The names that such maps can be saved under, to check before the work."""
+    of_a_label = [*SUMMARIES, *map(exceedance_name, thresholds), *CHANGES]
+    layers = dict.fromkeys(labels, of_a_label) | {rule: ["probability"] for rule in rules}
+    for title, names in layers.items():
+        stem = file_stem(title)
+        if "nc" in formats:
+            yield f"{stem}.nc"
+        if "tif" in formats:
+            yield from (_layer_file(stem, y, x) for y in years for x in [*names, "far_from_data"])
+        if "png" in formats:
+            yield from _pictures(stem, years)
+
+
+def _layer_file(stem: PathLike, year: float, layer: str) -> str:
+    return f"{stem}_{year_text(year)}_{layer}.tif"
+
+
+def _pictures(stem: PathLike, years: list[float]) -> dict[str, list[float]]:
+    """The name of each picture, and the years that it shows."""
+    parts = np.array_split(years, -(-len(years) // _YEARS_IN_A_PICTURE))
+    spans = ("-".join(map(year_text, sorted({part[0], part[-1]}))) for part in parts)
+    return {f"{stem}_{span}.png": part.tolist() for span, part in zip(spans, parts, strict=True)}
 
 
 def read_maps(paths: Iterable[PathLike], fit: Fit) -> Maps:

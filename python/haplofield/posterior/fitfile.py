@@ -10,14 +10,17 @@ import io
 import json
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from haplofield.digest import digest
 from haplofield.errors import InputError
 from haplofield.executor import off_the_cluster
-from haplofield.files import PathLike, replacing
+from haplofield.files import PathLike
 from haplofield.native import core
+from haplofield.outputs import save_files
+from haplofield.own_files import is_fit
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.groups import from_groups, log_likelihood_group, to_groups
 from haplofield.version import __version__
@@ -35,7 +38,9 @@ SEAL = b"\nhaplofield sha256 "
 SEAL_LENGTH = len(SEAL) + 64
 
 
-def write(path: PathLike, posterior: Posterior, *, log_likelihood: bool = False) -> None:
+def write(
+    path: PathLike, posterior: Posterior, *, log_likelihood: bool = False, overwrite: bool = False
+) -> None:
     import xarray as xr
 
     groups = to_groups(posterior)
@@ -61,9 +66,10 @@ def write(path: PathLike, posterior: Posterior, *, log_likelihood: bool = False)
         root.to_netcdf(image, engine="h5netcdf")
         for name, group in groups.items():
             group.to_netcdf(image, mode="a", group=name, engine="h5netcdf")
-    with replacing(path) as temporary, temporary.open("wb") as file:
-        file.write(image.getbuffer())
-        file.write(_seal(image.getbuffer()))
+    seal = _seal(image.getbuffer())
+    image.seek(0, io.SEEK_END)
+    image.write(seal)
+    save_files({path: image.getbuffer()}, is_fit, overwrite=overwrite)
 
 
 def read(path: PathLike) -> Posterior:
@@ -76,6 +82,7 @@ def read(path: PathLike) -> Posterior:
     ending = data[-SEAL_LENGTH:]
     if ending.startswith(SEAL) and ending != _seal(memoryview(data)[:-SEAL_LENGTH]):
         raise InputError(f"{path} is damaged: its checksum does not match")
+    _load_libraries()
     try:
         root = _read_group(data, None).attrs
         _check_format(path, root)
@@ -84,10 +91,16 @@ def read(path: PathLike) -> Posterior:
         if _checksum(root["settings"], groups) != root["checksum"]:
             raise InputError(f"{path} is damaged or was edited: its checksum does not match")
         return from_groups(str(path), json.loads(root["settings"]), groups)
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, ImportError):
         raise
     except Exception as error:  # damage surfaces from HDF5 and xarray as nearly any type
         raise InputError(f"{path} is damaged or incomplete: {error}") from error
+
+
+def _load_libraries() -> None:
+    """A broken installation fails in many ways, and none must pass for damage to the file."""
+    for name in ("h5py", "h5netcdf", "xarray"):
+        import_module(name)
 
 
 def _seal(image: memoryview) -> bytes:

@@ -15,7 +15,7 @@ from haplofield.errors import DataWarning
 from haplofield.files import PathLike, write_csv
 from haplofield.genetics.labels import Label, haplotype_label, membership
 from haplofield.model.model import Array
-from haplofield.outputs import check_folder, make_folder
+from haplofield.outputs import output_folder
 from haplofield.posterior.cautions import warn_if_unconverged
 from haplofield.posterior.doubt import DOUBTFUL, FITTED, count_table, doubts
 from haplofield.posterior.draws import Posterior
@@ -49,14 +49,15 @@ class Surveys:
         """The counts that are more probably wrong than right."""
         return self.counts[self.counts["p_wrong"] > DOUBTFUL]
 
-    def save(self, folder: PathLike) -> list[Path]:
-        """Write haplotypes.csv and counts.csv, and return their paths."""
-        check_folder(folder, FILES)
-        folder = make_folder(folder)
-        # in_sample keeps enough digits to give the counts back.
-        write_csv(rounded(self.haplotypes, SUMMARIES).round({"in_sample": 6}), folder / HAPLOTYPES)
-        write_csv(rounded(self.counts, [*FITTED, "p_wrong"]), folder / COUNTS)
-        return [folder / name for name in FILES]
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
+        """Write haplotypes.csv and counts.csv, and return their paths. `overwrite` replaces files
+        of other origin too."""
+        with output_folder(folder, FILES, overwrite=overwrite) as output:
+            # in_sample keeps enough digits to give the counts back.
+            haplotypes = rounded(self.haplotypes, SUMMARIES).round({"in_sample": 6})
+            write_csv(haplotypes, output.stage / HAPLOTYPES)
+            write_csv(rounded(self.counts, [*FITTED, "p_wrong"]), output.stage / COUNTS)
+        return [output.folder / name for name in FILES]
 
     def __repr__(self) -> str:
         size = f"{self.counts['pool'].nunique():,} pools, {len(self.counts):,} counts"

@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import io
-import tempfile
 import zipfile
 from datetime import date
 from importlib.resources import files
@@ -16,7 +15,7 @@ import pandas as pd
 
 from haplofield.answers.rules import exceedance_name, percent
 from haplofield.area.result import Areas
-from haplofield.files import write_csv
+from haplofield.files import csv_bytes
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.maps.basemap import Basemap
 from haplofield.maps.result import Maps, frame_of, painter_of
@@ -122,11 +121,9 @@ def _checksum(script: str) -> str:
 
 
 def _download(table: pd.DataFrame) -> dict[str, str]:
-    with tempfile.TemporaryDirectory() as folder:
-        write_csv(table, path := Path(folder) / "pools.csv")
-        content = path.read_bytes()
+    name, content = "pools.csv", csv_bytes(table)
     if len(content) <= _LARGEST_CSV:
-        return {"name": path.name, "url": figures.data_url("text/csv", content)}
+        return {"name": name, "url": figures.data_url("text/csv", content)}
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
-        archive.writestr(zipfile.ZipInfo(path.name), content, zipfile.ZIP_DEFLATED)
+        archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return {"name": "pools.zip", "url": figures.data_url("application/zip", packed.getvalue())}

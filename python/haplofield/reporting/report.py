@@ -17,13 +17,15 @@ from haplofield.checks import one_of
 from haplofield.cleaning.options import MIXED_RULES
 from haplofield.errors import DataWarning
 from haplofield.executor import Scheduler, connected
-from haplofield.files import PathLike, check_writable, replacing
+from haplofield.files import PathLike
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.genetics.labels import headline_labels
 from haplofield.geography.grid import default_resolution
 from haplofield.maps.extent import Region
 from haplofield.maps.mapping import map_prevalence
 from haplofield.maps.result import Maps, frame_of
+from haplofield.outputs import output_file, save_files
+from haplofield.own_files import is_report
 from haplofield.posterior.doubt import count_table
 from haplofield.reporting import estimates
 from haplofield.reporting.commands import command, file_name, fit_command
@@ -56,6 +58,7 @@ def report(
     threads: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = True,
+    overwrite: bool = False,
 ) -> Path:
     """Write one HTML file, which needs no network: the findings, a map to explore, and checks.
 
@@ -70,78 +73,82 @@ def report(
         surveys, and the report says so.
     places: for the trends, as for `trends`. By default the hotspots, if there are any.
     cv: a cross-validation of the same data and model, or the folder that it was saved in.
+    overwrite: replace the file at `path` even if it is not a report.
 
     The other options are those of `map_prevalence`.
     """
     from haplofield.reporting import document, sections
 
-    check_writable(path)
-    sources = with_fallback(posterior_of(fit).model, covariates)
-    mixed = None if mixed is None else one_of("mixed", mixed, MIXED_RULES)
-    validation = cv if isinstance(cv, CrossValidation | None) else read_validation(cv)
-    by_area = areas if isinstance(areas, Areas | None) else read_areas(areas)
-    if by_area is not None:
-        by_area.check_fit(fit)
-        haplotypes = by_area.labels if haplotypes is None else haplotypes
-        years = by_area.years if years is None else years
-        thresholds, rules = _or(thresholds, by_area.thresholds), _or(rules, by_area.rules)
-    if haplotypes is None:
-        haplotypes = [label.text for label in headline_labels(fit.pools.markers, fit.pools.labels)]
-    box = estimates.extent(fit, region, by_area)
+    with output_file(path, is_report, overwrite=overwrite):
+        sources = with_fallback(posterior_of(fit).model, covariates)
+        mixed = None if mixed is None else one_of("mixed", mixed, MIXED_RULES)
+        validation = cv if isinstance(cv, CrossValidation | None) else read_validation(cv)
+        by_area = areas if isinstance(areas, Areas | None) else read_areas(areas)
+        if by_area is not None:
+            by_area.check_fit(fit)
+            haplotypes = by_area.labels if haplotypes is None else haplotypes
+            years = by_area.years if years is None else years
+            thresholds, rules = _or(thresholds, by_area.thresholds), _or(rules, by_area.rules)
+        if haplotypes is None:
+            haplotypes = [
+                label.text for label in headline_labels(fit.pools.markers, fit.pools.labels)
+            ]
+        box = estimates.extent(fit, region, by_area)
 
-    with noted() as notes, connected(scheduler) as client:
-        if validation is not None:
-            sections.check_same_data(validation, fit.pools)
-            if caution := check_same_model(validation, fit):
-                warnings.warn(caution, DataWarning, stacklevel=2)
-        sites: list[pd.DataFrame | Surveyed] = [
-            Surveyed(box) if places is None else estimates.checked_places(places, fit)
-        ]
-        work: dict[str, Any] = {"covariates": sources, "draws": draws, "threads": threads}
-        work |= {"scheduler": client, "progress": progress}
-        if maps is None:
-            maps = map_prevalence(
-                fit,
-                haplotypes,
-                years=estimates.default_years(fit) if years is None else years,
-                region=box if region is None else region,
-                resolution=default_resolution(box) if resolution is None else resolution,
-                thresholds=thresholds,
-                rules=rules,
-                change=False,  # the areas give it, at a small part of the cost
-                **work,
+        with noted() as notes, connected(scheduler) as client:
+            if validation is not None:
+                sections.check_same_data(validation, fit.pools)
+                if caution := check_same_model(validation, fit):
+                    warnings.warn(caution, DataWarning, stacklevel=2)
+            sites: list[pd.DataFrame | Surveyed] = [
+                Surveyed(box) if places is None else estimates.checked_places(places, fit)
+            ]
+            work: dict[str, Any] = {"covariates": sources, "draws": draws, "threads": threads}
+            work |= {"scheduler": client, "progress": progress}
+            if maps is None:
+                maps = map_prevalence(
+                    fit,
+                    haplotypes,
+                    years=estimates.default_years(fit) if years is None else years,
+                    region=box if region is None else region,
+                    resolution=default_resolution(box) if resolution is None else resolution,
+                    thresholds=thresholds,
+                    rules=rules,
+                    change=False,  # the areas give it, at a small part of the cost
+                    **work,
+                )
+            estimates.check_maps(maps, fit)
+            by_area = estimates.by_country(fit, maps, **work) if by_area is None else by_area
+            findings = find(by_area, estimates.findings_year(by_area, maps)) if by_area else None
+            pictured = estimates.pictured(maps, findings)
+            if places is None and by_area and findings:
+                sites.insert(0, estimates.hotspots(fit, by_area, findings))
+            over_time = estimates.site_trends(
+                fit, pictured, sites, covariates=sources, draws=draws, threads=threads
             )
-        estimates.check_maps(maps, fit)
-        by_area = estimates.by_country(fit, maps, **work) if by_area is None else by_area
-        findings = find(by_area, estimates.findings_year(by_area, maps)) if by_area else None
-        pictured = estimates.pictured(maps, findings)
-        if places is None and by_area and findings:
-            sites.insert(0, estimates.hotspots(fit, by_area, findings))
-        over_time = estimates.site_trends(
-            fit, pictured, sites, covariates=sources, draws=draws, threads=threads
-        )
-        counts = count_table(posterior_of(fit), threads=threads)
+            counts = count_table(posterior_of(fit), threads=threads)
 
-    say(progress, "Drawing the report")
-    options = _map_options(maps, sources, region) | {
-        "areas": None if areas is None else file_name(areas, "areas"),
-        "at": None if places is None else file_name(places, "places.csv"),
-        "cv": None if cv is None else file_name(cv, "cv"),
-        "mixed": mixed,
-        "draws": draws,
-        "title": None if title == defaults.REPORT_TITLE else title,
-    }
-    page = document.render(
-        document.Contents(fit, maps, by_area, findings, over_time, counts, validation),
-        title=title,
-        mixed=mixed,
-        own_areas=areas is not None,
-        notes=list(dict.fromkeys([*estimates.cautions_of(maps, by_area), *notes])),
-        interpolated=[name for name, x in sources.items() if isinstance(x, str) and x == SURVEYS],
-        commands=[fit_command(fit), command("report fit.nc", options, "report.html")],
-    )
-    with replacing(path) as temporary:
-        temporary.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+        say(progress, "Drawing the report")
+        options = _map_options(maps, sources, region) | {
+            "areas": None if areas is None else file_name(areas, "areas"),
+            "at": None if places is None else file_name(places, "places.csv"),
+            "cv": None if cv is None else file_name(cv, "cv"),
+            "mixed": mixed,
+            "draws": draws,
+            "title": None if title == defaults.REPORT_TITLE else title,
+        }
+        page = document.render(
+            document.Contents(fit, maps, by_area, findings, over_time, counts, validation),
+            title=title,
+            mixed=mixed,
+            own_areas=areas is not None,
+            notes=list(dict.fromkeys([*estimates.cautions_of(maps, by_area), *notes])),
+            interpolated=[
+                name for name, x in sources.items() if isinstance(x, str) and x == SURVEYS
+            ],
+            commands=[fit_command(fit), command("report fit.nc", options, "report.html")],
+        )
+        save_files({path: page.encode("utf-8", "replace")}, is_report)
     return Path(path)
 
 

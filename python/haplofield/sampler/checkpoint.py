@@ -5,7 +5,9 @@ the arrays `<replicate>/<name>`. The archive's own checksums reveal damage.
 """
 
 import glob
+import itertools
 import json
+import os
 import time
 import warnings
 import zipfile
@@ -37,6 +39,10 @@ DATA = (
 )
 
 Arrays = dict[str, NDArray[Any]]
+
+
+class OtherFitError(InputError):
+    """The checkpoint is sound, but is from other data or settings."""
 
 
 class Checkpoint:
@@ -114,13 +120,13 @@ class Checkpoint:
         for name, there in completed(header["settings"]).items():
             here = self._header["settings"].get(name)
             if name == "priors" and any(here.get(key) != value for key, value in there.items()):
-                raise InputError(f"{self.path} is from a fit with other priors. {advice}")
+                raise OtherFitError(f"{self.path} is from a fit with other priors. {advice}")
             if name != "priors" and here != there and not self._follows_data(name, header):
-                raise InputError(
+                raise OtherFitError(
                     f"{self.path} is from a fit with {name} = {there}, not {here}. {advice}"
                 )
         if header["data"] != self._header["data"]:
-            raise InputError(f"{self.path} is from a fit to other data. {advice}")
+            raise OtherFitError(f"{self.path} is from a fit to other data. {advice}")
         if header["made_by"] != self._header["made_by"]:
             message = (
                 f"{self.path} is from {header['made_by']}, and this is {self._header['made_by']}. "
@@ -137,7 +143,8 @@ class Checkpoint:
         return setting.endswith("_scale") and header["data"] != self._header["data"]
 
     def _set_aside(self) -> None:
-        aside = self.path.with_name(f"{self.path.name}.old")
+        names = (f"{self.path}.old{number if number > 1 else ''}" for number in itertools.count(1))
+        aside = Path(next(name for name in names if not os.path.lexists(name)))
         try:
             self.path.replace(aside)
         except OSError as error:
@@ -157,6 +164,12 @@ def stored_seed(path: PathLike) -> int | None:
     """The seed of the fit that a checkpoint is from, or None where there is no checkpoint."""
     file = Path(path).expanduser()
     return _read(file, with_arrays=False)[0]["settings"]["seed"] if file.is_file() else None
+
+
+def is_checkpoint(path: Path) -> bool:
+    with suppress(InputError):
+        return bool(_read(path, with_arrays=True))
+    return False
 
 
 def is_unscaled(path: PathLike) -> bool:
@@ -185,7 +198,7 @@ def _read(path: Path, *, with_arrays: bool) -> tuple[dict[str, Any], Arrays]:
                     f"reads up to version {FORMAT_VERSION}: upgrade haplofield"
                 )
             return header, {name: member(name) for name in header["arrays"] if with_arrays}
-    except InputError:
+    except (InputError, ImportError, MemoryError):
         raise
     except Exception as error:  # damage surfaces from zipfile and NumPy as nearly any type
         raise InputError(

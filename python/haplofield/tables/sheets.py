@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from haplofield.errors import DataWarning, InputError
+from haplofield.guard import note_input
 from haplofield.limits import MAX_FILE_BYTES, MAX_ROWS, MAX_SHEET_CELLS
 from haplofield.tables.encoding import chosen_encoding
 from haplofield.tables.pipes import read_pipe
@@ -62,6 +63,7 @@ def read_bytes(path: Path, *, unpack: bool = True) -> bytes:
         if path.is_dir():
             raise InputError(f"{path} is a folder, not a table")
         _check_size(path.stat().st_size, path)
+        note_input(path)
         data = path.read_bytes() if path.is_file() else read_pipe(path, MAX_FILE_BYTES + 1)
         if unpack and data.startswith(_GZIP):
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)

@@ -25,7 +25,7 @@ from haplofield.files import PathLike, write_csv
 from haplofield.fitting.result import Fit, posterior_of, predicted
 from haplofield.genetics.labels import parse_label
 from haplofield.geography.covariates import COAST_KM
-from haplofield.outputs import file_stem, make_folder
+from haplofield.outputs import file_stem, output_folder
 from haplofield.posterior.cautions import Cautions
 from haplofield.posterior.change import CHANGES, yearly_changes
 from haplofield.posterior.prediction import choose_haplotypes
@@ -67,24 +67,29 @@ class Trends:
             )
         return trend_figure(self.table[labels == label], self._fit, self._level)
 
-    def save(self, folder: PathLike) -> list[Path]:
-        """Write the table and a picture for each haplotype, and return their paths."""
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
+        """Write the table and a picture for each haplotype, and return their paths. `overwrite`
+        replaces files of other origin too."""
         from haplofield.answers.style import write_png
         from haplofield.trend.plot import trend_figure
 
-        folder = make_folder(folder)
-        paths = [folder / TABLE]
-        write_csv(rounded(self.table, numbers=CHANGES), paths[0])
         pages = pd.factorize(self.table["place"])[0] // _PLACES_IN_A_PICTURE + 1
-        for (label, page), rows in self.table.groupby(["mutation", pages], sort=False):
-            number = f"_{page}" if pages.max() > 1 else ""
-            paths.append(folder / f"trend_{file_stem(str(label))}{number}.png")
-            write_png(trend_figure(rows, self._fit, self._level), paths[-1])
-        return paths
+        with output_folder(folder, [TABLE], overwrite=overwrite) as output:
+            paths = [output.stage / TABLE]
+            write_csv(rounded(self.table, numbers=CHANGES), paths[0])
+            for (label, page), rows in self.table.groupby(["mutation", pages], sort=False):
+                number = f"_{page}" if pages.max() > 1 else ""
+                paths.append(output.stage / picture_name(str(label), number))
+                write_png(trend_figure(rows, self._fit, self._level), paths[-1])
+        return output.final(paths)
 
     def __repr__(self) -> str:
         places, years, labels = self.table[["place", "year", "mutation"]].nunique()
         return f"<Trends: {labels} haplotypes at {places} places in {years} years>"
+
+
+def picture_name(label: str, page: str = "") -> str:
+    return f"trend_{file_stem(label)}{page}.png"
 
 
 def trends(

@@ -1,6 +1,7 @@
 """Cross-validation: fit without some pools, and score the predictions of their counts."""
 
 import warnings
+from contextlib import ExitStack
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from haplofield.errors import ConvergenceWarning, DataWarning, InputError
 from haplofield.executor import Scheduler, run_tasks
 from haplofield.files import PathLike
 from haplofield.model.options import ModelOptions
-from haplofield.outputs import check_folder, make_folder
+from haplofield.outputs import output_folder
 from haplofield.posterior.prediction import MOST_DRAWS
 from haplofield.tables.reading import Source
 from haplofield.validation.backtest import ADDED, describe
@@ -51,6 +52,7 @@ def cross_validate(
     seed: int = defaults.FOLD_SEED,
     scheduler: Scheduler = None,
     progress: bool = True,
+    overwrite: bool = False,
     **fit_options: Any,
 ) -> CrossValidation:
     """Fit the model once for each fold, and score its predictions of the pools held out.
@@ -62,6 +64,7 @@ def cross_validate(
         Several years make a backtest, with one fit for each.
     output: a folder for the results. Each fold is kept there as it finishes, and a later call
         with the same data and settings does not fit it again.
+    overwrite: also replace files in `output` that haplofield did not write, or that have changed.
     scheduler: a Dask client or address, to run the folds on a cluster.
 
     Any other keyword, such as `covariates`, goes to `fit`.
@@ -89,15 +92,18 @@ def cross_validate(
         number_between("level", level, 0, 1),
         whole_number("draws", draws, least=1, most=MOST_DRAWS),
     )
-    if output is not None:
-        origins = [fold.origin for fold in splits if fold.origin is not None]
-        check_folder(output, file_names(origins), inputs=[folds, source_name(pools)])
-    results = _run_folds(job, splits, output, scheduler, progress)
-    validation = _collect(job, splits, results)
-    validation.folds.insert(1, "scheme", scheme)
-    validation.folds["options"] = model_record(pools, model)
-    if output is not None:
-        validation.save(output)
+    with ExitStack() as stack:
+        if output is not None:
+            inputs = [folds, source_name(pools)]
+            files = file_names([fold.origin for fold in splits if fold.origin is not None])
+            opened = output_folder(output, files, inputs=inputs, overwrite=overwrite)
+            stack.enter_context(opened).check_subfolder("folds")
+        results = _run_folds(job, splits, output, scheduler, progress)
+        validation = _collect(job, splits, results)
+        validation.folds.insert(1, "scheme", scheme)
+        validation.folds["options"] = model_record(pools, model)
+        if output is not None:
+            validation.save(output)
     _warn(splits, results)
     return validation
 
@@ -124,7 +130,7 @@ def _run_folds(
         i = waiting[position]
         results[i] = result
         if store:
-            save_fold(make_folder(store), keys[i], result)
+            save_fold(store, keys[i], result)
         state = "converged" if result.converged else "did not converge"
         done = f"{len(results)} of {len(splits)}"
         say(progress, f"Fold {splits[i].name} {state} in {result.seconds:.0f} s ({done})")

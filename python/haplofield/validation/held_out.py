@@ -31,7 +31,7 @@ from haplofield.tables.tidy import COUNT_COLUMNS, SITE_COLUMNS
 from haplofield.validation.folds import Fold
 from haplofield.validation.result import SCORES
 from haplofield.validation.store import FoldResult
-from haplofield.version import __version__
+from haplofield.version import build
 
 _NOT_IN_THE_RESULT = ("threads", "progress", "scheduler", "checkpoint", "resume", "evidence")
 
@@ -51,7 +51,7 @@ class Job:
         bound.apply_defaults()
         options = {k: v for k, v in bound.kwargs.items() if k not in _NOT_IN_THE_RESULT}
         markers = [str(marker) for marker in self.pools.markers]
-        settings = [__version__, markers, options, self.level, self.draws]
+        settings = [build(), markers, options, self.level, self.draws]
         arrays: dict[str, Any] = {"settings": json.dumps(settings, sort_keys=True, default=_plain)}
         for part, ids in (("training", fold.training), ("test", fold.test)):
             pools = self.pools.subset(ids)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from haplofield.files import PathLike, write_csv
-from haplofield.outputs import make_folder
+from haplofield.outputs import output_folder
 from haplofield.tables.headers import Layout
 from haplofield.tables.reading import read_table
 from haplofield.validation.backtest import ADDED, backtest_table
@@ -57,27 +57,30 @@ class CrossValidation:
 
         return pit_figure(self.predictions)
 
-    def save(self, folder: PathLike) -> list[Path]:
-        """Write the tables and the plots, and return their paths."""
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
+        """Write the tables and the plots, and return their paths. `overwrite` replaces files of
+        other origin too."""
         from haplofield.answers.style import write_png
         from haplofield.validation.plot import backtest_figure
 
-        folder = make_folder(folder)
-        write_csv(self.predictions, folder / PREDICTIONS)
-        write_csv(self.errors, folder / ERRORS)
-        write_csv(self.folds, folder / FOLDS)
-        write_png(self.plot(), folder / PIT)
-        names = list(FILES)
-        if self.backtest is not None:
-            write_csv(self.backtest, folder / BACKTEST)
-            names.append(BACKTEST)
-            if len(self.backtest):
-                write_png(backtest_figure(self.backtest), folder / BACKTEST_PLOT)
-                names.append(BACKTEST_PLOT)
-            for origin, rows in self.predictions.groupby("origin") if len(self.folds) > 1 else ():
-                names.append(_from_origin(float(str(origin))))
-                write_csv(rows, folder / names[-1])
-        return [folder / name for name in names]
+        with output_folder(folder, FILES, overwrite=overwrite) as output:
+            write_csv(self.predictions, output.stage / PREDICTIONS)
+            write_csv(self.errors, output.stage / ERRORS)
+            write_csv(self.folds, output.stage / FOLDS)
+            write_png(self.plot(), output.stage / PIT)
+            names = list(FILES)
+            if self.backtest is not None:
+                write_csv(self.backtest, output.stage / BACKTEST)
+                names.append(BACKTEST)
+                if len(self.backtest):
+                    write_png(backtest_figure(self.backtest), output.stage / BACKTEST_PLOT)
+                    names.append(BACKTEST_PLOT)
+                for origin, rows in (
+                    self.predictions.groupby("origin") if len(self.folds) > 1 else ()
+                ):
+                    names.append(_from_origin(float(str(origin))))
+                    write_csv(rows, output.stage / names[-1])
+        return [output.folder / name for name in names]
 
     def __repr__(self) -> str:
         folds = f"{len(self.folds)} fold{'s' * (len(self.folds) > 1)}"

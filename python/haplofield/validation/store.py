@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from haplofield.errors import DataWarning
-from haplofield.files import replacing
+from haplofield.files import cannot_write, replacing
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,11 @@ class FoldResult:
 
 
 def save_fold(folder: Path, key: str, result: FoldResult) -> None:
+    """The file is named by a checksum, so no file of the user's can be in its way."""
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise cannot_write(folder, error) from None
     with replacing(_path(folder, key)) as temporary:
         temporary.write_text(json.dumps({"key": key, **asdict(result)}), encoding="utf-8")
 

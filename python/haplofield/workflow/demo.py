@@ -2,7 +2,6 @@
 
 import json
 import shlex
-import shutil
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +18,15 @@ from haplofield.area.shapes import country_shape, polygons
 from haplofield.area.weights import land_cells
 from haplofield.checks import choose_seed, choose_threads
 from haplofield.data.pools import Pools, read_pools
-from haplofield.files import PathLike, replacing, write_csv
+from haplofield.files import PathLike, write_csv, write_new
 from haplofield.genetics.labels import membership, parse_label
 from haplofield.genetics.markers import parse_markers
 from haplofield.geography.countries import countries
 from haplofield.geography.outlines import country_at
-from haplofield.outputs import check_folder, make_folder
+from haplofield.outputs import output_folder
+from haplofield.tables.reading import named_frame
 from haplofield.workflow.run import run
-from haplofield.workflow.stages import FILES, FIT
+from haplofield.workflow.stages import FILES
 
 Floats = NDArray[np.float64]
 
@@ -58,26 +58,24 @@ def demo(
     seed: int = 1,
     threads: int | None = None,
     progress: bool = True,
+    overwrite: bool = False,
 ) -> Path:
     """Simulate a study with provinces, and `run` it. Returns the path of the report."""
     pools = simulated_study(choose_seed(seed))
     choose_threads(threads)
-    check_folder(folder, [POOLS, PROVINCES, FIT_COPY, *FILES])
-    folder = make_folder(folder)
-    write_csv(pools.table, folder / POOLS)
-    with replacing(folder / PROVINCES) as temporary:
-        temporary.write_text(json.dumps(invented_provinces()), encoding="utf-8")
-    say(progress, f"Simulated {len(pools)} surveys in East Africa, where dhps 581G emerges.")
-    command = ["haplofield", "run", folder / POOLS, "--areas", folder / PROVINCES]
-    command += ["--years", QUESTION["years"], "--threshold", QUESTION["thresholds"], "-o", folder]
-    say(progress, f"With your own files, the command is like: {shlex.join(map(str, command))}")
+    with output_folder(folder, [POOLS, PROVINCES, FIT_COPY, *FILES], overwrite=overwrite) as output:
+        folder, provinces = output.folder, invented_provinces()
+        write_csv(pools.table, output.stage / POOLS)
+        write_new(output.stage / PROVINCES, json.dumps(provinces).encode())
+        say(progress, f"Simulated {len(pools)} surveys in East Africa, where dhps 581G emerges.")
+        command = ["haplofield", "run", folder / POOLS, "--areas", folder / PROVINCES, "--years"]
+        command += [QUESTION["years"], "--threshold", QUESTION["thresholds"], "-o", folder]
+        say(progress, f"With your own files, the command is like: {shlex.join(map(str, command))}")
 
-    work: dict[str, Any] = {"seed": seed, "threads": threads, "progress": progress}
-    done = run(
-        folder / POOLS, folder, markers=MARKERS, areas=folder / PROVINCES, **QUESTION, **work
-    )
-    with replacing(folder / FIT_COPY) as temporary:  # where scripts look for the demo's fit
-        shutil.copyfile(folder / FIT, temporary)
+        work: dict[str, Any] = {"seed": seed, "threads": threads, "progress": progress}
+        table = named_frame(pools.table.copy(), str(folder / POOLS))
+        done = run(table, folder, markers=MARKERS, areas=provinces, **QUESTION, **work)
+        done.fit.save(output.stage / FIT_COPY)  # where scripts look for the demo's fit
     say(progress, str(done))
     return done.report
 

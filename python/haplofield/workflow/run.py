@@ -13,7 +13,7 @@ from haplofield import defaults
 from haplofield.answers.status import say
 from haplofield.answers.surfaces import SURVEYS, Sources
 from haplofield.area.estimate import noted
-from haplofield.area.features import AreaSource, split_layer
+from haplofield.area.features import AreaSource
 from haplofield.area.layout import lay_out
 from haplofield.area.question import Question, ask
 from haplofield.area.shapes import country_shape
@@ -28,11 +28,11 @@ from haplofield.geography.countries import find_country
 from haplofield.geography.grid import Box, default_resolution
 from haplofield.maps.extent import choose_area, parse_map_region, surveyed_box
 from haplofield.model.model import build_model
-from haplofield.outputs import check_folder, make_folder
+from haplofield.outputs import output_folder
 from haplofield.posterior.prediction import SUMMARIES
 from haplofield.tables.reading import Source
 from haplofield.workflow.outcome import Run
-from haplofield.workflow.stages import FILES, MAPS, Stages, pictured
+from haplofield.workflow.stages import FILES, MAPS, Stages, answer_files, pictured
 from haplofield.years import Years
 
 
@@ -63,6 +63,7 @@ def run(
     threads: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = True,
+    overwrite: bool = False,
 ) -> Run:
     """Clean an export, fit it, and write maps, estimates by area and a report to `folder`.
 
@@ -74,6 +75,7 @@ def run(
     covariates: for each name, rasters or a table by country; or "surveys", for a column of the
         source that is interpolated between the surveys.
     region: regions and countries. It limits both the data and the answers.
+    overwrite: also replace files that haplofield did not write, or that were changed since.
 
     The other options are those of `prepare`, `fit`, `areas`, `map_prevalence` and `report`.
     """
@@ -81,12 +83,17 @@ def run(
         raise InputError('covariates maps names to sources, as in {"pfpr": "rasters/"}')
     sources = dict(covariates or {})
     region = region if isinstance(region, str | None) else ",".join(map(str, region))
-    outline = split_layer(areas)[0] if isinstance(areas, str | os.PathLike) else None
-    _check_folders(folder, [source, metadata, outline, weights, *sources.values()])
+    inputs = [source, metadata, areas, weights, *sources.values()]
+    _check_folders(folder, inputs)
     choose_threads(threads)
     choose_seed(seed)
 
-    with _each_warning_once(), off_the_cluster(), connected(scheduler) as client:
+    with (
+        output_folder(folder, FILES, inputs=inputs, overwrite=overwrite) as output,
+        _each_warning_once(),
+        off_the_cluster(),
+        connected(scheduler) as client,
+    ):
         files: dict[str, Any] = {name: x for name, x in sources.items() if not _is_column(x)}
         cleaning: dict[str, Any] = {"region": region, "mixed": mixed, "coordinates": coordinates}
         prepared = prepare(source, markers, covariates=files, metadata=metadata, **cleaning)
@@ -94,6 +101,7 @@ def run(
         pools = prepared.pools
         limits = defaults.RUN_THRESHOLD if thresholds is None else thresholds
         question = ask(pools, haplotypes, years=years, thresholds=limits, rules=rules, draws=draws)
+        output.expect(answer_files(question))
         options: dict[str, Any] = {"model": model, "covariates": list(sources)}
         with noted() as notes:
             layout = lay_out(
@@ -108,7 +116,7 @@ def run(
         countries = [] if areas is None else [area.country for area in layout.areas]
         view = _map_view(pools, question, countries, region, resolution)
 
-        steps = Stages(make_folder(folder), threads=threads, scheduler=client, progress=progress)
+        steps = Stages(output, threads=threads, scheduler=client, progress=progress)
         steps.pools(prepared)
         effort = {"particles": particles, "replicates": replicates, "seed": seed}
         fitted = steps.fit(pools, options | effort)
@@ -118,6 +126,7 @@ def run(
         path = steps.report(
             fitted, found, sources, region=region, title=title, mixed=prepared.mixed
         )
+        steps.finish()
     if steps.reused:
         say(progress, f"Unchanged, and so reused: {', '.join(steps.reused)}.")
     return Run(path, fitted, found, tuple(steps.reused))
@@ -139,8 +148,7 @@ def _each_warning_once() -> Iterator[None]:
 
 
 def _check_folders(folder: PathLike, inputs: list[object]) -> None:
-    check_folder(folder, FILES, inputs=inputs)
-    check_folder(Path(folder) / MAPS)
+    """A folder that is an input would hold other files on the next run."""
     ours = {os.path.realpath(Path(folder, name).expanduser()) for name in ("", MAPS)}
     for one in inputs:
         if isinstance(one, str | os.PathLike) and os.path.realpath(os.path.expanduser(one)) in ours:

@@ -1,11 +1,15 @@
-"""The steps of `run`, each with all that its result depends on."""
+"""The steps of `run`, each with all that its result depends on.
+
+To add a step, write a method that calls `self.run`, call it in `run.py`, and name its files in
+`FILES` or `answer_files`, so that anything in their way is refused before the work.
+"""
 
 import warnings
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
-from haplofield.answers.surfaces import Sources
+from haplofield.answers.surfaces import Sources, content_of
 from haplofield.area import result
 from haplofield.area.estimate import estimate
 from haplofield.area.layout import Layout
@@ -16,46 +20,60 @@ from haplofield.errors import DataWarning
 from haplofield.fitting.fit import fit
 from haplofield.fitting.result import Fit, load, posterior_of
 from haplofield.maps.mapping import map_prevalence
-from haplofield.maps.result import Maps, frame_of, read_maps
+from haplofield.maps.result import Maps, frame_of, map_files, read_maps
+from haplofield.outputs import Output
+from haplofield.own_files import STEPS
 from haplofield.posterior.cautions import warn_if_unconverged
 from haplofield.reporting.report import report
-from haplofield.workflow.steps import RECORD, Steps, content_of
+from haplofield.sampler.checkpoint import OtherFitError, is_checkpoint
+from haplofield.workflow.steps import Steps
 
 POOLS, ACCOUNT, FIT, MAPS = "pools.csv", "pools.account.csv", "fit.nc", "maps"
 CHECKPOINT, REPORT = f"{FIT}.checkpoint", "report.html"
-FILES = POOLS, ACCOUNT, FIT, CHECKPOINT, REPORT, RECORD, *result.FILES
+FILES = POOLS, ACCOUNT, FIT, REPORT, STEPS
 _OTHERS_PICTURED = 2
 
 
 class Stages(Steps):
     """Each step reads its result back from the folder, so a reused one gives just the same."""
 
-    def __init__(self, folder: Path, **work: Any) -> None:
+    def __init__(self, output: Output, **work: Any) -> None:
         """`work` is threads, scheduler and progress, on which no result depends."""
-        super().__init__(folder)
+        super().__init__(output)
         self._work = work
+        self._sums: dict[str, object] = {}
+        self._checkpoint = self.folder / CHECKPOINT
+        self._resume = self.was_interrupted("fit") and is_checkpoint(self._checkpoint)
+        output.guard.check([self._checkpoint], lambda _: self._resume)
+        if self._resume:
+            self.begin("fit")
 
     def pools(self, prepared: Prepared) -> None:
-        def write() -> list[Path]:
-            prepared.save(self.folder / POOLS, account=self.folder / ACCOUNT)
-            return [self.folder / POOLS, self.folder / ACCOUNT]
+        def write(folder: Path) -> None:
+            prepared.save(folder / POOLS, account=folder / ACCOUNT)
 
         self.run("prepare", [prepared.pools.table, prepared.account], write)
 
     def fit(self, pools: Pools, options: dict[str, Any]) -> Fit:
+        def sample(resume: bool) -> Fit:
+            if not resume:
+                self._checkpoint.unlink(missing_ok=True)
+            saving: dict[str, Any] = {"checkpoint": self._checkpoint, "resume": resume}
+            return fit(pools, evidence=False, **saving, **options, **self._work)
+
+        def write(folder: Path) -> None:
+            self.begin("fit")
+            try:
+                fitted = sample(self._resume)
+            except OtherFitError:
+                fitted = sample(resume=False)
+            fitted.save(folder / FIT)
+
         inputs = [pools.table, [str(marker) for marker in pools.markers], options]
-        checkpoint = self.folder / CHECKPOINT
-
-        def write() -> list[Path]:
-            if not self.begin("fit", inputs):
-                checkpoint.unlink(missing_ok=True)
-            saving: dict[str, Any] = {"checkpoint": checkpoint, "resume": checkpoint.exists()}
-            fit(pools, evidence=False, **saving, **options, **self._work).save(self.folder / FIT)
-            return [self.folder / FIT]
-
-        if self.run("fit", inputs, write):
-            checkpoint.unlink(missing_ok=True)
-        fitted = load(self.folder / FIT)
+        if self.run("fit", inputs, write) or self._resume:
+            self._checkpoint.unlink(missing_ok=True)
+        self.end("fit")
+        fitted = load(self.place("fit") / FIT)
         warn_if_unconverged(posterior_of(fitted))
         return fitted
 
@@ -68,17 +86,17 @@ class Stages(Steps):
         words = layout.weights_name, layout.sources, result.parse_formats(None)
         cautions = [area.cautions for area in layout.areas]
 
-        def write() -> list[Path]:
+        def write(folder: Path) -> None:
             from haplofield.area.plot import write_pictures
 
             found = estimate(fitted, question, layout, notes, seed=None, **self._work)
             formats = [name for name in result.parse_formats(None) if name != "png"]
-            pictures = write_pictures(found, pictured(found, every), self.folder)
-            return [*pictures, *found.save(self.folder, formats=formats)]
+            write_pictures(found, pictured(found, every), folder)
+            found.save(folder, formats=formats)
 
         inputs = [self.outputs("fit"), _asked(question), outlines, numbers, words, cautions, every]
         self.run("areas", inputs, write)
-        found = result.read_areas(self.folder)
+        found = result.read_areas(self.place("areas"))
         for note in found.notes[len(notes) :]:  # they still hold if the step was reused
             warnings.warn(note, DataWarning, stacklevel=3)
         return found
@@ -91,28 +109,41 @@ class Stages(Steps):
         view: dict[str, Any],
         drawn: list[str],
     ) -> None:
-        folder = self.folder / MAPS
         asked = _asked(question) | view | {"smooth": True, "change": False}
 
-        def write() -> list[Path]:
+        def write(folder: Path) -> None:
             maps = map_prevalence(fitted, covariates=sources, **asked, **self._work)
             chosen = Maps({name: maps[name] for name in drawn}, frame_of(maps))
-            return [*maps.save(folder, formats="nc,tif"), *chosen.save(folder, formats="png")]
+            maps.save(folder / MAPS, formats="nc,tif")
+            chosen.save(folder / MAPS, formats="png")
 
-        contents = {name: content_of(source) for name, source in sources.items()}
-        self.run("maps", [self.outputs("fit"), asked, contents, drawn], write)
+        self.run("maps", [self.outputs("fit"), asked, self._contents(sources), drawn], write)
 
     def report(self, fitted: Fit, found: result.Areas, sources: Sources, **page: Any) -> Path:
         maps = {name: total for name, total in self.outputs("maps").items() if name.endswith(".nc")}
 
-        def write() -> list[Path]:
-            mapped = read_maps([self.folder / name for name in maps], fitted)
+        def write(folder: Path) -> None:
+            mapped = read_maps([self.place("maps") / name for name in maps], fitted)
             answers: dict[str, Any] = {"maps": mapped, "areas": found, "covariates": sources}
-            return [report(fitted, self.folder / REPORT, **answers, **page, **self._work)]
+            report(fitted, folder / REPORT, **answers, **page, **self._work)
 
         areas = self.outputs("areas")[result.RECORD]
-        self.run("report", [self.outputs("fit"), maps, areas, page], write)
+        self.run("report", [self.outputs("fit"), maps, areas, self._contents(sources), page], write)
         return self.folder / REPORT
+
+    def _contents(self, sources: Sources) -> dict[str, object]:
+        self._sums = self._sums or {name: content_of(name, x) for name, x in sources.items()}
+        return self._sums
+
+
+def answer_files(question: Question) -> list[str]:
+    """The files whose names depend on what is asked."""
+    labels, rules = [x.text for x in question.labels], [x.text for x in question.rules]
+    maps = map_files(labels, rules, question.years, question.thresholds)
+    return [
+        *result.area_files(question, result.parse_formats(None)),
+        *(f"{MAPS}/{x}" for x in maps),
+    ]
 
 
 def pictured(found: result.Areas, every: bool) -> list[str]:

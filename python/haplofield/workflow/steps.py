@@ -1,14 +1,16 @@
-"""Which steps of a run are already done.
+"""Which steps of a run are already done, and when their files come into the folder.
 
-A record in the folder holds, for each step, a checksum of what went in and one of each file that
-came out. A step is reused only if both still hold, so dates and names of inputs do not matter.
+`run.json` holds, for each step, a checksum of what went in and one of each file that came out. A
+step is reused only if both still hold, so dates and names of inputs do not matter.
+
+A step writes to a stage of its own, which outlives an interruption. Its files wait there for as
+long as the folder has results that a later step has yet to renew. So the folder never holds the
+answers of two runs.
 """
 
 import hashlib
 import json
-import os
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,81 +18,100 @@ import numpy as np
 import pandas as pd
 
 from haplofield.digest import digest
-from haplofield.files import replacing
-from haplofield.version import __version__
+from haplofield.files import file_sum, write_new
+from haplofield.outputs import Output
+from haplofield.own_files import STEPS, recorded_steps
+from haplofield.staging import KEPT, clear, empty_stage, files_in
+from haplofield.version import build
 
-RECORD = "run.json"
+Record = dict[str, Any]  # of one step: `inputs`, and `files`
 
 
 class Steps:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, output: Output) -> None:
+        self.folder = output.folder
         self.reused: list[str] = []
-        self._record: dict[str, dict[str, Any]] = {}
-        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):  # start afresh
-            stored = json.loads((folder / RECORD).read_bytes())
-            self._record = {
-                name: {"inputs": step["inputs"], "files": dict(step["files"].items())}
-                for name, step in stored.items()
-            }
+        self._output = output
+        self._earlier = recorded_steps(self.folder / STEPS)
+        self._done: dict[str, Record] = {}
+        self._waiting: set[str] = set()
 
-    def run(self, name: str, inputs: object, make: Callable[[], Iterable[Path]]) -> bool:
-        """Call `make`, which returns the files that it wrote, unless they are still good. Returns
-        whether it was called."""
-        earlier = self._record.get(name, {"inputs": None, "files": {}})
-        intact = [file for file, total in earlier["files"].items() if self._sum(file) == total]
-        if earlier["inputs"] == checksum(inputs) and 0 < len(intact) == len(earlier["files"]):
-            self.reused.append(name)
-            return False
-        written = [path.relative_to(self.folder).as_posix() for path in make()]
-        for file in set(intact).difference(written):  # the answers to an earlier question
-            (self.folder / file).unlink()
-        self._note(name, inputs, written)
-        return True
+    def run(self, name: str, inputs: object, make: Callable[[Path], object]) -> bool:
+        """Call `make` with an empty folder to write to, unless the step's files are still good.
 
-    def begin(self, name: str, inputs: object) -> bool:
-        """Note that a long step starts. Returns whether it was last begun with the same inputs."""
-        same = self._record.get(f"{name} begun", {}).get("inputs") == checksum(inputs)
-        self._note(f"{name} begun", inputs, [])
-        return same
+        `inputs` is all that the files depend on. Returns whether `make` was called.
+        """
+        self._output.guard.listening = False  # from here on, we read our own results
+        key, stage = checksum(inputs), self._stage(name)
+        note = self._stage(f"{name}.done")
+        kept, made = recorded_steps(note / STEPS).get(name), False
+        if _holds(self._earlier.get(name), key, self.folder):
+            self._done[name] = self._earlier[name]
+        elif kept and _holds(kept, key, stage):
+            self._done[name] = kept
+            self._waiting.add(name)
+        else:
+            clear(note)
+            make(empty_stage(stage))
+            sums = {file: file_sum(path) for file, path in files_in(stage).items()}
+            self._done[name], made = {"inputs": key, "files": sums}, True
+            write_new(empty_stage(note) / STEPS, json.dumps({name: self._done[name]}).encode())
+            self._waiting.add(name)
+        self.reused += [name] * (not made)
+        later = [step["files"] for other, step in self._earlier.items() if other not in self._done]
+        if self._waiting and not self._output.depth and not any(later):
+            self._plan()
+            self._output.publish()
+            self._earlier, self._waiting = dict(self._done), set()
+        return made
+
+    def finish(self) -> None:
+        """Have the waiting files put in place, and those of an earlier question removed."""
+        if self._waiting or self._earlier != self._done:
+            self._plan()
+        self._output.spent += self._output.work.glob(f"{KEPT}*")
+
+    def place(self, name: str) -> Path:
+        """The folder in which the files of a finished step lie at present."""
+        return self._stage(name) if name in self._waiting else self.folder
 
     def outputs(self, name: str) -> dict[str, str]:
         """The checksum of each file that a step wrote."""
-        return self._record[name]["files"]
+        return self._done[name]["files"]
 
-    def _note(self, name: str, inputs: object, files: list[str]) -> None:
-        sums = {file: self._sum(file) for file in files}
-        self._record[name] = {"inputs": checksum(inputs), "files": sums}
-        with replacing(self.folder / RECORD) as temporary:
-            temporary.write_text(json.dumps(self._record, indent=1), encoding="utf-8")
+    def begin(self, name: str) -> None:
+        """Note that a step is about to keep its progress in the folder."""
+        empty_stage(self._stage(f"{name}.begun"))
 
-    def _sum(self, file: str) -> str:
-        path = self.folder / file
-        inside = Path(os.path.abspath(path)).is_relative_to(os.path.abspath(self.folder))
-        return _file_sum(path) if inside and path.is_file() else "missing"
+    def end(self, name: str) -> None:
+        clear(self._stage(f"{name}.begun"))
+
+    def was_interrupted(self, name: str) -> bool:
+        """Release 0.4.0 noted the beginning in `run.json`."""
+        begun, done = (self._earlier.get(x, {}).get("inputs") for x in (f"{name} begun", name))
+        return self._stage(f"{name}.begun").exists() or begun not in (None, done)
+
+    def _stage(self, name: str) -> Path:
+        return self._output.work / f"{KEPT}{name}"
+
+    def _plan(self) -> None:
+        kept = {file for step in self._done.values() for file in step["files"]}
+        old = {file for step in self._earlier.values() for file in step["files"]}
+        self._output.plan(dict.fromkeys(old - kept))
+        for name in self._waiting:
+            self._output.plan(files_in(self._stage(name)))
+        write_new(self._output.stage / STEPS, json.dumps(self._done, indent=1).encode())
+
+
+def _holds(step: Record | None, key: str, folder: Path) -> bool:
+    if step is None or step["inputs"] != key or not step["files"]:
+        return False
+    return all(file_sum(folder / file) == total for file, total in step["files"].items())
 
 
 def checksum(inputs: object) -> str:
-    text = json.dumps([__version__, inputs], default=_plain, sort_keys=True)
+    text = json.dumps([build(), inputs], default=_plain, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()
-
-
-def content_of(source: object) -> object:
-    """For a path, a folder or a pattern, perhaps with `#choice`: its files' names and sums."""
-    if not isinstance(source, str | os.PathLike):
-        return source
-    text, choice = os.path.expanduser(source), ""
-    if "#" in Path(text).name and not os.path.exists(text):
-        text, _, choice = text.rpartition("#")
-    path = Path(text)
-    found = path.iterdir() if path.is_dir() else path.parent.glob(path.name)
-    files = [path] if path.is_file() else sorted(filter(Path.is_file, found))
-    return [choice, {file.name: _file_sum(file) for file in files}] if files else text
-
-
-def _file_sum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _plain(value: object) -> object:
