@@ -122,4 +122,6 @@ def _identity(path: PathLike) -> object:
 
 
 def _is_input(path: Path) -> InputError:
-    return InputError(f"{path} is an input, and is never replaced; choose another output")
+    return InputError(
+        f"{path} is an input. An output that is also an input is never written: choose another"
+    )

@@ -22,10 +22,11 @@ from haplofield.area.units import AREA
 from haplofield.files import write_new
 from haplofield.geography.grid import Box
 from haplofield.maps.basemap import Basemap, path_of
+from haplofield.outputs import file_stem
 from haplofield.years import year_text
 
 if TYPE_CHECKING:
-    from haplofield.area.result import Areas, picture_name
+    from haplofield.area.result import Areas
 
 _INCHES = 3.7  # the width of a panel
 _DPI, _MOST_COLUMNS = 200, 4
@@ -133,6 +134,10 @@ class Choropleths:
         if names := "; ".join(f"{i} {name}" for i, name in enumerate(needs["area"], start=1)):
             sentences.append(f"A new survey is most needed in: {names}.")
         return " ".join(sentences)
+
+
+def picture_name(title: str, year: float) -> str:
+    return f"areas_{file_stem(title)}_{year_text(year)}.png"
 
 
 def write_pictures(areas: Areas, names: list[str], folder: Path) -> list[Path]:

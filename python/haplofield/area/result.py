@@ -124,13 +124,11 @@ class Areas:
 
 def area_files(question: Question, formats: Sequence[str]) -> list[str]:
     """The names that the answer will be saved under, to check before the work."""
+    from haplofield.area.plot import picture_name
+
     titles = [one.text for one in question.labels] + [rule.text for rule in question.rules]
     pictures = [picture_name(title, year) for title in titles for year in question.years]
     return [RECORD, *(name for kind in formats for name in _FILES.get(kind, pictures))]
-
-
-def picture_name(title: str, year: float) -> str:
-    return f"areas_{file_stem(title)}_{year_text(year)}.png"
 
 
 def parse_formats(formats: str | Sequence[str] | None) -> list[str]:

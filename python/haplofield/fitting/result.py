@@ -107,7 +107,7 @@ class Fit:
         """Write a netCDF file in ArviZ's layout, which is enough alone to predict from.
 
         With `log_likelihood`, the file also holds the log probability of each count under each
-        draw, for `arviz.loo`. An earlier fit at `path` is replaced; any other file needs `overwrite`.
+        draw, for `arviz.loo`. It replaces an earlier fit, or with `overwrite` any file.
         """
         fitfile.write(path, self._draws, log_likelihood=log_likelihood, overwrite=overwrite)
 

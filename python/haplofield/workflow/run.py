@@ -147,7 +147,7 @@ def _each_warning_once() -> Iterator[None]:
         yield
 
 
-def _check_folders(folder: PathLike, inputs: list[object]) -> None:
+def _check_folders(folder: PathLike, inputs: Iterable[object]) -> None:
     """A folder that is an input would hold other files on the next run."""
     ours = {os.path.realpath(Path(folder, name).expanduser()) for name in ("", MAPS)}
     for one in inputs:

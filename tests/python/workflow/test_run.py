@@ -3,18 +3,21 @@ import shutil
 from dataclasses import replace
 
 import distributed
+import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 from shapely import box
 from shapely.geometry import mapping
 
 import haplofield as hf
+from haplofield.answers.surfaces import content_of
 from haplofield.area import plot
 from haplofield.area.question import ask
+from haplofield.outputs import output_folder
 from haplofield.sampler.checkpoint import Checkpoint
-from haplofield.workflow import stages
+from haplofield.workflow import stages, steps
 from haplofield.workflow.run import _map_view
-from haplofield.workflow.steps import Steps, content_of
 from support import run_command, small_table
 
 pytestmark = pytest.mark.filterwarnings(
@@ -104,13 +107,48 @@ def test_another_year_keeps_the_fit_and_removes_the_old_answers(again):
     "change", [{"seed": 2}, {"model": "paper"}, {"source": TABLE.assign(tested=500)}]
 )
 def test_other_data_or_options_start_the_fit_afresh(again, monkeypatch, change):
-    def stop(*_, checkpoint, resume, **__):
-        raise KeyboardInterrupt(resume or checkpoint.exists())
+    record, began_with = Checkpoint.record, []
 
-    (again / "fit.nc.checkpoint").write_text("of the fit before")
-    monkeypatch.setattr(stages, "fit", stop)
-    with pytest.raises(KeyboardInterrupt, match="False"):
-        run(again, **change)
+    def record_and_stop(checkpoint, *arguments):
+        began_with.append(len(checkpoint.states))
+        record(checkpoint, *arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Checkpoint, "record", record_and_stop)
+    for options in ({"seed": 3}, {"seed": 3}, {"seed": 3} | change):
+        with pytest.raises(KeyboardInterrupt):
+            run(again, **options)
+    assert began_with == [0, 1, 0]
+
+
+def test_a_checkpoint_that_run_did_not_write_is_kept(again):
+    (again / "fit.nc.checkpoint").write_text("of the user's own fit")
+    with pytest.raises(hf.InputError, match="checkpoint is in the way"):
+        run(again, seed=2)
+    assert (again / "fit.nc.checkpoint").read_text() == "of the user's own fit"
+
+
+def test_a_run_that_fails_late_leaves_the_old_results_and_keeps_its_fit(again, monkeypatch):
+    def results():
+        files = (x for x in again.rglob("*") if x.is_file() and "-work" not in str(x))
+        return {path.name: path.read_bytes() for path in files}
+
+    def fail(*_, **__):
+        raise hf.InputError("no space left")
+
+    before = results()
+    with monkeypatch.context() as patch, pytest.raises(hf.InputError, match="no space"):
+        patch.setattr(stages, "report", fail)
+        run(again, seed=2)
+    assert results() == before
+    assert run(again, seed=2).reused == STEPS[:-1]
+    assert hf.load(again / "fit.nc").settings["seed"] == 2
+    assert results()["report.html"] == b"a report" and not list(again.glob("*-work"))
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_a_folder_may_have_any_name(tmp_path):
+    assert (run(tmp_path / "!results [1] #2").report.parent / "areas.gpkg").is_file()
 
 
 @pytest.mark.usefixtures("undrawn")
@@ -170,21 +208,39 @@ def test_an_input_is_never_overwritten(again):
         run(again, again / "pools.csv")
 
 
-def test_a_step_is_done_again_when_its_input_its_output_or_the_record_changes(tmp_path):
-    source, output = tmp_path / "rasters/a.tif", tmp_path / "b"
-    source.parent.mkdir()
+def test_a_step_is_done_again_when_its_input_its_output_or_the_build_changes(tmp_path, monkeypatch):
+    def is_made(text):
+        with output_folder(tmp_path) as output:
+            todo = steps.Steps(output)
+            made = todo.run("copy", text, lambda folder: (folder / "b").write_text(text))
+            todo.finish()
+        assert (tmp_path / "b").read_text() == text
+        return made
 
-    def is_made():
-        inputs = content_of(source.parent)
-        return Steps(tmp_path).run("copy", inputs, lambda: [shutil.copy(source, output)])
+    assert [is_made(text) for text in "1122"] == [True, False, True, False]
+    for name in ("b", "run.json"):
+        (tmp_path / name).unlink()
+        assert is_made("2") and not is_made("2")
+    monkeypatch.setattr(steps, "build", lambda: "another sampler")
+    assert is_made("2")
 
-    for changed, text in [
-        (source, "1"),
-        (source, "2"),
-        (output, "3"),
-        (tmp_path / "run.json", "["),
-    ]:
-        changed.write_text(text)
-        assert is_made() and not is_made()
-    source.write_text("2")
-    assert not is_made()
+
+def test_the_key_of_a_covariate_holds_the_tiles_of_a_mosaic_and_their_sidecars(tmp_path):
+    def write_tile(value):
+        grid = {"crs": "EPSG:4326", "transform": rasterio.Affine(1, 0, 30, 0, -1, 2)}
+        with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 2, 2, 1, dtype="uint8", **grid) as tif:
+            tif.write(np.full((1, 2, 2), value, "uint8"))
+
+    for name, part in (("inner.vrt", "a.tif"), ("outer.vrt", "inner.vrt")):
+        (tmp_path / name).write_text(
+            '<VRTDataset rasterXSize="2" rasterYSize="2"><SRS>EPSG:4326</SRS>'
+            '<GeoTransform>30,1,0,2,0,-1</GeoTransform><VRTRasterBand dataType="Byte" band="1">'
+            f'<SimpleSource><SourceFilename relativeToVRT="1">{part}</SourceFilename>'
+            "</SimpleSource></VRTRasterBand></VRTDataset>"
+        )
+    keys = []
+    for value in (1, 1, 2):
+        write_tile(value)
+        keys.append(content_of("x", tmp_path / "outer.vrt"))
+    (tmp_path / "a.tif.aux.xml").write_text("<PAMDataset></PAMDataset>")
+    assert keys[0] == keys[1] != keys[2] != content_of("x", tmp_path / "outer.vrt")
