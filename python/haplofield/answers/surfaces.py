@@ -116,7 +116,8 @@ def content_of(name: str, source: Source | float) -> object:
         return source
     with files_read() as paths, warnings.catch_warnings(action="ignore"):
         _open(name, source)
-    sums = [(path.name, file_sum(path)) for path in dict.fromkeys(paths)]
+    files = {path.resolve(): path for path in paths}.values()
+    sums = [(path.name, file_sum(path)) for path in files if not path.is_dir()]
     if any(total == "missing" for _, total in sums):  # a pipe, or a file on a server
         return secrets.token_hex()
     return [Path(source).name.partition("#")[2] if sums else str(source), sums, chosen_encoding()]

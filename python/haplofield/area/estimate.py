@@ -25,11 +25,13 @@ from haplofield.executor import Scheduler, connected, run_tasks
 from haplofield.files import PathLike
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.genetics.labels import membership
+from haplofield.guard import files_read
 from haplofield.maps.extent import Region
 from haplofield.memory import require_memory
 from haplofield.posterior.cautions import CAUTIONS, Cautions
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.joint import Plan, joint_sums, plan_draws
+from haplofield.privacy import without_folders
 from haplofield.sources.account import plural
 from haplofield.years import Years, year_text, years_text
 
@@ -171,15 +173,16 @@ def _answer(question: Question, planner: Planner, year: float, draws: Floats) ->
 
 @contextmanager
 def noted() -> Iterator[list[str]]:
-    """Afterwards, the list holds the DataWarnings of the block. They are still shown, once each."""
+    """Afterwards, the list holds the DataWarnings of the block, with no folders in their paths.
+    They are still shown, once each."""
     notes: list[str] = []
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, files_read() as files:
             warnings.simplefilter("always")
             yield notes
     finally:
         for message, category in {str(one.message): one.category for one in caught}.items():
-            notes += [message] * (category is DataWarning)
+            notes += [without_folders(message, files)] * (category is DataWarning)
             warnings.warn(message, category, stacklevel=4)
 
 

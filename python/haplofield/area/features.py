@@ -21,6 +21,7 @@ from haplofield.area.shapes import Shape
 from haplofield.errors import DataWarning, InputError
 from haplofield.files import PathLike
 from haplofield.geography.raster_files import DEGREES, project
+from haplofield.guard import note_input
 from haplofield.limits import MAX_FILE_BYTES
 
 AreaSource = PathLike | Mapping[str, Any]  # or anything with a `__geo_interface__`
@@ -53,6 +54,7 @@ def read_features(source: AreaSource) -> Features:
     path, layer = split_layer(source)
     if not path.exists():
         raise InputError(f"{path} does not exist")
+    note_input(path)
     if path.is_file() and path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{path} is over {MAX_FILE_BYTES // 10**6} MB: simplify its outlines")
     if path.is_dir() or path.suffix.lower() in (".gpkg", ".shp", ".zip"):

@@ -61,6 +61,7 @@ def list_files(path: Path) -> list[Path]:
 def opened(path: Path, variable: str | None = None) -> Iterator[Any]:
     """A rasterio dataset. `variable` chooses among those of a file such as netCDF."""
     with ExitStack() as stack:
+        note_input(path)
         raster = stack.enter_context(_dataset(path, path.resolve()))
         if not raster.count:
             parts = {name.rpartition(":")[2].strip("/"): name for name in raster.subdatasets}

@@ -20,6 +20,7 @@ from haplofield.geography.grid import Box
 from haplofield.geography.outlines import SEA, country_at
 from haplofield.maps.extent import Region, parse_map_region, surveyed_box
 from haplofield.maps.result import Maps, frame_of
+from haplofield.privacy import without_folders
 from haplofield.reporting.findings import Findings
 from haplofield.tables.reading import Source
 from haplofield.trend.places import DEFAULT_PLACES, Surveyed, read_trend_places
@@ -52,7 +53,7 @@ def labels_and_rules(maps: Maps) -> tuple[list[str], list[str]]:
 def cautions_of(maps: Maps, areas: Areas | None) -> list[str]:
     """They may have been made, and warned of, long before the report."""
     of_maps = next(iter(maps.values())).attrs["cautions"].splitlines()
-    return [*(areas.notes if areas else []), *of_maps]
+    return [*map(without_folders, areas.notes if areas else []), *of_maps]
 
 
 def default_years(fit: Fit) -> list[int]:

@@ -16,6 +16,7 @@ from haplofield.maps.result import Maps, frame_of
 from haplofield.model.particles import ETA_NAMES
 from haplofield.posterior.doubt import DOUBTFUL
 from haplofield.posterior.prediction import summarize
+from haplofield.privacy import without_folders
 from haplofield.reporting.figures import (
     Picture,
     fitted_picture,
@@ -155,7 +156,7 @@ def validation_section(validation: CrossValidation) -> Section:
         "folds": len(validation.folds),
         "unconverged": int((~validation.folds["converged"]).sum()),
         "future": validation.folds["scheme"].isin([LEAVE_FUTURE_OUT, HOLD_OUT_AFTER]).all(),
-        "cautions": list(dict.fromkeys("\n".join(notes).splitlines())),
+        "cautions": list(dict.fromkeys(without_folders("\n".join(notes)).splitlines())),
         "pictures": [pit_picture(rows, title) for title, rows in groups],
     }
 
