@@ -39,7 +39,7 @@ def maps():
 @pytest.fixture(scope="module")
 def folder(maps, tmp_path_factory):
     folder = tmp_path_factory.mktemp("maps")
-    assert sorted(maps.save(folder, formats="tif,nc")) == sorted(folder.iterdir())
+    assert sorted(maps.save(folder, formats="tif,nc")) == sorted(folder.glob("[!.]*"))
     return folder
 
 
