@@ -46,6 +46,7 @@ class Boundary:
     country: str  # its name, or "" if it is not known
     shape: Shape
     cautions: list[str] = field(default_factory=list)
+    malaria_free: bool = False
 
 
 def read_boundaries(
@@ -58,7 +59,7 @@ def read_boundaries(
 
     def wanted(area: Boundary) -> bool:
         if codes is not None:
-            return _code(area) in codes
+            return country_code(area) in codes
         return window is None or area.shape.is_empty or area.shape.intersects(window)
 
     if source is not None:
@@ -95,7 +96,7 @@ def _countries(codes: set[str] | frozenset[str]) -> list[Boundary]:
     return sorted((one for one in known if not one.shape.is_empty), key=lambda one: one.name)
 
 
-def _code(area: Boundary) -> str:
+def country_code(area: Boundary) -> str:
     if (code := find_country(area.country)) or area.shape.is_empty:
         return code or SEA
     return _countries_under([area.shape])[0]

@@ -25,6 +25,7 @@ from haplofield.executor import Scheduler, connected, run_tasks
 from haplofield.files import PathLike
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.genetics.labels import membership
+from haplofield.geography.malaria_free import MalariaFree
 from haplofield.guard import files_read
 from haplofield.maps.extent import Region
 from haplofield.memory import require_memory
@@ -52,6 +53,7 @@ def areas(
     covariates: Sources | None = None,
     region: Region | None = None,
     name_column: str | None = None,
+    malaria_free: MalariaFree | None = None,
     history: Years | None = None,
     points: int = defaults.AREA_POINTS,
     level: float = defaults.LEVEL,
@@ -72,6 +74,8 @@ def areas(
     weights: a raster of people or cases in each cell. Left out, all land counts equally.
     region: keep only the areas in these countries, or those that touch this box.
     name_column: the column with the areas' names, if it is not a usual one.
+    malaria_free: the countries where no survey is proposed, in place of the built-in list: a table
+        with a column `country`, a list of names, or "none".
     history: other years for each area's trend, or "none". The default is up to four earlier ones.
     points: that stand for an area 270 km wide. Larger areas take more, and smaller ones fewer.
     new_surveys, survey_size: how many surveys to plan, and the samples in each.
@@ -102,6 +106,7 @@ def areas(
             region=region,
             name_column=name_column,
             points=points,
+            malaria_free=malaria_free,
         )
     work = {"threads": threads, "scheduler": scheduler, "progress": progress}
     return estimate(fit, question, layout, notes, seed=seed, **work)

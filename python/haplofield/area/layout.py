@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from haplofield.answers.surfaces import (
     needed_covariates,
     open_surfaces,
 )
-from haplofield.area.boundaries import Boundary, read_boundaries, warn_of
+from haplofield.area.boundaries import Boundary, country_code, read_boundaries, warn_of
 from haplofield.area.features import AreaSource
 from haplofield.area.points import SAMPLES, Patches, choose_points
 from haplofield.area.shapes import Floats, square_km
@@ -26,11 +26,13 @@ from haplofield.errors import InputError
 from haplofield.files import PathLike
 from haplofield.geography.countries import find_country
 from haplofield.geography.distance import wrap_longitude
+from haplofield.geography.malaria_free import MalariaFree, malaria_free_countries
 from haplofield.geography.outlines import SEA
 from haplofield.maps.extent import Region
 from haplofield.model.model import Model
 from haplofield.posterior.joint import Sites
 
+NO_MALARIA = "its country has no malaria, so no survey is proposed"
 MOST_POINTS = 250_000
 _USUAL_KM2 = 270**2
 _CELLS_FOR_A_POINT = 24
@@ -62,6 +64,7 @@ def lay_out(
     region: Region | None = None,
     name_column: str | None = None,
     points: int = defaults.AREA_POINTS,
+    malaria_free: MalariaFree | None = None,
 ) -> Layout:
     """`years` are all those in which a prevalence will be needed."""
     surfaces = open_surfaces(model, covariates)
@@ -69,6 +72,10 @@ def lay_out(
         if name not in surfaces:
             raise missing_source(name, "in every area")
     areas = read_boundaries(source, model.pools, region, name_column)
+    free = malaria_free_countries(malaria_free)
+    areas = [replace(one, malaria_free=country_code(one) in free) for one in areas]
+    for area in (one for one in areas if one.malaria_free):
+        area.cautions.append(NO_MALARIA)
     whole_number("points", points, least=1, most=MOST_POINTS)
     _check_count(sum(_expected_points(area, points) for area in areas))
     weight, patches = _weigh(areas, weights, points)

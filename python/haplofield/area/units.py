@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from haplofield.area.boundaries import Boundary, warn_of
-from haplofield.area.layout import Layout
+from haplofield.area.layout import NO_MALARIA, Layout
 from haplofield.area.shapes import Floats, country_shape
 from haplofield.data.pools import Pools
 from haplofield.geography.countries import find_country
@@ -26,7 +26,8 @@ _WHOLE_COUNTRY = 0.8  # of its built-in outline, which is coarse and includes la
 class Units:
     """The areas, then the totals."""
 
-    table: pd.DataFrame  # id, area, country, kind, weight, surveys, latest_survey, cautions
+    # id, area, country, kind, weight, surveys, latest_survey, cautions, malaria_free
+    table: pd.DataFrame
     parts: list[tuple[list[int], Floats]]  # each total's areas, and their shares
     pool_areas: dict[str, int]
 
@@ -48,6 +49,7 @@ def list_units(layout: Layout, pools: Pools) -> Units:
             "surveys": len(found),
             "latest_survey": found.max() if len(found) else np.nan,
             "cautions": "; ".join(cautions),
+            "malaria_free": areas[rows[0]].malaria_free,
         }
 
     records = [
@@ -58,6 +60,7 @@ def list_units(layout: Layout, pools: Pools) -> Units:
     for country, rows in _by_country(areas).items():
         members, weight = [areas[row] for row in rows], layout.weight[rows]
         cautions = _total_cautions(country, members)
+        cautions += [NO_MALARIA] * members[0].malaria_free
         if not weight.any():
             weight = shapely.area([area.shape for area in members])
             cautions.append("it has no weight, so it was averaged over its land")

@@ -16,7 +16,7 @@ AreasFile = Annotated[
     Option(
         "--areas",
         metavar="FILE",
-        help="The provinces or districts, as GeoJSON, a GeoPackage or a shapefile. "
+        help="The provinces or districts: GeoJSON, a GeoPackage, a shapefile or another GIS file. "
         "Default: the countries.",
     ),
 ]
@@ -24,12 +24,21 @@ Weights = Annotated[
     Path | None,
     Option(
         metavar="RASTER",
-        help="The people or cases in each cell. Default: all land counts equally.",
+        help="The people or cases in each cell. FILE#NAME chooses a band, a year or a variable. "
+        "Default: all land counts equally.",
     ),
 ]
 NameColumn = Annotated[
     str | None,
     Option(metavar="NAME", help="The column with the areas' names. Default: a usual one."),
+]
+MalariaFree = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE|none",
+        help="The countries where no survey is proposed, as a table with a column `country`. "
+        "Default: a built-in list of countries without malaria.",
+    ),
 ]
 Haplotypes = Annotated[
     list[str] | None,
@@ -74,6 +83,7 @@ def command(
         ),
     ] = None,
     name_column: NameColumn = None,
+    malaria_free: MalariaFree = None,
     history: Annotated[
         str | None,
         Option(
@@ -134,6 +144,7 @@ def command(
             covariates=sources,
             region=region,
             name_column=name_column,
+            malaria_free=malaria_free,
             history=history,
             points=points,
             level=level,

@@ -22,6 +22,7 @@ def command(
     areas: by_area.AreasFile = None,
     weights: by_area.Weights = None,
     name_column: by_area.NameColumn = None,
+    malaria_free: by_area.MalariaFree = None,
     haplotypes: by_area.Haplotypes = None,
     years: Annotated[
         list[str] | None,
@@ -109,6 +110,7 @@ def command(
             areas=areas,
             weights=weights,
             name_column=name_column,
+            malaria_free=malaria_free,
             haplotypes=haplotypes or None,
             years=years or None,
             thresholds=thresholds or None,

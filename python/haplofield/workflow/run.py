@@ -26,6 +26,7 @@ from haplofield.files import PathLike
 from haplofield.genetics.markers import MarkerSpec
 from haplofield.geography.countries import find_country
 from haplofield.geography.grid import Box, default_resolution
+from haplofield.geography.malaria_free import MalariaFree
 from haplofield.maps.extent import choose_area, parse_map_region, surveyed_box
 from haplofield.model.model import build_model
 from haplofield.outputs import output_folder
@@ -44,6 +45,7 @@ def run(
     areas: AreaSource | None = None,
     weights: PathLike | None = None,
     name_column: str | None = None,
+    malaria_free: MalariaFree | None = None,
     haplotypes: str | Sequence[str] | None = None,
     years: Years | None = None,
     thresholds: float | str | Sequence[float | str] | None = None,
@@ -112,6 +114,7 @@ def run(
                 covariates=sources,
                 region=region,
                 name_column=name_column,
+                malaria_free=malaria_free,
             )
         countries = [] if areas is None else [area.country for area in layout.areas]
         view = _map_view(pools, question, countries, region, resolution)
