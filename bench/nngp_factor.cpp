@@ -52,7 +52,7 @@ int main() {
       },
       [&] {
         for (int b = 0; b < kFields / kLanes; ++b)
-          factorize(Eta::of_bundle(eta.data(), kFields, b), factor);
+          factorize(graph.covariance().bundle(eta.data(), kFields, b), factor);
       });
   for (int d = k; d < kPools; ++d) {
     const double error = std::fabs(variance[d] - factor.variance[d][kLanes - 1]) +

@@ -45,13 +45,26 @@ inline Labels read_labels(const py::handle& membership) {
   return {static_cast<int>(array.shape(1)), {array.data(), array.data() + array.size()}};
 }
 
+// From a `haplofield.model.covariance.Covariance`.
+inline Covariance read_covariance(const py::handle& covariance) {
+  std::vector<double> constants;
+  for (const py::handle x : covariance.attr("constants").attr("values")()) {
+    constants.push_back(x.cast<double>());
+  }
+  return {covariance.attr("name").cast<std::string>(), constants};
+}
+inline Scales read_scales(const py::handle& covariance) {
+  return {covariance.attr("space_scale").cast<double>(),
+          covariance.attr("time_scale").cast<double>()};
+}
+
 // `haplofield.model.particles.Particles`. Arrays that are C-contiguous float64 are not copied, so
 // write only to the result of empty() or copy().
 class ParticleArrays {
  public:
   ParticleArrays(const Model& model, const py::handle& particles)
       : kappa_(checked(particles.attr("kappa"), "kappa", {-1})),
-        eta_(checked(particles.attr("eta"), "eta", {size(), model.fields(), 4})),
+        eta_(checked(particles.attr("eta"), "eta", {size(), model.fields(), model.parameters()})),
         coefficients_(checked(particles.attr("coefficients"), "coefficients",
                               {size(), model.fields(), model.coefficients()})),
         wrong_(checked(particles.attr("wrong"), "wrong", {size()})),
@@ -90,7 +103,7 @@ class ParticleArrays {
   using Shape = std::vector<py::ssize_t>;
   ParticleArrays(const Model& model, py::ssize_t n)
       : kappa_(Shape{n}),
-        eta_(Shape{n, model.fields(), 4}),
+        eta_(Shape{n, model.fields(), model.parameters()}),
         coefficients_(Shape{n, model.fields(), model.coefficients()}),
         wrong_(Shape{n}),
         phi_(Shape{n, model.hyperparameters()}),

@@ -69,8 +69,9 @@ Proposal read_proposal(const Model& model, const py::object& p) {
   for (const py::handle line : p.attr("lines")) {
     lines.push_back({{}, read(line, "mass", {-1, -1})});
     for (const py::handle axis : line.attr("axes")) {
-      const auto e = read(axis, "direction", {4});
-      lines.back().axes.push_back({{e[0], e[1], e[2], e[3]}, axis.attr("spacing").cast<double>()});
+      const auto e = read(axis, "direction", {model.parameters()});
+      lines.back().axes.push_back(
+          {model.graph.covariance().lone(e.data()), axis.attr("spacing").cast<double>()});
     }
   }
   Proposal proposal(model, guide, std::move(lines), p.attr("step").cast<double>(),

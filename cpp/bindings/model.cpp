@@ -15,9 +15,10 @@ Graph read_graph(const py::object& m) {
   for (py::ssize_t d = 0; d < pools; ++d) sites.emplace_back(lat[d], lon[d], year[d]);
   const auto neighbors = checked<int>(m.attr("neighbors"), "neighbors", {pools, -1});
   return {std::move(sites),
-          {m.attr("space_scale").cast<double>(), m.attr("time_scale").cast<double>()},
+          read_scales(m.attr("covariance")),
           static_cast<int>(neighbors.shape(1)),
-          {neighbors.data(), neighbors.data() + neighbors.size()}};
+          {neighbors.data(), neighbors.data() + neighbors.size()},
+          read_covariance(m.attr("covariance"))};
 }
 
 std::vector<Count> read_counts(const py::object& m) {
@@ -34,13 +35,12 @@ std::vector<Count> read_counts(const py::object& m) {
 }
 
 Priors read_priors(const py::object& m) {
-  const auto shape = read(m, "eta_shape", {4});
   const py::object options = m.attr("options"), priors = options.attr("priors");
   return {read(m, "coefficient_sd", {-1, -1}),
           priors.attr("log_kappa_mean").cast<double>(),
           priors.attr("log_kappa_sd").cast<double>(),
-          {shape[0], shape[1], shape[2], shape[3]},
-          read<int>(m, "phi_index", {-1, 4}),
+          read(m, "eta_shape", {-1}),
+          read<int>(m, "phi_index", {-1, -1}),
           read(m, "phi_shape", {-1}),
           read(m, "phi_scale", {-1}),
           priors.attr("logit_wrong_mean").cast<double>(),
@@ -106,7 +106,7 @@ void for_each_bundle(const NativeModel& self, const ParticleArrays& all, int thr
   self.for_each(all.size(), threads, workspace, [&](auto& w, int n) {
     auto& [factorize, factor, values] = w;
     for (int b = 0; b < model.bundles(); ++b) {
-      factorize(Eta::of_bundle(all[n].eta, model.fields(), b), factor);
+      factorize(model.bundle(all[n].eta, b), factor);
       body(n, b, factor, values.data());
     }
   });
@@ -141,6 +141,22 @@ Array<double> simulate_fields(const NativeModel& self, const py::object& particl
   return result;
 }
 
+Array<double> covariances(const py::object& value, const py::object& eta, const py::object& pairs) {
+  const Covariance covariance = read_covariance(value);
+  const Scales scales = read_scales(value);
+  const auto at = covariance.lone(checked(eta, "eta", {covariance.parameters()}).data());
+  const auto rows = checked(pairs, "pairs", {-1, 3});
+  std::vector<Separation> separations;
+  for (const double* x = rows.data(); x != rows.data() + rows.size(); x += 3) {
+    separations.push_back(scales.between(x[0] / scales.space, x[1], x[2]));
+  }
+  Array<double> result(rows.shape(0));
+  double* out = result.mutable_data();
+  covariance.fill(at, separations.data(), separations.size(), out);
+  for (std::size_t i = 0; i < separations.size(); ++i) out[i] *= square(at[0]);
+  return result;
+}
+
 }  // namespace
 
 NativeModel::NativeModel(const py::object& m)
@@ -150,6 +166,8 @@ NativeModel::NativeModel(const py::object& m)
 
 void bind_model(py::module_& module) {
   using namespace py::literals;
+  module.def("covariances", &covariances, "covariance"_a, "eta"_a, "pairs"_a,
+             "The smooth field's, for each row of a distance in degrees and two years.");
   py::class_<NativeModel>(module, "Model", py::module_local())
       .def(py::init<const py::object&>(), "model"_a)
       .def(

@@ -14,6 +14,8 @@ py::tuple mutate(const NativeModel& self, const py::object& particles, const py:
                  bool fields_only, std::uint64_t key, int threads) {
   const Model& model = self.model;
   const int fields = model.fields(), pools = model.pools();
+  require(model.parameters() == Gneiting::kParameters,
+          "the published sampler needs the paper's covariance");
   const auto center = read(proposals, "eta_center", {fields, 4});
   const auto roots = read(proposals, "eta_roots", {fields, 4, 4});
   const auto scales = read(proposals, "mean_scales", {MeanMala::size(model)});

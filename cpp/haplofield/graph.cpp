@@ -1,34 +1,19 @@
 #include "haplofield/graph.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
 #include "haplofield/require.hpp"
-#include "haplofield/special.hpp"
 
 namespace haplofield {
 
-namespace {
-constexpr double kRadians = kPi / 180;
-}
-
-Site::Site(double lat, double lon, double when)
-    : direction{std::cos(lat * kRadians) * std::cos(lon * kRadians),
-                std::cos(lat * kRadians) * std::sin(lon * kRadians), std::sin(lat * kRadians)},
-      year(when) {
-  require(std::isfinite(lat + lon + when), "coordinates and years must be finite");
-}
-
-Separation Scales::between(const Site& a, const Site& b) const {
-  double chord2 = 0;
-  for (int i = 0; i < 3; ++i) chord2 += square(a.direction[i] - b.direction[i]);
-  const double degrees = 2 * std::asin(std::min(1.0, std::sqrt(chord2) / 2)) / kRadians;
-  return {square((a.year - b.year) / time), degrees / space};
-}
-
-Graph::Graph(std::vector<Site> sites, Scales scales, int k, std::vector<int> neighbors)
-    : sites_(std::move(sites)), scales_(scales), k_(k), neighbors_(std::move(neighbors)) {
+Graph::Graph(std::vector<Site> sites, Scales scales, int k, std::vector<int> neighbors,
+             Covariance covariance)
+    : sites_(std::move(sites)),
+      scales_(scales),
+      covariance_(covariance),
+      k_(k),
+      neighbors_(std::move(neighbors)) {
   require(!sites_.empty(), "there must be a pool");
   require(scales.space > 0 && scales.time > 0, "the scales must be positive");
   require(k >= 0 && k <= 4096 && neighbors_.size() == sites_.size() * k,
@@ -47,7 +32,7 @@ Graph::Graph(std::vector<Site> sites, Scales scales, int k, std::vector<int> nei
 void Graph::index_pairs() {
   const std::size_t stride = packed(padded_size(k_ + 1));
   // Pair 1 is infinitely far apart, so the padding of a block is a multiple of the identity.
-  pairs_ = {{0, 0}, {1e100, 1e100}};
+  pairs_ = {at_year(sites_[0].year, true), {1e100, 1e100}};
   block_pairs_.assign(stride * pools(), 1);
   const auto member = [&](int d, int row) { return row < counts_[d] ? neighbors(d)[row] : d; };
   std::vector<std::vector<std::pair<int, int>>> rows_of(pools());  // each pool's (block, row)
@@ -59,7 +44,9 @@ void Graph::index_pairs() {
   std::vector<int> index(pools());
   for (int later = 0; later < pools(); ++later) {
     const int first = static_cast<int>(pairs_.size());
+    pairs_.push_back(at_year(sites_[later].year, true));
     for (const auto& [d, i] : rows_of[later]) {
+      block_pairs_[stride * d + packed(i) + i] = first;
       for (int j = 0; j < counts_[d]; ++j) {
         const int earlier = neighbors(d)[j];
         if (earlier >= later) continue;

@@ -36,7 +36,7 @@ class Distances {
       float* to = table_.data() + stride_ * point;
       for (std::size_t i = 0; i < sites.size(); ++i) {
         for (std::size_t j = 0; j <= i; ++j) {
-          *to++ = float(graph.scales().between(*sites[i], *sites[j]).space);
+          *to++ = float(graph.scales().space_between(*sites[i], *sites[j]));
         }
       }
     };
@@ -96,9 +96,9 @@ class Worker {
 
  private:
   struct Row {
-    int place;    // among the point's places, as in Distances
-    double time;  // year / T
-    Doubles* f;   // (field)
+    int place;  // among the point's places, as in Distances
+    double year;
+    Doubles* f;  // (field)
   };
 
   void load_particles(int first_draw, int lanes) {
@@ -115,8 +115,9 @@ class Worker {
     };
     eta_.clear();
     for (int j = 0; j < fields_; ++j) {
-      const auto parameter = [&](int i) { return gather(&Particle::eta, 4 * j + i); };
-      eta_.push_back({parameter(0), parameter(1), parameter(2), parameter(3)});
+      eta_.emplace_back();
+      for (int i = 0; i < model_.parameters(); ++i)
+        eta_[j][i] = gather(&Particle::eta, model_.parameters() * j + i);
       for (std::size_t pool = 0, pools = model_.pools(); pool < pools; ++pool) {
         values_[pool * fields_ + j] = gather(&Particle::f, j * pools + pool);
       }
@@ -128,17 +129,15 @@ class Worker {
 
   // Fills rows_ and separations_, and returns the number of rows.
   int list_rows(int point) {
-    const double per_year = 1 / model_.graph.scales().time;
     int rows = 0;
     for (; rows < in_.k; ++rows) {
       const int pool = in_.pools[std::size_t(point) * in_.k + rows];
-      rows_[rows] = {rows, model_.graph.site(pool).year * per_year,
-                     &values_[std::size_t(pool) * fields_]};
+      rows_[rows] = {rows, model_.graph.site(pool).year, &values_[std::size_t(pool) * fields_]};
     }
     for (int i = 0, count = earlier_count(in_, point); i <= count; ++i) {
       const std::size_t other = i < count ? in_.earlier[std::size_t(point) * in_.m + i] : point;
       for (int year = 0; year < years_; ++year) {
-        rows_[rows++] = {in_.k + i, in_.years[year] * per_year,
+        rows_[rows++] = {in_.k + i, in_.years[year],
                          &values_[(model_.pools() + other * years_ + year) * fields_]};
       }
     }
@@ -146,19 +145,16 @@ class Worker {
     for (int i = 0; i < rows; ++i) {
       const float* space = distances_.of(point) + packed(rows_[i].place);
       for (int j = 0; j <= i; ++j) {
-        *to++ = {square(rows_[i].time - rows_[j].time), space[rows_[j].place]};
+        *to++ = model_.graph.scales().between(space[rows_[j].place], rows_[i].year, rows_[j].year);
       }
+      to[-1].same_pool = i < in_.k;
     }
     return rows;
   }
 
   void factor(int rows, const Eta& eta) {
-    const Correlation correlation(eta);
-    for (int p = 0; p < packed(rows); ++p) matrix_[p] = correlation(separations_[p]);
-    const Doubles nugget = square(eta.sigma / eta.s);
-    for (int i = 0; i < rows; ++i) {
-      matrix_[packed(i) + i] = (1 + kJitter) + (i < in_.k ? nugget : Doubles{});
-    }
+    model_.graph.covariance().fill(eta, separations_.data(), packed(rows), matrix_.data());
+    for (int i = 0; i < rows; ++i) matrix_[packed(i) + i] += kJitter;
     ldl_.factor(rows, [entries = matrix_.data()](int p) { return entries[p]; });
   }
 
@@ -173,7 +169,7 @@ class Worker {
     if (row > 0) ldl_.solve_upper(row, ldl_.row(row), weights_.data());
     const Doubles sd = vsqrt(max(ldl_.pivot(row), Doubles{}));
     Doubles* __restrict f = rows_[row].f;
-    for (int j = first; j < last; ++j) f[j] = eta_[j].s * sd * noise_[year * fields_ + j];
+    for (int j = first; j < last; ++j) f[j] = eta_[j][0] * sd * noise_[year * fields_ + j];
     for (int i = 0; i < row; ++i) {
       const Doubles weight = weights_[i], *known = rows_[i].f;
       for (int j = first; j < last; ++j) f[j] += weight * known[j];

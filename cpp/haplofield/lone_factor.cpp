@@ -4,19 +4,10 @@
 
 namespace haplofield {
 
-void LoneFactorizer::correlate(double sigma, double tau, double delta) {
-  const Separation* pairs = graph_.pairs().data();
-  const Correlation<double> correlation({1, sigma, tau, delta});
-  double* correlations = scalars(correlations_.data());
-  for (std::size_t p = 1, n = graph_.pairs().size(); p < n; ++p) {
-    correlations[p] = correlation(pairs[p]);
-  }
-  correlations[0] = 1 + square(sigma);
-}
-
-void LoneFactorizer::operator()(double sigma, double tau, double delta, LoneFactor& factor) {
-  correlate(sigma, tau, delta);
-  const double* correlations = scalars(correlations_.data());
+void LoneFactorizer::operator()(const double* eta, LoneFactor& factor) {
+  const Covariance& covariance = graph_.covariance();
+  double* correlations = correlations_.data();
+  covariance.fill(covariance.lone(eta), graph_.pairs().data(), correlations_.size(), correlations);
   for (int first = 0, count = 0; first < graph_.pools(); first += count) {
     const int n = graph_.neighbor_count(first);  // the pools of one vector have as many
     for (count = 1; count < kLanes && first + count < graph_.pools(); ++count) {

@@ -14,18 +14,16 @@ class LoneFactorizer {
  public:
   explicit LoneFactorizer(const Graph& graph)
       : graph_(graph),
-        correlations_(vectors_for(static_cast<int>(graph.pairs().size()))),
+        correlations_(graph.pairs().size()),
         block_(graph.k() + 1),
         weights_(graph.k()) {}
 
-  // With s = 1.
-  void operator()(double sigma, double tau, double delta, LoneFactor& factor);
+  // eta: (parameter). The variances are over s².
+  void operator()(const double* eta, LoneFactor& factor);
 
  private:
-  void correlate(double sigma, double tau, double delta);
-
   const Graph& graph_;
-  std::vector<Doubles> correlations_;  // (pair), as scalars
+  std::vector<double> correlations_;  // (pair)
   Ldl block_;
   std::vector<Doubles> weights_;
 };

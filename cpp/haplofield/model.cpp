@@ -23,7 +23,9 @@ Model::Model(Graph graph_, Basis basis_, const std::vector<Count>& counts_, Labe
   priors.coefficient_mean.resize(priors.coefficient_sd.size());
   require(coefficients() >= 1 && design.size() == std::size_t(pools()) * coefficients(),
           "design must be (pool, coefficient)");
-  require(priors.phi_index.size() == std::size_t(4) * fields(), "phi_index must be (field, 4)");
+  require(parameters() == graph.covariance().parameters(), "the priors do not fit the covariance");
+  require(int(priors.phi_index.size()) == parameters() * fields(),
+          "phi_index must be (field, parameter)");
   require(priors.phi_scale.size() == priors.phi_shape.size(), "each phi needs a shape and a scale");
   for (const int m : priors.phi_index) {
     require(m >= 0 && m < hyperparameters(), "phi_index is out of range");
@@ -48,12 +50,13 @@ void grouped_values(const Model& model, const double* coefficients, const double
 }
 
 void draw_phi(const Priors& priors, const double* eta, Random& random, double* phi) {
+  const int size = static_cast<int>(priors.eta_shape.size());
   for (int m = 0; m < static_cast<int>(priors.phi_shape.size()); ++m) {
     double shape = priors.phi_shape[m], rate = 1 / priors.phi_scale[m];
-    for (std::size_t i = 0; i < priors.phi_index.size(); ++i) {
-      if (priors.phi_index[i] != m || !priors.governs(int(i / 4), i % 4)) continue;
-      shape += priors.eta_shape[i % 4];
-      rate += (priors.is_ratio(i % 4) ? eta[i - 1] : 1) / eta[i];
+    for (int i = 0; i < static_cast<int>(priors.phi_index.size()); ++i) {
+      if (priors.phi_index[i] != m || !priors.governs(i / size, i % size)) continue;
+      shape += priors.eta_shape[i % size];
+      rate += (priors.is_ratio(i % size) ? eta[i - 1] : 1) / eta[i];
     }
     phi[m] = random.gamma(shape) / rate;
   }

@@ -1,7 +1,6 @@
 // Everything that stays fixed during a fit, and the view of one θ-particle.
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <vector>
 
@@ -15,16 +14,16 @@ namespace haplofield {
 // η_ji ~ InverseGamma(eta_shape_i, φ_m) with m = phi_index_ji, and φ_m ~ Gamma(shape, scale).
 // Coefficients, log κ and logit ε are normal.
 //
-// With `shared`, all fields have the same σ / s, τ and δ. The first field's then have those priors,
-// with σ / s in the place of σ.
+// With `shared`, all fields have the same shape: σ / s and all that follows σ. The first field's
+// then have those priors, with σ / s in the place of σ.
 struct Priors {
   bool governs(int field, int i) const { return !shared || field == 0 || i == 0; }
   bool is_ratio(int i) const { return shared && i == 1; }
 
   std::vector<double> coefficient_sd;  // (field, coefficient)
   double log_kappa_mean, log_kappa_sd;
-  std::array<double, 4> eta_shape;
-  std::vector<int> phi_index;                // (field, 4)
+  std::vector<double> eta_shape;             // (parameter)
+  std::vector<int> phi_index;                // (field, parameter)
   std::vector<double> phi_shape, phi_scale;  // (hyperparameter)
   double logit_wrong_mean = 0, logit_wrong_sd = 1;
   bool shared = false;
@@ -34,7 +33,7 @@ struct Priors {
 
 // θ, in memory that the caller owns.
 struct Particle {
-  double* eta;           // (field, 4): s, σ, τ, δ
+  double* eta;           // (field, parameter), as the covariance has them
   double* coefficients;  // (field, coefficient): μ, then β
   double* kappa;
   double* phi;    // (hyperparameter)
@@ -51,6 +50,7 @@ struct Model {
 
   int pools() const { return graph.pools(); }
   int fields() const { return basis.fields(); }
+  int parameters() const { return static_cast<int>(priors.eta_shape.size()); }  // in a field's η
   int bundles() const { return vectors_for(fields()); }
   int groups() const { return vectors_for(pools()); }
   int coefficients() const { return static_cast<int>(priors.coefficient_sd.size()) / fields(); }
@@ -58,6 +58,11 @@ struct Model {
   bool has_one_factor() const { return priors.shared || fields() == 1; }
   int hyperparameters() const { return static_cast<int>(priors.phi_shape.size()); }
   const double* design_row(int pool) const { return &design[std::size_t(pool) * coefficients()]; }
+
+  // One bundle of an array (field, parameter).
+  Eta bundle(const double* eta, int index) const {
+    return graph.covariance().bundle(eta, fields(), index);
+  }
 
   // Where g of a field and pool is among the scalars of an array (group, field).
   std::size_t grouped_index(int field, int pool) const {

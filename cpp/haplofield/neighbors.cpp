@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "haplofield/require.hpp"
+#include "haplofield/simd.hpp"
 
 namespace haplofield {
 

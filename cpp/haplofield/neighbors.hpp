@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "haplofield/graph.hpp"
+#include "haplofield/site.hpp"
 
 namespace haplofield {
 

@@ -5,27 +5,9 @@
 namespace haplofield {
 
 template <class V>
-BasicEta<V> BasicEta<V>::of_bundle(const double* eta, int fields, int bundle) {
-  const V one = broadcast<V>(1);
-  BasicEta result{one, one, one, one};
-  const int first = bundle * kLanesOf<V>;
-  for (int lane = 0; lane < kLanesOf<V> && first + lane < fields; ++lane) {
-    const double* row = eta + 4 * (first + lane);
-    result.s[lane] = static_cast<Scalar<V>>(row[0]);
-    result.sigma[lane] = static_cast<Scalar<V>>(row[1]);
-    result.tau[lane] = static_cast<Scalar<V>>(row[2]);
-    result.delta[lane] = static_cast<Scalar<V>>(row[3]);
-  }
-  return result;
-}
-
-template <class V>
 void BasicFactorizer<V>::set_eta(const BasicEta<V>& eta) {
-  const Correlation correlation(eta);
-  const auto& pairs = graph_.pairs();
-  s2_ = square(eta.s);
-  correlations_[0] = 1 + square(eta.sigma) / s2_;
-  for (std::size_t p = 1; p < pairs.size(); ++p) correlations_[p] = correlation(pairs[p]);
+  s2_ = square(eta[0]);
+  graph_.covariance().fill(eta, graph_.pairs().data(), correlations_.size(), correlations_.data());
 }
 
 // With the pool itself last in its block, the last pivot is v and the last row of L is Lᵀ a.
@@ -50,16 +32,10 @@ template <class V>
 void BasicFactorizer<V>::factor_step(const BasicEta<V>& eta, const BlockPlan& plan, int step,
                                      BasicFactor<V>& factor) {
   const BlockPlan::Block block = plan[step];
-  const Correlation correlation(eta);
-  const Separation* separations = plan.separations().data();
-  V* correlations = correlations_.data();
-  if (step == 0) {
-    s2_ = square(eta.s);
-    correlations[0] = 1 + square(eta.sigma) / s2_;
-    correlations[1] = correlation(separations[1]);
-  }
-  for (int p = block.first_new; p < block.last_new; ++p)
-    correlations[p] = correlation(separations[p]);
+  const int first = step == 0 ? 0 : block.first_new;
+  s2_ = square(eta[0]);
+  graph_.covariance().fill(eta, plan.separations().data() + first, block.last_new - first,
+                           correlations_.data() + first);
   V* weights = factor.weights.data() + std::size_t(block.pool) * graph_.k();
   for (int i = 0; i <= graph_.k(); i += 2) prefetch(weights, i);
   factor_rows(block.pool, block.pairs, block.kept, row_weights_.data(), factor);
@@ -73,8 +49,6 @@ void BasicFactorizer<V>::operator()(const BasicEta<V>& eta, BasicFactor<V>& fact
   for (int step = 0; step < graph_.pools(); ++step) factor_step(eta, *plan_, step, factor);
 }
 
-template struct BasicEta<Doubles>;
-template struct BasicEta<Floats>;
 template class BasicFactorizer<Doubles>;
 template class BasicFactorizer<Floats>;
 

@@ -16,32 +16,6 @@
 
 namespace haplofield {
 
-// η, the parameters of the sphere-Gneiting kernel with a nugget:
-//
-//   s² / (1 + (Δt/T)² / τ² + (d/S) / δ) + σ² [same pool].
-template <class V>
-struct BasicEta {
-  // From an array (field, 4). Lanes past the last field hold ones.
-  static BasicEta of_bundle(const double* eta, int fields, int bundle);
-
-  V s, sigma, tau, delta;
-};
-using Eta = BasicEta<Doubles>;
-
-// The kernel between two different pools, over s².
-template <class V>
-class Correlation {
- public:
-  explicit Correlation(const BasicEta<V>& eta)
-      : time_(1 / square(eta.tau)), space_(1 / eta.delta) {}
-  V operator()(Separation x) const {
-    return 1 / (1 + Scalar<V>(x.time) * time_ + Scalar<V>(x.space) * space_);
-  }
-
- private:
-  V time_, space_;
-};
-
 // The paper's A and D.
 template <class V>
 struct BasicFactor {

@@ -44,11 +44,11 @@ class Worker {
         prevalence_(prevalence),
         complement_(complement),
         among_(packed(in.k)),
-        between_(kMostPlaces * in.k),
+        between_(kMostPlaces * (in.k + 1)),
         matrix_(packed(padded_size(in.k))),
         ldl_(in.k),
         z_(in.k),
-        w_(kTogether * in.k),
+        w_(kTogether * (in.k + 1)),
         mean_(kMostPlaces * model.fields()),
         sd_(kMostPlaces * model.fields()),
         noise_(model.fields()),
@@ -83,41 +83,47 @@ class Worker {
     const int padded = (task_.places + kTogether - 1) / kTogether * kTogether;
     for (int i = 0; i < in_.k; ++i) {
       const Site& site = graph.site(neighbors_[i]);
-      for (int j = 0; j <= i; ++j) {
+      for (int j = 0; j < i; ++j) {
         among_[packed(i) + j] = graph.scales().between(site, graph.site(neighbors_[j]));
       }
-      for (int x = 0; x < padded; ++x) {
-        const Site& place = in_.places[task_.first_place + std::min(x, task_.places - 1)];
-        between_[x * in_.k + i] = graph.scales().between(site, place);
+      among_[packed(i) + i] = at_year(site.year, true);
+    }
+    for (int x = 0; x < padded; ++x) {
+      const Site& place = in_.places[task_.first_place + std::min(x, task_.places - 1)];
+      Separation* column = &between_[(x - x % kTogether) * (in_.k + 1) + x % kTogether];
+      for (int i = 0; i < in_.k; ++i) {
+        column[i * kTogether] = graph.scales().between(graph.site(neighbors_[i]), place);
       }
+      column[in_.k * kTogether] = at_year(place.year, false);
     }
   }
 
   // Fills this field's column of mean_ and sd_: the law of g = μ + β·x + f at each place.
   void condition(int field) {
-    const auto parameter = [&](int i) { return gather(&Particle::eta, 4 * field + i); };
-    const Eta eta{parameter(0), parameter(1), parameter(2), parameter(3)};
-    const Correlation correlation(eta);
+    const Covariance& covariance = model_.graph.covariance();
+    Eta eta{};
+    for (int i = 0; i < model_.parameters(); ++i) {
+      eta[i] = gather(&Particle::eta, model_.parameters() * field + i);
+    }
     const int k = in_.k, fields = model_.fields(), coefficients = model_.coefficients();
 
-    for (int p = 0; p < packed(k); ++p) matrix_[p] = correlation(among_[p]);
-    const Doubles diagonal = 1 + square(eta.sigma / eta.s);
+    covariance.fill(eta, among_.data(), among_.size(), matrix_.data());
     for (int i = 0; i < k; ++i) {
-      matrix_[packed(i) + i] = diagonal;
       z_[i] = gather(&Particle::f, std::size_t(field) * model_.pools() + neighbors_[i]);
     }
     ldl_.factor(k, [entries = matrix_.data()](int p) { return entries[p]; });
     ldl_.solve_lower(k, z_.data());
 
     // Over s². No sum below has two products, which a compiler could fuse differently by place.
-    const Doubles nugget = in_.smooth ? Doubles{} : diagonal - 1;
+    const Doubles nugget = in_.smooth ? Doubles{} : square(eta[1] / eta[0]);
     for (int first = 0; first < task_.places; first += kTogether) {
       Doubles mean[kTogether], explained[kTogether];
-      solve_places(correlation, between_.data() + first * k, mean, explained);
+      covariance.fill(eta, between_.data() + first * (k + 1), w_.size(), w_.data());
+      solve_places(mean, explained);
       for (int x = 0; x < kTogether; ++x) {
-        const Doubles rest = max(Doubles{}, 1 - explained[x]);
+        const Doubles rest = max(Doubles{}, w_[k * kTogether + x] - explained[x]);
         mean_[(first + x) * fields + field] = mean[x];
-        sd_[(first + x) * fields + field] = eta.s * vsqrt(rest + nugget);
+        sd_[(first + x) * fields + field] = eta[0] * vsqrt(rest + nugget);
       }
     }
     for (int c = 0; c < coefficients; ++c) {
@@ -129,16 +135,11 @@ class Worker {
     }
   }
 
-  // wᵀ D⁻¹ z and wᵀ D⁻¹ w for kTogether places. between: (place, k).
-  HAPLOFIELD_INLINE void solve_places(const Correlation<Doubles>& correlation,
-                                      const Separation* between, Doubles* mean,
-                                      Doubles* explained) {
+  // wᵀ D⁻¹ z and wᵀ D⁻¹ w for kTogether places, whose covariances are in w_.
+  HAPLOFIELD_INLINE void solve_places(Doubles* mean, Doubles* explained) {
     const int k = in_.k;
     Doubles* w = w_.data();  // (k, place)
     for (int x = 0; x < kTogether; ++x) mean[x] = explained[x] = Doubles{};
-    for (int i = 0; i < k; ++i) {
-      for (int x = 0; x < kTogether; ++x) w[i * kTogether + x] = correlation(between[x * k + i]);
-    }
     for (int i = 0; i < k; ++i) {
       const Doubles* l = ldl_.row(i);
       Doubles rest[kTogether];
@@ -195,7 +196,7 @@ class Worker {
   Task task_{};
   const int* neighbors_ = nullptr;
   const Particle* particles_[kLanes] = {};
-  std::vector<Separation> among_, between_;  // packed (k, k), and (place, k)
+  std::vector<Separation> among_, between_;  // packed (k, k), and (places together, k + 1, place)
   std::vector<Doubles> matrix_;
   Ldl ldl_;
   std::vector<Doubles> z_, w_;

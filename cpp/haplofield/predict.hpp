@@ -1,6 +1,6 @@
 // Draws of prevalence at new places. Given its neighbours K, a field at a place x is
 //
-//   f(x) ~ Normal(wᵀ D⁻¹ z, s² (1 - wᵀ D⁻¹ w) + σ²),   w = L⁻¹ C(K, x) / s²,   z = L⁻¹ f(K),
+//   f(x) ~ Normal(wᵀ D⁻¹ z, C(x, x) - s² wᵀ D⁻¹ w),   w = L⁻¹ C(K, x) / s²,   z = L⁻¹ f(K),
 //
 // where L D Lᵀ = C(K, K) / s². Only w depends on x, so places that share K, as a map's cells do by
 // the dozen, share one factorisation and cost one forward solve each. Each lane holds a particle,

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from haplofield.model import model as _description
+from haplofield.model.covariance import Covariance
 from haplofield.model.particles import Particles
 
 _Array = NDArray[np.float64]
@@ -20,6 +21,7 @@ class Model:
     def log_density(self, particles: Particles, threads: int = 1) -> _Array: ...
     def simulate_fields(self, particles: Particles, key: int, threads: int = 1) -> _Array: ...
 
+def covariances(covariance: Covariance, eta: ArrayLike, pairs: ArrayLike) -> _Array: ...
 def nearest_pools(
     pools: ArrayLike,
     places: ArrayLike | None,

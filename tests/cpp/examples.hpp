@@ -134,7 +134,7 @@ struct Theta {
     Factor factor(model.graph);
     std::vector<Doubles> values(model.pools());
     for (int b = 0; b < model.bundles(); ++b) {
-      factorize(Eta::of_bundle(eta.data(), model.fields(), b), factor);
+      factorize(model.bundle(eta.data(), b), factor);
       simulate(model.graph, factor, random, values.data());
       store_bundle(values.data(), model.fields(), model.pools(), b, f.data());
     }

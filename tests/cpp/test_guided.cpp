@@ -85,7 +85,7 @@ TEST(a_point_has_the_factors_of_each_field_and_a_patch_the_change_in_their_densi
     const Patch patch(model, PoolIndex(model), {7, 2, 12, 3, 0});
     Factor factor(model.graph);
     for (int b = 0; b < model.bundles(); ++b) {
-      Factorizer(model.graph)(Eta::of_bundle(point.eta.data(), model.fields(), b), factor);
+      Factorizer(model.graph)(model.bundle(point.eta.data(), b), factor);
       const Doubles* f = &point.f[std::size_t(b) * model.pools()];
       std::vector<Doubles> moved(f, f + model.pools()), x(patch.pools.size());
       const Quadratic prior = prior_of_patch(model, patch, point, b);

@@ -39,7 +39,7 @@ TEST(nngp_with_all_earlier_pools_is_the_dense_gp) {
     Factor factor(model.graph);
     std::vector<Doubles> f(pools);
     for (int j = 0; j < model.fields(); ++j) {
-      factorize(Eta::of_bundle(theta.eta.data(), model.fields(), j / kLanes), factor);
+      factorize(model.bundle(theta.eta.data(), j / kLanes), factor);
       load_bundle(theta.f.data(), model.fields(), pools, j / kLanes, f.data());
       const auto row = theta.f.begin() + j * pools;
       CHECK_NEAR(log_density(model.graph, factor, f.data())[j % kLanes],

@@ -18,7 +18,7 @@ std::vector<double> log_densities(const Model& model, const Theta& theta) {
   std::vector<Doubles> f(model.pools());
   std::vector<double> result(model.fields());
   for (int b = 0; b < model.bundles(); ++b) {
-    factorize.set_eta(Eta::of_bundle(theta.eta.data(), model.fields(), b));
+    factorize.set_eta(model.bundle(theta.eta.data(), b));
     for (int d = 0; d < model.pools(); ++d) factorize.factor_pool(d, factor);
     load_bundle(theta.f.data(), model.fields(), model.pools(), b, f.data());
     const Doubles density = log_density(model.graph, factor, f.data());
@@ -63,7 +63,7 @@ struct Joint {
     Factor factor(model.graph);
     Doubles f[5];
     for (int b = 0; b < model.bundles(); ++b) {
-      factorize(Eta::of_bundle(theta.eta.data(), model.fields(), b), factor);
+      factorize(model.bundle(theta.eta.data(), b), factor);
       simulate(model.graph, factor, random, f);
       store_bundle(f, model.fields(), 5, b, theta.f.data());
     }
@@ -144,7 +144,7 @@ TEST(eta_gradient_matches_finite_differences) {
     std::vector<Floats> rough(40);
     Eta eta[2];
     for (int b = 0; b < bundles; ++b) {
-      eta[b] = Eta::of_bundle(theta.eta.data(), model.fields(), b);
+      eta[b] = model.bundle(theta.eta.data(), b);
       load_bundle(theta.f.data(), model.fields(), 40, b, &f[40 * b]);
     }
     Differentiator(model.graph, never)(bundles, eta, factors.data(), &slopes);

@@ -1,6 +1,7 @@
 #include "haplofield/guided/factor_table.hpp"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 namespace haplofield::guided {
@@ -35,14 +36,15 @@ FactorTable::FactorTable(const Model& model, Store& store)
 
 void FactorTable::start(const Line& line, const double* log_eta) {
   axis_ = &line.axes[0];
-  const auto along = shape_of(axis_->direction.data());
-  const auto dot = [&](std::array<double, 3> x) {
-    return x[0] * along[0] + x[1] * along[1] + x[2] * along[2];
+  const int size = model_.parameters();
+  const Shape along = axis_->shape();
+  const auto dot = [&](const Shape& x) {
+    return std::inner_product(x.begin(), x.end(), along.begin(), 0.0);
   };
   log_eta_ = log_eta;
   sheets_used_ = 0;
   for (int j = 0; j < model_.fields(); ++j) {
-    const double coordinate = dot(shape_of(log_eta + 4 * j)) / dot(along) / axis_->spacing;
+    const double coordinate = dot(shape_of(log_eta + size * j, size)) / dot(along) / axis_->spacing;
     const double start = coordinate - std::floor(coordinate);
     lanes_[j] = {start, start, true, 0, {kNone, kNone}, {}};
   }
@@ -51,24 +53,25 @@ void FactorTable::start(const Line& line, const double* log_eta) {
 // One factorisation gives every field of the vector a new node.
 void FactorTable::extend(int vector) {
   const int first = vector * kWide, count = std::min(kWide, model_.fields() - first);
-  double eta[4 * kWide];
+  const int size = model_.parameters();
+  double eta[kMostParameters * kWide];
   Floats log_s{};
   for (int i = 0; i < count; ++i) {
     Lane& lane = lanes_[first + i];
     const int node = lane.next_unknown();
     lane.sheets[node] = sheets_used_;
     const auto at = [&](int e) {
-      return log_eta_[4 * (first + i) + e] +
+      return log_eta_[size * (first + i) + e] +
              (node - lane.start) * axis_->spacing * axis_->direction[e];
     };
     log_s[i] = static_cast<float>(at(0));
-    eta[4 * i] = 1;
-    eta[4 * i + 1] = std::max(std::exp(at(1) - at(0)), kLeastNoise);
-    for (const int e : {2, 3}) eta[4 * i + e] = std::exp(at(e));
+    eta[size * i] = 1;
+    eta[size * i + 1] = std::max(std::exp(at(1) - at(0)), kLeastNoise);
+    for (int e = 2; e < size; ++e) eta[size * i + e] = std::exp(at(e));
   }
   if (sheets_used_ == static_cast<int>(sheets_.size())) sheets_.emplace_back(model_.graph);
   BasicFactor<Floats>& sheet = sheets_[sheets_used_++];
-  factorizer_(BasicEta<Floats>::of_bundle(eta, count, 0), sheet);
+  factorizer_(model_.graph.covariance().bundle<Floats>(eta, count, 0), sheet);
   for (Floats& v : sheet.variance) v = log_s + vlog(v) / 2;
 }
 

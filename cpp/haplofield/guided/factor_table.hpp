@@ -20,7 +20,7 @@ class FactorTable {
  public:
   FactorTable(const Model& model, Store& store);
 
-  // Starts a trajectory at log η (field, 4).
+  // Starts a trajectory at log η (field, parameter).
   void start(const Line& line, const double* log_eta);
 
   // Moves to the shapes x (field).

@@ -12,11 +12,12 @@ constexpr int kWide = kLanesOf<Floats>;
 // its own, so that the processor need not wait for it between one pool and the next.
 constexpr int kTile = 16;
 constexpr double kMostLogKappa = 18;
-using AnyTable = std::variant<FactorTable, SharedTable>;
 
 AnyTable table_for(const Model& model, Store& store) {
-  if (model.has_one_factor()) return AnyTable(std::in_place_type<SharedTable>, model, store);
-  return AnyTable(std::in_place_type<FactorTable>, model, store);
+  static_assert(kMostParameters == 5, "each number of shapes needs its table");
+  if (!model.has_one_factor()) return AnyTable(std::in_place_type<FactorTable>, model, store);
+  if (model.parameters() == 4) return AnyTable(std::in_place_type<SharedTable<3>>, model, store);
+  return AnyTable(std::in_place_type<SharedTable<4>>, model, store);
 }
 
 }  // namespace

@@ -16,13 +16,15 @@
 
 namespace haplofield::guided {
 
+using AnyTable = std::variant<FactorTable, SharedTable<3>, SharedTable<4>>;
+
 // Arrays (pool, vector) hold one field in each lane. Lanes past the last field are zero, and stay
 // so.
 class Force {
  public:
   Force(const Model& model, const PackedGuide<Floats>& guide, double temperature, Store& store);
 
-  // Starts a trajectory at log η (field, 4).
+  // Starts a trajectory at log η (field, parameter).
   void start(const Line& line, const double* log_eta);
 
   // momentum -= step (∂U/∂z - z), and gradient (parameter) ← ∂U/∂parameters. The pull z of a
@@ -47,7 +49,7 @@ class Force {
   Layout layout_;
   int width_;
   Likelihood likelihood_;
-  std::variant<FactorTable, SharedTable> table_;
+  AnyTable table_;
   std::vector<float> design_;
   std::vector<Floats> values_, slopes_;  // (1 + coefficient, vector): sizes, then coefficients
   std::vector<Floats> f_, f_slope_;      // (vector, pool + 1)

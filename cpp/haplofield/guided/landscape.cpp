@@ -18,7 +18,8 @@ Landscape::Landscape(const Model& model, Store& store, const Proposal& proposal,
       prior_(model),
       field_gradient_(Layout(model).size()) {
   const Layout layout(model);
-  const std::size_t size = 4 * model.fields() + layout.size() - layout.coefficient(0, 0);
+  const std::size_t size =
+      model.parameters() * model.fields() + layout.size() - layout.coefficient(0, 0);
   const auto& [mean, precision] = target.reference;
   require(mean.empty() ? target.share == 1 : mean.size() == size && precision.size() == size * size,
           "the reference does not fit the model");

@@ -54,7 +54,8 @@ void average_over_particles(const Model& model, const std::vector<Particle>& par
   }
 }
 
-// (field, 4): the particles' geometric mean of η, and the η that the guide's scale is taken at.
+// (field, parameter): the particles' geometric mean of η, and the η that the guide's scale is taken
+// at.
 struct TypicalEta {
   std::vector<double> mean, safe;
 };
@@ -71,16 +72,17 @@ TypicalEta typical_eta(const Model& model, const std::vector<Particle>& particle
   TypicalEta eta;
   Eigen::ArrayXd logs(particles.size());
   double lowering = 0;
-  for (int i = 0; i < 4 * model.fields(); ++i) {
+  const int size = model.parameters();
+  for (int i = 0; i < size * model.fields(); ++i) {
     for (std::size_t n = 0; n < particles.size(); ++n) logs[n] = std::log(particles[n].eta[i]);
     const double variance = (logs - logs.mean()).square().mean();
-    if (i % 4 == 0) {
-      const bool links = std::count(linkage.begin(), linkage.end(), i / 4);
+    if (i % size == 0) {
+      const bool links = std::count(linkage.begin(), linkage.end(), i / size);
       lowering = links ? std::min(kLinkageLowering * variance, kMostLinkageLowering) : 0;
     }
-    const double shift = i % 4 == 0   ? std::min(variance, most / 4) - lowering
-                         : i % 4 == 1 ? -std::min(2 * variance, most) - lowering
-                                      : 0;
+    const double shift = i % size == 0   ? std::min(variance, most / 4) - lowering
+                         : i % size == 1 ? -std::min(2 * variance, most) - lowering
+                                         : 0;
     eta.mean.push_back(std::exp(logs.mean()));
     eta.safe.push_back(std::exp(logs.mean() + shift));
   }
@@ -96,7 +98,7 @@ std::vector<double> typical_factor(const Model& model, Store& store, const std::
   Factorizer factorize(model.graph, store.plan());
   Factor factor(model.graph);
   for (int b = 0; b < model.bundles(); ++b) {
-    factorize(Eta::of_bundle(eta.data(), fields, b), factor);
+    factorize(model.bundle(eta.data(), b), factor);
     for (std::size_t d = 0; d < std::size_t(model.pools()); ++d) {
       for (int lane = 0; lane < fields_in_bundle(fields, b); ++lane) {
         variance[d * fields + b * kLanes + lane] = factor.variance[d][lane];

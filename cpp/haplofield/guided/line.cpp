@@ -7,13 +7,15 @@ namespace haplofield::guided {
 ParameterPrior::ParameterPrior(const Model& model)
     : model_(model),
       layout_(model),
-      start_log_eta_(4 * model.fields()),
-      inverse_eta_(4 * model.fields()),
+      size_(model.parameters()),
+      start_log_eta_(size_ * model.fields()),
+      inverse_eta_(size_ * model.fields()),
       shapes_(model.priors.phi_shape),
       rates_(model.hyperparameters()) {
   const Priors& priors = model.priors;
-  for (int i = 0; i < 4 * model.fields(); ++i) {
-    if (priors.governs(i / 4, i % 4)) shapes_[priors.phi_index[i]] += priors.eta_shape[i % 4];
+  for (int i = 0; i < size_ * model.fields(); ++i) {
+    if (priors.governs(i / size_, i % size_))
+      shapes_[priors.phi_index[i]] += priors.eta_shape[i % size_];
   }
 }
 
@@ -23,11 +25,11 @@ void ParameterPrior::start(const Line& line, const double* eta, const double* co
   const int columns = model_.coefficients();
   std::fill_n(parameters, layout_.coefficient(0, 0), 0.0);
   for (int j = 0; j < model_.fields(); ++j) {
-    double* logs = &start_log_eta_[4 * j];
-    for (int i = 0; i < 4; ++i) logs[i] = std::log(eta[4 * j + i]);
+    double* logs = &start_log_eta_[size_ * j];
+    for (int i = 0; i < size_; ++i) logs[i] = std::log(eta[size_ * j + i]);
     if (model_.priors.shared) {  // so that rounding cannot part the fields, however long they run
-      const auto first = shape_of(start_log_eta_.data());
-      logs[1] = logs[0] + first[0], logs[2] = first[1], logs[3] = first[2];
+      const Shape first = shape_of(start_log_eta_.data(), size_);
+      for (int i = 1; i < size_; ++i) logs[i] = first[i - 1] + (i == 1 ? logs[0] : 0);
     }
     for (int c = 0; c < columns; ++c)
       parameters[layout_.coefficient(c, j)] = coefficients[j * columns + c];
@@ -42,7 +44,7 @@ void ParameterPrior::to_theta(const double* parameters, double* eta, double* coe
                               Scatter& scatter) const {
   const int columns = model_.coefficients();
   for (int j = 0; j < model_.fields(); ++j) {
-    for (int i = 0; i < 4; ++i) *eta++ = std::exp(log_eta(parameters, j, i));
+    for (int i = 0; i < size_; ++i) *eta++ = std::exp(log_eta(parameters, j, i));
     for (int c = 0; c < columns; ++c) *coefficients++ = parameters[layout_.coefficient(c, j)];
   }
   scatter = {std::exp(parameters[layout_.log_kappa()])};
@@ -52,7 +54,7 @@ void ParameterPrior::to_theta(const double* parameters, double* eta, double* coe
 }
 
 double ParameterPrior::log_eta(const double* parameters, int field, int i) const {
-  double value = start_log_eta_[4 * field + i] + (i < 2 ? parameters[field] : 0);
+  double value = start_log_eta_[size_ * field + i] + (i < 2 ? parameters[field] : 0);
   for (int l = 0; l < layout_.axes(); ++l) {
     value += line_->axes[l].direction[i] * parameters[layout_.shape(l, field)];
   }
@@ -84,18 +86,19 @@ double ParameterPrior::energy(const double* parameters, double* gradient) {
       add_normal(layout_.coefficient(c, j), priors.coefficient_mean[j * columns + c],
                  priors.coefficient_sd[j * columns + c]);
     }
-    for (int i = 0; i < 4 && priors.governs(j, i); ++i) {
+    for (int i = 0; i < size_ && priors.governs(j, i); ++i) {
       const double x =
           log_eta(parameters, j, i) - (priors.is_ratio(i) ? log_eta(parameters, j, 0) : 0);
       total += priors.eta_shape[i] * x;
-      rates_[priors.phi_index[4 * j + i]] += inverse_eta_[4 * j + i] = std::exp(-x);
+      rates_[priors.phi_index[size_ * j + i]] += inverse_eta_[size_ * j + i] = std::exp(-x);
     }
   }
   for (int m = 0; m < model_.hyperparameters(); ++m) total += shapes_[m] * std::log(rates_[m]);
   for (int j = 0; gradient && j < fields; ++j) {
-    for (int i = 0; i < 4 && priors.governs(j, i); ++i) {
-      const int m = priors.phi_index[4 * j + i];
-      const double slope = priors.eta_shape[i] - shapes_[m] / rates_[m] * inverse_eta_[4 * j + i];
+    for (int i = 0; i < size_ && priors.governs(j, i); ++i) {
+      const int m = priors.phi_index[size_ * j + i];
+      const double slope =
+          priors.eta_shape[i] - shapes_[m] / rates_[m] * inverse_eta_[size_ * j + i];
       add_log_eta_slope(j, i, slope, gradient);
       if (priors.is_ratio(i)) add_log_eta_slope(j, 0, -slope, gradient);
     }
@@ -105,19 +108,20 @@ double ParameterPrior::energy(const double* parameters, double* gradient) {
 
 double ParameterPrior::energy(const Reference& reference, const double* parameters,
                               double* gradient) {
-  const int etas = 4 * model_.fields(), first = layout_.coefficient(0, 0);
+  const int etas = size_ * model_.fields(), first = layout_.coefficient(0, 0);
   const int size = static_cast<int>(reference.mean.size());
   offsets_.resize(2 * size);
   Eigen::Map<Eigen::VectorXd> offset(offsets_.data(), size), slope(offsets_.data() + size, size);
   for (int i = 0; i < size; ++i) {
-    const double x = i < etas ? log_eta(parameters, i / 4, i % 4) : parameters[first + i - etas];
+    const double x =
+        i < etas ? log_eta(parameters, i / size_, i % size_) : parameters[first + i - etas];
     offset[i] = x - reference.mean[i];
   }
   slope.noalias() =
       Eigen::Map<const Eigen::MatrixXd>(reference.precision.data(), size, size) * offset;
   for (int i = 0; gradient && i < size; ++i) {
     if (i < etas) {
-      add_log_eta_slope(i / 4, i % 4, slope[i], gradient);
+      add_log_eta_slope(i / size_, i % size_, slope[i], gradient);
     } else {
       gradient[first + i - etas] += slope[i];
     }

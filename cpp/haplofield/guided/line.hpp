@@ -4,10 +4,10 @@
 // `size` c, which scales s and σ together and so leaves the neighbour weights alone. The others are
 // its `shapes` x, along some axes:
 //
-//   log η = log η_start + c (1, 1, 0, 0) + Σ x_l direction_l.
+//   log η = log η_start + c (1, 1, 0, ...) + Σ x_l direction_l.
 //
 // Fields with factors of their own each have a shape on one axis, which changes from one trajectory
-// to the next. Fields with one factor share three shapes, which span all that the factor depends
+// to the next. Fields with one factor share their shapes, which span all that the factor depends
 // on.
 #pragma once
 
@@ -18,13 +18,20 @@
 
 namespace haplofield::guided {
 
-// log (σ / s, τ, δ) of log η (4): all that the neighbour weights depend on.
-inline std::array<double, 3> shape_of(const double* log_eta) {
-  return {log_eta[1] - log_eta[0], log_eta[2], log_eta[3]};
+// All that the neighbour weights depend on: log (σ / s), then the logs of the rest of η, then
+// zeros.
+using Shape = std::array<double, kMostParameters - 1>;
+
+inline Shape shape_of(const double* log_eta, int parameters) {
+  Shape shape{log_eta[1] - log_eta[0]};
+  for (int i = 2; i < parameters; ++i) shape[i - 1] = log_eta[i];
+  return shape;
 }
 
 struct Axis {
-  std::array<double, 4> direction;
+  Shape shape() const { return shape_of(direction.data(), kMostParameters); }
+
+  BasicEta<double> direction;
   double spacing;  // of the points at which the force's table of factors is exact
 };
 
@@ -41,11 +48,12 @@ class Layout {
   explicit Layout(const Model& model)
       : fields_(model.fields()),
         columns_(model.coefficients()),
+        span_(model.parameters() - 1),
         one_factor_(model.has_one_factor()),
         fallible_(model.counts.family().fallible) {}
 
-  int axes() const { return one_factor_ ? 3 : 1; }
-  int shapes() const { return one_factor_ ? 3 : fields_; }
+  int axes() const { return one_factor_ ? span_ : 1; }
+  int shapes() const { return one_factor_ ? span_ : fields_; }
   int shape(int axis, int field) const { return fields_ + (one_factor_ ? axis : field); }
   int coefficient(int column, int field) const { return (1 + column) * fields_ + shapes() + field; }
   int log_kappa() const { return coefficient(columns_, 0); }
@@ -53,11 +61,12 @@ class Layout {
   int size() const { return logit_wrong() + fallible_; }
 
  private:
-  int fields_, columns_;
+  int fields_, columns_, span_;
   bool one_factor_, fallible_;
 };
 
-// A normal law on the vector of log η (field, 4) and then the parameters from the coefficients on.
+// A normal law on the vector of log η (field, parameter of η) and then the parameters from the
+// coefficients on.
 struct Reference {
   std::vector<double> mean, precision;
 };
@@ -74,7 +83,7 @@ class ParameterPrior {
   void to_theta(const double* parameters, double* eta, double* coefficients,
                 Scatter& scatter) const;
 
-  const double* start_log_eta() const { return start_log_eta_.data(); }  // (field, 4)
+  const double* start_log_eta() const { return start_log_eta_.data(); }  // (field, parameter of η)
 
   // -log p(log η, coefficients, log κ, logit ε) up to a constant, with φ integrated out. The η that
   // φ_m governs contribute α Σ log η + (shape + Σ α) log(1 / scale + Σ 1 / η). Adds its gradient to
@@ -90,6 +99,7 @@ class ParameterPrior {
 
   const Model& model_;
   Layout layout_;
+  int size_;  // of a field's η
   const Line* line_ = nullptr;
   std::vector<double> start_log_eta_, inverse_eta_, shapes_, rates_, offsets_;
 };

@@ -5,7 +5,7 @@
 namespace haplofield::guided {
 
 Point::Point(const Model& model)
-    : eta(4 * model.fields()),
+    : eta(model.parameters() * model.fields()),
       coefficients(model.fields() * model.coefficients()),
       f(std::size_t(model.bundles()) * model.pools()),
       lone(model.graph),
@@ -24,12 +24,13 @@ PointFactorizer::PointFactorizer(const Model& model, Store& store) : model_(mode
 void PointFactorizer::operator()(Point& point) {
   const double* eta = point.eta.data();
   if (lone_) {
-    (*lone_)(eta[1] / eta[0], eta[2], eta[3], point.lone);
-    for (int j = 0; j < model_.fields(); ++j) scalars(point.sizes.data())[j] = square(eta[4 * j]);
+    (*lone_)(eta, point.lone);
+    for (int j = 0; j < model_.fields(); ++j)
+      scalars(point.sizes.data())[j] = square(eta[model_.parameters() * j]);
     return;
   }
   for (int b = 0; b < model_.bundles(); ++b) {
-    (*by_bundle_)(Eta::of_bundle(eta, model_.fields(), b), point.factors[b]);
+    (*by_bundle_)(model_.bundle(eta, b), point.factors[b]);
   }
 }
 

@@ -18,9 +18,7 @@ Proposal::Proposal(const Model& model, const Guide& guide, std::vector<Line> lin
   const Layout layout(model);
   const int size = layout.size();
   for (Line& line : lines) {
-    const auto moves = [](const Axis& axis) {
-      return axis.spacing > 0 && shape_of(axis.direction.data()) != std::array<double, 3>{};
-    };
+    const auto moves = [](const Axis& axis) { return axis.spacing > 0 && axis.shape() != Shape{}; };
     require(line.mass.size() == square(std::size_t(size)) &&
                 int(line.axes.size()) == layout.axes() &&
                 std::all_of(line.axes.begin(), line.axes.end(), moves),

@@ -1,7 +1,7 @@
 // The one NNGP factor of fields that share their shape, anywhere in the space of shapes.
 //
-// It is exact at the nodes of a fixed lattice. Each cell of the lattice is cut into six tetrahedra,
-// and within one the factor is linear between its four corners. So the force is a continuous
+// It is exact at the nodes of a fixed lattice. Each cell of the lattice is cut into simplices, and
+// within one the factor is linear between its kAxes + 1 corners. So the force is a continuous
 // function of position alone. A weight is one number for all fields, which keeps the table small.
 //
 // The methods are those of FactorTable.
@@ -12,6 +12,7 @@
 
 namespace haplofield::guided {
 
+template <int kAxes>
 class SharedTable {
  public:
   SharedTable(const Model& model, Store& store);
@@ -26,10 +27,9 @@ class SharedTable {
       const Floats* a[kCorners];
       for (int c = 0; c < kCorners; ++c) a[c] = corners_[c] + std::size_t(pool) * stride;
       for (int i = 0; i < stride; ++i) {
-        blend[i] = (shares_[0] * a[0][i] + shares_[1] * a[1][i]) +
-                   (shares_[2] * a[2][i] + shares_[3] * a[3][i]);
+        blend[i] = blended([&](int c) { return a[c][i]; });
       }
-      for (int l = 0; l < 3; ++l)
+      for (int l = 0; l < kAxes; ++l)
         scalars(blend + stride)[l] = scalars(a[l + 1])[k] - scalars(a[l])[k];
     }
     return start_log_s_[vector] + scalars(blend)[k] * used_[vector];
@@ -47,10 +47,10 @@ class SharedTable {
     links_.for_each(pool, f, [&](std::ptrdiff_t i, int chain, Floats x) {
       for (int c = 0; c < kCorners; ++c) sums[chain][c] += a[c][i] * x;
     });
-    Floats m[kCorners], *rises = &rises_[3 * (std::size_t(pool) * width_ + vector)];
+    Floats m[kCorners], *rises = &rises_[kAxes * (std::size_t(pool) * width_ + vector)];
     for (int c = 0; c < kCorners; ++c) m[c] = sums[0][c] + sums[1][c];
-    for (int l = 0; l < 3; ++l) rises[l] = m[l + 1] - m[l];
-    return (shares_[0] * m[0] + shares_[1] * m[1]) + (shares_[2] * m[2] + shares_[3] * m[3]);
+    for (int l = 0; l < kAxes; ++l) rises[l] = m[l + 1] - m[l];
+    return blended([&](int c) { return m[c]; });
   }
 
   HAPLOFIELD_INLINE void pass_back(int pool, int, Floats mean_slope, Floats* f_slope) const {
@@ -60,21 +60,31 @@ class SharedTable {
   }
 
   HAPLOFIELD_INLINE void add_slopes(int pool, int vector, Conditional slope) {
-    const Floats* rises = &rises_[3 * (std::size_t(pool) * width_ + vector)];
+    const Floats* rises = &rises_[kAxes * (std::size_t(pool) * width_ + vector)];
     const float* sd_rises = scalars(&blend_[(stride_ + 1) * std::size_t(pool) + stride_]);
-    for (int l = 0; l < 3; ++l)
+    for (int l = 0; l < kAxes; ++l)
       edge_slopes_[l] += slope.mean * rises[l] + slope.log_sd * sd_rises[l];
     size_slope_ += slope.log_sd;
   }
   void shape_slopes(double* slopes) const;
 
  private:
-  static constexpr int kCorners = 4, kRowsAhead = 16;
-  using Node = std::array<int, 3>;
+  static constexpr int kCorners = kAxes + 1, kRowsAhead = 16;
+  using Node = std::array<int, kAxes>;
+  static_assert(kAxes <= kLanesOf<Floats>, "a pool's rises of log √v fill one vector");
 
-  Store::Shape shape_at(Node node) const;
+  // Σ share × value(corner).
+  template <class Value>
+  HAPLOFIELD_INLINE Floats blended(Value value) const {
+    Floats total = (shares_[0] * value(0) + shares_[1] * value(1)) +
+                   (shares_[2] * value(2) + shares_[3] * value(3));
+    for (int c = 4; c < kCorners; ++c) total += shares_[c] * value(c);
+    return total;
+  }
+
+  Shape shape_at(Node node) const;
   Store::Sheet sheet_at(Node node, Node cell);
-  Store::Sheet compute(const std::vector<Store::Shape>& shapes);
+  Store::Sheet compute(const std::vector<Shape>& shapes);
 
   const Model& model_;
   Store& store_;
@@ -83,15 +93,15 @@ class SharedTable {
   BasicFactorizer<Floats> factorizer_;
   BasicFactor<Floats> factor_;
   const Line* line_ = nullptr;
-  std::array<double, 3> start_{};  // in nodes
+  std::array<double, kAxes> start_{};  // in nodes
   const double* log_eta_ = nullptr;
 
-  // The tetrahedron: a path from the cell's lowest corner to its highest, one axis at a time.
-  std::array<int, 3> path_{};
+  // The simplex: a path from the cell's lowest corner to its highest, one axis at a time.
+  std::array<int, kAxes> path_{};
   std::array<Node, kCorners> nodes_{};
   std::array<Store::Sheet, kCorners> sheets_;
   const Floats* corners_[kCorners] = {};
-  Floats shares_[kCorners] = {}, edge_slopes_[3] = {}, size_slope_{};
+  Floats shares_[kCorners] = {}, edge_slopes_[kAxes] = {}, size_slope_{};
 
   std::vector<Floats> start_log_s_, used_;  // (vector): log s at size 0, and 1 where a field is
   std::vector<Floats> blend_;  // (pool, stride + 1): the factor here; log √v's rise along each edge

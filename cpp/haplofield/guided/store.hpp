@@ -3,12 +3,12 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <map>
 #include <memory>
 #include <mutex>
 #include <vector>
 
+#include "haplofield/guided/line.hpp"
 #include "haplofield/guided/links.hpp"
 #include "haplofield/nngp.hpp"
 
@@ -24,7 +24,6 @@ struct Conditional {
 
 class Store {
  public:
-  using Shape = std::array<double, 3>;  // log (σ / s, τ, δ)
   // The factor at one shape, with s = 1. Each pool has whole vectors: its weights, and then log √v.
   using Sheet = std::shared_ptr<const std::vector<Floats>>;
 

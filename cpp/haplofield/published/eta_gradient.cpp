@@ -16,7 +16,7 @@ Differentiator::Differentiator(const Graph& graph, const Interrupt& interrupt)
       contrast_(padded_size(graph.k() + 1)),
       x_(padded_size(graph.k() + 1)) {}
 
-// Pairs 0 and 1, the diagonal and the padding, keep slopes of zero.
+// Pairs 0 and 1, the padding, keep slopes of zero.
 void Differentiator::differentiate_kernel(const BlockPlan::Block& block, int last, Floats per_time,
                                           Floats per_space) {
   const Separation* pairs = plan_.separations().data();
@@ -113,10 +113,10 @@ void Differentiator::solve(int n) {
 void Differentiator::operator()(int bundles, const Eta* eta, Factor* factors,
                                 FactorSlopes* slopes) {
   const int last = bundles - 1, k = graph_.k();
-  const Floats per_time = narrow(2 / square(eta[0].tau), 2 / square(eta[last].tau));
-  const Floats per_space = narrow(1 / eta[0].delta, 1 / eta[last].delta);
-  const Floats nugget =
-      narrow(square(eta[0].sigma / eta[0].s), square(eta[last].sigma / eta[last].s));
+  const Floats per_time =
+      narrow(2 / square(eta[0][Gneiting::kTau]), 2 / square(eta[last][Gneiting::kTau]));
+  const Floats per_space = narrow(1 / eta[0][Gneiting::kDelta], 1 / eta[last][Gneiting::kDelta]);
+  const Floats nugget = narrow(square(eta[0][1] / eta[0][0]), square(eta[last][1] / eta[last][0]));
   for (int step = 0; step < graph_.pools(); ++step) {
     interrupt_.check();
     const BlockPlan::Block block = plan_[step];

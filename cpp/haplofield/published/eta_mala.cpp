@@ -44,8 +44,7 @@ EtaMala::EtaMala(const Model& model, const double* center, const Interrupt& inte
 }
 
 void EtaMala::factor(int pair, const double* eta, Factor* factors, FactorSlopes* slopes) {
-  const Eta both[2] = {Eta::of_bundle(eta, model_.fields(), 2 * pair),
-                       Eta::of_bundle(eta, model_.fields(), 2 * pair + 1)};
+  const Eta both[2] = {model_.bundle(eta, 2 * pair), model_.bundle(eta, 2 * pair + 1)};
   differentiate_(bundles_in(pair), both, factors, slopes);
 }
 

@@ -13,6 +13,7 @@ from haplofield.data.pools import Pools
 from haplofield.genetics.haplotypes import haplotype_list
 from haplofield.genetics.labels import membership
 from haplofield.model.basis import Basis, choose_basis
+from haplofield.model.covariance import Covariance
 from haplofield.model.design import Scaling, design_matrix
 from haplofield.model.neighbors import Points, median_scales, ordered_neighbors
 from haplofield.model.options import SCALE_FACTORS, ModelOptions
@@ -34,12 +35,11 @@ class Model:
     options: ModelOptions  # with every choice made
     basis: Basis
     scaling: Scaling
+    covariance: Covariance
 
     lat: Array  # (D,)
     lon: Array  # (D,)
     year: Array  # (D,)
-    space_scale: float  # S
-    time_scale: float  # T
     neighbors: Indices  # (D, min(k, D − 1)): nearest first, padded with −1
 
     membership: NDArray[np.bool_]  # (label, haplotype)
@@ -63,6 +63,14 @@ class Model:
         return tuple(self.options.covariates)
 
     @property
+    def space_scale(self) -> float:
+        return self.covariance.space_scale
+
+    @property
+    def time_scale(self) -> float:
+        return self.covariance.time_scale
+
+    @property
     def priors(self) -> Priors:
         assert self.options.priors is not None
         return self.options.priors
@@ -73,7 +81,7 @@ class Model:
 
     @property
     def shares_ranges(self) -> bool:
-        """Whether all fields have the same σ / s, τ and δ."""
+        """Whether all fields have the same shape: σ / s, and the rest of η after σ."""
         return self.options.ranges == "shared"
 
     @cached_property
@@ -102,7 +110,7 @@ class Model:
         """n draws of the parameters from the prior, with the fields f left at zero."""
         fields, priors = self.basis.fields, self.priors
         phi = rng.gamma(self.phi_shape, self.phi_scale, size=(n, len(self.phi_shape)))
-        eta = phi[:, self.phi_index] / rng.gamma(self.eta_shape, size=(n, fields, 4))
+        eta = phi[:, self.phi_index] / rng.gamma(self.eta_shape, size=(n, *self.phi_index.shape))
         if self.shares_ranges:
             eta[:, :, 1:] = eta[:, :1, 1:]
             eta[:, :, 1] *= eta[:, :, 0]
@@ -132,6 +140,7 @@ def build_model(pools: Pools, options: ModelOptions | None = None, /, **changes:
         options, basis=basis.name, order=basis.order, space_scale=space_scale, time_scale=time_scale
     )
     assert options.priors is not None
+    covariance = Covariance("gneiting", {}, space_scale, time_scale)
     k = min(options.neighbors, len(pools) - 1)
     members = membership(pools.labels, pools.markers)
     row_pool, row_label = (np.array(x, dtype=np.int32) for x in (pools.row_pool, pools.row_label))
@@ -141,8 +150,7 @@ def build_model(pools: Pools, options: ModelOptions | None = None, /, **changes:
         basis=basis,
         scaling=Scaling.to_suit(pools.covariates(options.covariates)),
         **points._asdict(),
-        space_scale=space_scale,
-        time_scale=time_scale,
+        covariance=covariance,
         neighbors=ordered_neighbors(points, k, space_scale, time_scale),
         membership=members,
         row_pool=row_pool,
@@ -150,5 +158,5 @@ def build_model(pools: Pools, options: ModelOptions | None = None, /, **changes:
         present=pools.table["present"].to_numpy(np.float64, copy=True),
         tested=pools.table["tested"].to_numpy(np.float64, copy=True),
         weights=leverage_weights(row_pool, row_label, members),
-        **prior_arrays(options.priors, haplotypes, basis, options)._asdict(),
+        **prior_arrays(options.priors, haplotypes, basis, covariance, options)._asdict(),
     )

@@ -6,14 +6,12 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-ETA_NAMES = ("s", "sigma", "tau", "delta")
-
 
 @dataclass(frozen=True)
 class Particles:
     """N values of θ, as C-contiguous float64 arrays. The C++ core reads them by these names."""
 
-    eta: NDArray[np.float64]  # (N, field, 4): s, σ, τ, δ
+    eta: NDArray[np.float64]  # (N, field, parameter): s, σ, τ, δ and any more of the covariance
     coefficients: NDArray[np.float64]  # (N, field, coefficient): μ, β, and perhaps the trend
     kappa: NDArray[np.float64]  # (N,)
     phi: NDArray[np.float64]  # (N, hyperparameter)

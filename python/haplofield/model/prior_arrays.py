@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from haplofield.genetics.haplotypes import HaplotypeList
 from haplofield.model.basis import Basis
+from haplofield.model.covariance import Covariance
 from haplofield.model.options import ModelOptions
-from haplofield.model.particles import ETA_NAMES
 from haplofield.model.priors import Priors
 
 Array = NDArray[np.float64]
@@ -17,22 +17,26 @@ Array = NDArray[np.float64]
 class PriorArrays(NamedTuple):
     coefficient_mean: Array  # (field, coefficient)
     coefficient_sd: Array  # (field, coefficient)
-    eta_shape: Array  # (4,)
-    phi_index: NDArray[np.int32]  # (field, 4): the φ that governs each field's s, σ, τ and δ
+    eta_shape: Array  # (parameter,)
+    phi_index: NDArray[np.int32]  # (field, parameter): the φ that governs each part of η
     phi_names: tuple[str, ...]
     phi_shape: Array  # (hyperparameter,)
     phi_scale: Array  # (hyperparameter,)
 
 
 def prior_arrays(
-    priors: Priors, haplotypes: HaplotypeList, basis: Basis, options: ModelOptions
+    priors: Priors,
+    haplotypes: HaplotypeList,
+    basis: Basis,
+    covariance: Covariance,
+    options: ModelOptions,
 ) -> PriorArrays:
     """Each order of a basis has its own φ for s, and for σ unless the fields share σ / s."""
     shared = options.ranges == "shared"
     by_order = () if basis.order is None else ("s",) if shared else ("s", "sigma")
     orders = range(1, (basis.order or 0) + 1)
-    phis = [(x, m) for x in ETA_NAMES for m in (orders if x in by_order else [0])]
-    index = [[phis.index((x, m * (x in by_order))) for x in ETA_NAMES] for m in basis.sizes]
+    phis = [(x, m) for x in covariance.names for m in (orders if x in by_order else [0])]
+    index = [[phis.index((x, m * (x in by_order))) for x in covariance.names] for m in basis.sizes]
 
     variation = priors.linkage_variation if basis.name == "linkage" else 1
     slopes = [priors.beta_sd] * len(options.covariates) + [priors.trend_sd] * bool(options.trend)
@@ -48,7 +52,7 @@ def prior_arrays(
     return PriorArrays(
         coefficient_mean=mean,
         coefficient_sd=sd,
-        eta_shape=np.array([getattr(priors, f"{x}_shape") for x in ETA_NAMES]),
+        eta_shape=np.array([getattr(priors, f"{x}_shape") for x in covariance.names]),
         phi_index=np.array(index, dtype=np.int32),
         phi_names=tuple(f"{x}_order{m}" if m else x for x, m in phis),
         phi_shape=np.array([getattr(priors, f"{x}_hyper_shape") for x, _ in phis]),

@@ -17,7 +17,7 @@ from haplofield.genetics.markers import MarkerSpec, parse_markers
 from haplofield.limits import MAX_COUNT
 from haplofield.model.model import Model, build_model
 from haplofield.model.options import ModelOptions, takes_model_options
-from haplofield.model.particles import ETA_NAMES, Particles
+from haplofield.model.particles import Particles
 from haplofield.model.prevalence import count_prevalences, draw_counts
 from haplofield.tables.headers import Layout
 from haplofield.tables.pipes import remembering_pipes
@@ -117,7 +117,7 @@ def _fix_parameters(model: Model, particle: Particles, values: Mapping[str, Arra
     covariates = len(model.covariates)
     ratio = particle.eta[0, 0, 1] / particle.eta[0, 0, 0]
     slots: dict[str, NDArray[np.float64]] = {
-        **{name: particle.eta[0, :, i] for i, name in enumerate(ETA_NAMES)},
+        **{name: particle.eta[0, :, i] for i, name in enumerate(model.covariance.names)},
         "mu": particle.coefficients[0, :, 0],
         "beta": particle.coefficients[0, :, 1 : 1 + covariates],
         "kappa": particle.kappa,

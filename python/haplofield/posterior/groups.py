@@ -18,7 +18,7 @@ from haplofield.genetics.markers import parse_markers
 from haplofield.model.design import Scaling
 from haplofield.model.model import Model, build_model
 from haplofield.model.options import ModelOptions, completed
-from haplofield.model.particles import ETA_NAMES, Particles
+from haplofield.model.particles import Particles
 from haplofield.model.prevalence import count_log_likelihoods
 from haplofield.posterior.draws import Posterior
 from haplofield.sampler.diagnostics import COLUMNS, Diagnostics
@@ -36,7 +36,10 @@ def posterior_dataset(posterior: Posterior) -> xr.Dataset:
     model, particles = posterior.model, posterior.particles
     by_chain = partial(_by_chain, posterior)
     variables = {
-        **{name: by_chain(particles.eta[:, :, i], "field") for i, name in enumerate(ETA_NAMES)},
+        **{
+            name: by_chain(particles.eta[:, :, i], "field")
+            for i, name in enumerate(model.covariance.names)
+        },
         "mu": by_chain(particles.coefficients[:, :, 0], "field"),
         "beta": by_chain(
             particles.coefficients[:, :, 1 : 1 + len(model.covariates)], "field", "covariate"
@@ -178,19 +181,19 @@ def from_groups(
         verdict=str(stored["verdict"].item()),
         statistics={str(name): x.to_numpy().ravel() for name, x in statistics},
     )
-    particles = _particles(groups["posterior"])
+    particles = _particles(model, groups["posterior"])
     log_evidence = stored["chain_log_evidence"].to_numpy()
     return Posterior(model, particles, log_evidence, diagnostics, completed(settings))
 
 
-def _particles(posterior: xr.Dataset) -> Particles:
+def _particles(model: Model, posterior: xr.Dataset) -> Particles:
     def flat(name: str) -> NDArray[np.float64]:
         values = np.ascontiguousarray(posterior[name].to_numpy(), dtype=np.float64)
         return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
 
     trend = [flat("trend")[:, :, None]] if "trend" in posterior else []
     return Particles(
-        eta=np.stack([flat(name) for name in ETA_NAMES], axis=-1),
+        eta=np.stack([flat(name) for name in model.covariance.names], axis=-1),
         coefficients=np.concatenate([flat("mu")[:, :, None], flat("beta"), *trend], axis=-1),
         kappa=flat("kappa"),
         phi=flat("phi"),

@@ -88,8 +88,8 @@ def plan_draws(
     earlier = 0 if apart else min(EARLIER_POINTS, len(order) - 1)
     points = Points(sites.lat[order], sites.lon[order], np.full(len(order), np.mean(years)))
     scales = model.space_scale, model.time_scale
-    s, sigma, tau, delta = posterior.particles.eta.T
-    ranges = np.stack([sigma / s, tau, delta], axis=-1)
+    s, sigma, *others = posterior.particles.eta.T
+    ranges = np.stack([sigma / s, *others], axis=-1)
     alike = np.isclose(ranges[1:], ranges[:-1], rtol=1e-6, atol=0).all(axis=(1, 2))
     return Plan(
         key=seed,

@@ -28,10 +28,12 @@ class Reach:
 
     def __init__(self, posterior: Posterior) -> None:
         model = posterior.model
-        s, sigma, tau, delta = np.median(posterior.particles.eta, axis=0).T
-        logs = np.log([(sigma / s) ** 2, model.time_scale * tau, model.space_scale * delta])
-        noise, self.years, self.degrees = np.exp(np.average(logs, axis=1, weights=s**2))
-        self._noise = np.clip(noise, *_NOISE)
+        eta = np.median(posterior.particles.eta, axis=0)
+        weights = eta[:, 0] ** 2
+        eta[:, :2] /= eta[:, [0]]
+        self._eta = np.exp(np.average(np.log(eta), axis=0, weights=weights))
+        self._covariance, self._noise = model.covariance, np.clip(self._eta[1] ** 2, *_NOISE)
+        self.years, self.degrees = self._eta[2:4] * (model.time_scale, model.space_scale)
         self._pools = Points(model.lat, model.lon, model.year)
         self._directions = unit_vectors(model.lat, model.lon)
         self._tree = KDTree(np.unique(self._directions, axis=0))
@@ -50,14 +52,14 @@ class Reach:
         return KM_PER_DEGREE * np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))
 
     def variance_left(self, places: Array) -> Array:
-        """1 − cᵀ (C + noise)⁻¹ c, with c the correlations between a place and its surveys."""
+        """The share of the prior variance, in a place's own year, that its surveys leave."""
         k = min(_SURVEYS, len(self._directions))
         near = nearest_pools(self._pools, places, k, self.degrees, self.years)
         here = unit_vectors(places[:, 0], places[:, 1])[:, None]
         points = np.concatenate([self._directions[near], here], axis=1)
         years = np.column_stack([self._pools.year[near], places[:, 2]])
         space = np.degrees(np.arccos((points[:, :k] @ points.swapaxes(1, 2)).clip(-1, 1)))
-        time = years[:, :k, None] - years[:, None]
-        correlation = 1 / (1 + (time / self.years) ** 2 + space / self.degrees)
-        among, between = correlation[..., :k] + self._noise * np.eye(k), correlation[..., k:]
-        return 1 - (between * np.linalg.solve(among, between)).sum(axis=(1, 2))
+        found = self._covariance.between(self._eta, space, years[:, :k, None], years[:, None])
+        among, between = found[..., :k] + self._noise * np.eye(k), found[..., k:]
+        explained = (between * np.linalg.solve(among, between)).sum(axis=(1, 2))
+        return 1 - explained / self._covariance.variance(self._eta, places[:, 2])

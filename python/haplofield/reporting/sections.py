@@ -13,7 +13,6 @@ from haplofield.genetics.labels import marker_label
 from haplofield.geography.countries import find_country
 from haplofield.maps.plot import SURVEYS_CAPTION, Painter
 from haplofield.maps.result import Maps, frame_of
-from haplofield.model.particles import ETA_NAMES
 from haplofield.posterior.doubt import DOUBTFUL
 from haplofield.posterior.prediction import summarize
 from haplofield.privacy import without_folders
@@ -164,7 +163,11 @@ def validation_section(validation: CrossValidation) -> Section:
 def parameters_section(fit: Fit) -> Section:
     """Medians and intervals: a row for each field, and κ."""
     particles, model = posterior_of(fit).particles, posterior_of(fit).model
-    names = [*ETA_NAMES, "mu", *(f"beta ({name})" for name in fit.covariates)]
+    names = [
+        *model.covariance.names,
+        "mu",
+        *(f"beta ({name})" for name in fit.covariates),
+    ]
     names += ["trend"] * bool(model.options.trend)
     draws = np.concatenate([particles.eta, particles.coefficients], axis=-1)
     summary = summarize(np.moveaxis(draws, 0, -1), LEVEL)

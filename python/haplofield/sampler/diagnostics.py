@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from haplofield.model.model import Model
-from haplofield.model.particles import ETA_NAMES, Particles
+from haplofield.model.particles import Particles
 from haplofield.model.prevalence import count_prevalences
 from haplofield.sampler import mixing
 from haplofield.sampler.mixing import Array
@@ -156,7 +156,7 @@ def _worst(each: pd.DataFrame) -> dict[str, float]:
 
 
 def _parameters(model: Model, particles: Particles) -> Iterator[tuple[str, Array]]:
-    for i, name in enumerate(ETA_NAMES):
+    for i, name in enumerate(model.covariance.names):
         yield name, particles.eta[:, : 1 if model.shares_ranges and i > 1 else None, i]
     yield "mu", particles.coefficients[:, :, 0]
     if model.covariates:

@@ -16,7 +16,7 @@ SHEET_BYTES, LEAST_SHEETS = 3e8, 256  # as in cpp/haplofield/guided/store.hpp
 def peak_bytes(model: Model, settings: Settings, *, remote: bool = False) -> float:
     """An estimate. With `remote`, other machines take the steps."""
     (pools, k), fields = model.neighbors.shape, model.basis.fields
-    particle = 8 * fields * (pools + 4 + model.design.shape[1])
+    particle = 8 * fields * (pools + len(model.eta_shape) + model.design.shape[1])
     held, tables, factors = settings.particles, 0.0, fields
     information = 0
     if settings.sampler == "default":

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
 from haplofield.native import core
+from haplofield.sampler.axes import Axis, cycle_of_lines
 from haplofield.sampler.keys import draw_key
 from haplofield.sampler.mass import has_one_factor, linkage_fields, mass_matrix, parameter_count
 from haplofield.sampler.prior import draw_prior
@@ -26,22 +27,6 @@ from haplofield.sampler.tempering import (
     with_usual_values,
     without_strain,
 )
-
-
-class Axis(NamedTuple):
-    """A line in log (s, σ, τ, δ). Factors that bend less along it are tabulated further apart."""
-
-    direction: tuple[float, float, float, float]
-    spacing: float
-
-
-NOISE = Axis((0, 1, 0, 0), 1.6)
-TIME = Axis((0, 0, 1, 0), 2.4)
-SPACE = Axis((0.5, 0, 0, 1), 3.6)  # along the ridge where s² / δ is fixed
-RANGES = Axis((0.3, 0, 0.25, 1), 3.6)  # as s and τ tend to follow δ in a posterior
-CYCLE = ((NOISE,), (RANGES,), (NOISE,), (RANGES,), (TIME,))  # for fields with their own factors
-# For fields with one factor. The errors of the three axes add up, so their nodes are closer.
-TOGETHER = (tuple(axis._replace(spacing=axis.spacing / 2) for axis in (NOISE, TIME, SPACE)),)
 
 TARGET_ACCEPTANCE = 0.76
 # Of a trajectory, in units in which the prior of z has a period of 2π. With a factor for each
@@ -119,7 +104,7 @@ class DefaultKernel:
         self.survivors = chain_count(particles)
         self.length = math.ceil(particles / self.survivors)
         self.size = self.survivors * self.length
-        self.cycle: Sequence[Sequence[Axis]] = TOGETHER if has_one_factor(model) else CYCLE
+        self.cycle = cycle_of_lines(model)
         self.duration = SHARED_DURATION if has_one_factor(model) else DURATION
 
     def from_prior(self, rng: np.random.Generator) -> Population:

@@ -13,9 +13,8 @@ from scipy.linalg import block_diag
 from haplofield.model.model import Model
 
 Array = NDArray[np.float64]
-Slopes = Sequence[float]  # of log (s, σ, τ, δ)
+Slopes = Sequence[float]  # of log η
 
-SIZE = (1.0, 1.0, 0.0, 0.0)
 # A parameter that the data hold drags z along, which is mass enough. Lighter, it moves further.
 LIGHTNESS = 0.5
 TAIL_WEIGHT = 0.2
@@ -29,7 +28,7 @@ def has_one_factor(model: Model) -> bool:
 
 
 def parameter_count(model: Model) -> int:
-    shapes = 3 if has_one_factor(model) else model.basis.fields
+    shapes = len(model.eta_shape) - 1 if has_one_factor(model) else model.basis.fields
     return model.basis.fields + shapes + len(other_sds(model))
 
 
@@ -52,17 +51,17 @@ def other_sds(model: Model) -> Array:
 
 
 def governed(model: Model) -> NDArray[np.bool_]:
-    """(field, 4): the η that have a prior of their own."""
-    mask = np.ones((model.basis.fields, 4), dtype=bool)
+    """(field, parameter of η): those that have a prior of their own."""
+    mask = np.ones(model.phi_index.shape, dtype=bool)
     mask[1:, 1:] = not model.shares_ranges
     return mask
 
 
 def log_eta_slopes(model: Model, directions: Sequence[Slopes]) -> Array:
-    """(parameter, field, 4): the slopes of log η in the sizes and shapes."""
+    """(parameter, field, parameter of η): the slopes of log η in the sizes and shapes."""
     fields = model.basis.fields
     moved = np.ones((1, fields)) if has_one_factor(model) else np.eye(fields)
-    sizes = np.multiply.outer(np.eye(fields), SIZE)
+    sizes = np.multiply.outer(np.eye(fields), np.arange(len(model.eta_shape)) < 2)
     return np.concatenate([sizes, *(np.multiply.outer(moved, d) for d in directions)])
 
 
@@ -91,7 +90,7 @@ def mass_matrix(model: Model, directions: Sequence[Slopes], curvature: Array) ->
     sizes = np.arange(fields)
     most = MOST_FOR_POOL * (len(model.year) + 25)
     curvature = curvature * most / max(most, curvature[sizes, sizes].max())
-    shapes = np.full(3, -1) if has_one_factor(model) else sizes
+    shapes = np.full(len(directions), -1) if has_one_factor(model) else sizes
     owner = np.concatenate([sizes, shapes, np.tile(sizes, model.design.shape[1])])
     owner = np.append(owner, fields + np.arange(size - len(owner)))
     mass = curvature * (owner[:, None] == owner)

@@ -23,11 +23,11 @@ SURVEILLANCE = {"model": "surveillance"}
 
 
 @pytest.mark.parametrize(
-    ("cycle", "options"),
+    ("line", "options"),
     [
-        ([[guided.NOISE]], {"design": "two", "only": "trajectories"}),
-        ([[guided.TIME]], {"design": "two", "only": "trajectories"}),
-        ([[guided.RANGES]], {"design": "two", "only": "trajectories", "likelihood": "binomial"}),
+        (0, {"design": "two", "only": "trajectories"}),
+        (4, {"design": "two", "only": "trajectories"}),
+        (1, {"design": "two", "only": "trajectories", "likelihood": "binomial"}),
         (None, {"design": "one", "only": "trajectories"}),
         (None, {"design": "three"}),
         (None, {"design": "four", "basis": "interactions"}),
@@ -38,8 +38,8 @@ SURVEILLANCE = {"model": "surveillance"}
     ],
     ids=lambda value: "-".join(value.values()) if isinstance(value, dict) else "",
 )
-def test_trajectories_leave_the_tempered_posterior_invariant(cycle, options):
-    z, acceptance = shifts(cycle, repeats=1200, **options)
+def test_trajectories_leave_the_tempered_posterior_invariant(line, options):
+    z, acceptance = shifts(line, repeats=1200, **options)
     assert 0.3 < acceptance < 0.95
     assert z.abs().max() < 4, z.round(1).to_dict()
 
@@ -170,7 +170,7 @@ def test_the_temperature_does_not_leap_while_the_chains_stall():
 
 def test_the_priors_curvature_is_its_hessian_where_fields_are_alike():
     model = build_model(small_pools(5), basis="interactions")
-    fields, direction = model.basis.fields, np.array(guided.SPACE.direction)
+    fields, direction = model.basis.fields, np.array([0.5, 0, 0, 1])
     shapes = model.phi_shape + np.bincount(
         model.phi_index.ravel(), np.tile(model.eta_shape, fields)
     )

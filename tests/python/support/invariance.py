@@ -87,7 +87,7 @@ def statistics(model, particles, log_likelihood):
         "wrong": particles.wrong,
         "last coefficient squared": np.square(particles.coefficients[:, :, -1]).mean(axis=1),
     }
-    for i, name in enumerate(["s", "sigma", "tau", "delta"]):
+    for i, name in enumerate(model.covariance.names):
         found[name] = log_eta[:, :, i].mean(axis=1)
         found[f"{name} spread"] = log_eta[:, :, i].var(axis=1).round(12)
         found[f"phi of {name}"] = np.log(particles.phi[:, model.phi_index[-1, i]]) - found[name]
@@ -106,10 +106,11 @@ def some_switches(model, rng):
     return Switches(pairs, np.array(patches), chances, np.full(6, 30))
 
 
-def shifts(cycle=None, *, design, repeats, seed=0, only=None, duration=2, **options):
+def shifts(line=None, *, design, repeats, seed=0, only=None, duration=2, **options):
     """Each statistic's shift in standard errors, and the acceptance rate.
 
-    `only` is "trajectories", "coefficients" or "switches", to test that move alone.
+    `only` is "trajectories", "coefficients" or "switches", to test that move alone. `line` picks
+    one from the cycle that trajectories take in turn.
     """
     rng = np.random.default_rng(seed)
     pools = study(9, design, rng)
@@ -124,7 +125,7 @@ def shifts(cycle=None, *, design, repeats, seed=0, only=None, duration=2, **opti
 
     def kernel_for(model):
         kernel = DefaultKernel(model, core.Model(model), particles=32, threads=1)
-        kernel.cycle = cycle or kernel.cycle
+        kernel.cycle = kernel.cycle if line is None else [kernel.cycle[line]]
         return kernel
 
     # The proposal is tuned on counts of its own, and so knows nothing of any θ under test.

@@ -6,7 +6,7 @@ import numpy as np
 
 from haplofield.data.pools import read_pools
 from haplofield.model.model import build_model
-from haplofield.model.particles import ETA_NAMES, Particles
+from haplofield.model.particles import Particles
 
 
 def reference_point(shared):
@@ -15,7 +15,7 @@ def reference_point(shared):
     pools = read_pools(shared / "data/dhps3.csv", markers="dhps3")
     model = build_model(pools, covariates=["pfpr"], space_scale=24, time_scale=4)
     particle = Particles(
-        eta=np.stack([point[name] for name in ETA_NAMES], axis=-1)[None],
+        eta=np.stack([point[name] for name in ("s", "sigma", "tau", "delta")], axis=-1)[None],
         coefficients=np.stack([point["mu"], point["beta"]], axis=-1)[None],
         kappa=np.array([point["kappa"]]),
         phi=np.ones((1, 4)),
