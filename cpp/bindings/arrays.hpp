@@ -45,6 +45,16 @@ inline Labels read_labels(const py::handle& membership) {
   return {static_cast<int>(array.shape(1)), {array.data(), array.data() + array.size()}};
 }
 
+// From an array (n, 3) of latitudes, longitudes and years.
+inline std::vector<Site> read_sites(const py::object& points, const char* name) {
+  const auto array = checked(points, name, {-1, 3});
+  std::vector<Site> sites;
+  for (const double* x = array.data(); x != array.data() + array.size(); x += 3) {
+    sites.emplace_back(x[0], x[1], x[2]);
+  }
+  return sites;
+}
+
 // From a `haplofield.model.covariance.Covariance`.
 inline Covariance read_covariance(const py::handle& covariance) {
   std::vector<double> constants;

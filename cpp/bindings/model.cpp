@@ -8,11 +8,8 @@ namespace haplofield::bindings {
 namespace {
 
 Graph read_graph(const py::object& m) {
-  const auto lat = read(m, "lat", {-1});
-  const auto pools = static_cast<py::ssize_t>(lat.size());
-  const auto lon = read(m, "lon", {pools}), year = read(m, "year", {pools});
-  std::vector<Site> sites;
-  for (py::ssize_t d = 0; d < pools; ++d) sites.emplace_back(lat[d], lon[d], year[d]);
+  auto sites = read_sites(m.attr("points"), "points");
+  const auto pools = static_cast<py::ssize_t>(sites.size());
   const auto neighbors = checked<int>(m.attr("neighbors"), "neighbors", {pools, -1});
   return {std::move(sites),
           read_scales(m.attr("covariance")),

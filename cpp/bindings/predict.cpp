@@ -3,20 +3,11 @@
 
 #include "bindings/arrays.hpp"
 #include "haplofield/neighbors.hpp"
+#include "haplofield/selection.hpp"
 
 namespace haplofield::bindings {
 
 namespace {
-
-// From an array (n, 3) of latitudes, longitudes and years.
-std::vector<Site> read_sites(const py::object& points, const char* name) {
-  const auto array = checked(points, name, {-1, 3});
-  std::vector<Site> sites;
-  for (const double* x = array.data(); x != array.data() + array.size(); x += 3) {
-    sites.emplace_back(x[0], x[1], x[2]);
-  }
-  return sites;
-}
 
 Array<int> nearest_pools(const py::object& pools, const py::object& places, int k,
                          double space_scale, double time_scale, int threads) {
@@ -38,6 +29,22 @@ Array<int> nearest_pools(const py::object& pools, const py::object& places, int 
         for (int j = 0; j < k; ++j) out[std::size_t(i) * k + j] = found[j].second;
       }
     });
+  }
+  return result;
+}
+
+Array<int> telling_pools(const py::object& pools, int k, const py::object& value,
+                         const py::object& eta) {
+  require(k >= 0, "k must not be negative");
+  const auto sites = read_sites(pools, "pools");
+  const Covariance covariance = read_covariance(value);
+  const Kernel kernel{covariance, read_scales(value),
+                      covariance.lone(checked(eta, "eta", {covariance.parameters()}).data())};
+  Array<int> result({static_cast<int>(sites.size()), k});
+  int* out = result.mutable_data();
+  {
+    const py::gil_scoped_release released;
+    select_neighbors(kernel, sites, k, 1, out);
   }
   return result;
 }
@@ -89,6 +96,8 @@ void bind_predict(py::module_& module) {
              "time_scale"_a, "threads"_a = 1,
              "The k nearest pools of each place, padded with -1. With no places, each pool's "
              "nearest earlier pools.");
+  module.def("telling_pools", &telling_pools, "pools"_a, "k"_a, "covariance"_a, "eta"_a,
+             "The k earlier pools that remove the most of each pool's variance, padded with -1.");
   module.def("predict", &predict_draws, "model"_a, "particles"_a, "chosen"_a, "noise"_a, "places"_a,
              "design"_a, "neighbors"_a, "labels"_a, "smooth"_a, "threads"_a = 1,
              "Draws of prevalence and of its complement, by place, label and draw.");

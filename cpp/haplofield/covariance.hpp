@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "haplofield/covariances/gneiting.hpp"
+#include "haplofield/covariances/walk.hpp"
 
 namespace haplofield {
 
@@ -49,7 +50,7 @@ class Covariance {
   }
 
  private:
-  using Formula = std::variant<Gneiting>;
+  using Formula = std::variant<Gneiting, Walk>;
 
   Formula formula_;
 };

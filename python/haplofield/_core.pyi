@@ -30,6 +30,9 @@ def nearest_pools(
     time_scale: float,
     threads: int = 1,
 ) -> NDArray[np.int32]: ...
+def telling_pools(
+    pools: ArrayLike, k: int, covariance: Covariance, eta: ArrayLike
+) -> NDArray[np.int32]: ...
 def predict(
     model: Model,
     particles: Particles,

@@ -19,7 +19,7 @@ from haplofield.model.design import Scaling
 from haplofield.model.model import Model, build_model
 from haplofield.model.options import ModelOptions, takes_model_options
 from haplofield.posterior.draws import Posterior
-from haplofield.sampler.checkpoint import Checkpoint, is_unscaled, stored_seed
+from haplofield.sampler.checkpoint import Checkpoint, is_unscaled, stored_setting
 from haplofield.sampler.footprint import check_memory
 from haplofield.sampler.scheduling import sample
 from haplofield.sampler.settings import Settings
@@ -47,7 +47,8 @@ def fit(
     """Draw from the posterior of the model, given pools or a tidy table.
 
     The model: `model` is "paper" or "surveillance", a named set of the options `basis`, `trend`,
-    `wrong_counts` and `ranges`, and of priors. It is "paper" unless the markers need the other.
+    `wrong_counts`, `ranges` and `covariance`, and of priors. It is "paper" unless the markers need
+    the other.
     `covariates` names the columns that enter the mean. `basis` is "helmert", or "interactions" or
     "linkage" of some `order` (2). Each pool is conditioned on `neighbors` others. `space_scale`, in
     degrees, and `time_scale`, in years, default to the median distances between pools.
@@ -64,8 +65,12 @@ def fit(
     """
     if resume and checkpoint is None:
         raise InputError("resume needs a checkpoint to resume from")
-    if resume and checkpoint is not None and seed is None:
-        seed = stored_seed(checkpoint)
+    if resume and checkpoint is not None:
+        seed = stored_setting(checkpoint, "seed") if seed is None else seed
+        # The default has changed between releases, and a fit keeps the one that it began with.
+        options["covariance"] = options.get("covariance") or stored_setting(
+            checkpoint, "covariance"
+        )
     settings = Settings(
         sampler=sampler,
         particles=particles,

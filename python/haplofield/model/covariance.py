@@ -1,27 +1,16 @@
-"""The covariance of a field, as a value. Its formulas are in cpp/haplofield/covariances.
+"""The covariance of a field, as a value: one of the formulas, with its constants settled."""
 
-A field's parameters η are its size s, its nugget σ, its ranges τ and δ in time and space, and any
-others that its formula has. A parameter x takes its prior from `Priors.x_shape`, `x_hyper_shape`
-and `x_hyper_scale`.
-"""
-
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from haplofield.model.formulas import FORMULAS
+from haplofield.native import core
+
 Array = NDArray[np.float64]
 
-
-@dataclass(frozen=True)
-class Formula:
-    more_names: tuple[str, ...] = ()  # of its parameters after δ
-    priors: Mapping[str, float] = field(default_factory=dict)  # the defaults that it changes
-    constants: Callable[[Array], dict[str, float]] = lambda years: {}  # given the pools' years
-
-
-FORMULAS = {"gneiting": Formula()}
+END_OF_SURVEYS = 0.95  # a quantile of the pools' years, so that one mistyped year does not move it
 
 
 @dataclass(frozen=True)
@@ -33,6 +22,15 @@ class Covariance:
     space_scale: float  # S
     time_scale: float  # T
 
+    @staticmethod
+    def to_suit(name: str, years: Array, space_scale: float, time_scale: float) -> "Covariance":
+        now = float(np.quantile(years, END_OF_SURVEYS, method="higher"))
+        return Covariance(name, FORMULAS[name].constants(now), space_scale, time_scale)
+
+    @property
+    def shares_points(self) -> bool:
+        return FORMULAS[self.name].shares_points
+
     @property
     def names(self) -> tuple[str, ...]:
         """Of the parameters η."""
@@ -40,8 +38,6 @@ class Covariance:
 
     def between(self, eta: Array, degrees: ArrayLike, year: ArrayLike, other: ArrayLike) -> Array:
         """The smooth field's covariance between points that lie `degrees` apart, in two years."""
-        from haplofield.native import core
-
         pairs = np.stack(np.broadcast_arrays(degrees, year, other), axis=-1)
         return core.covariances(self, eta, pairs.reshape(-1, 3)).reshape(pairs.shape[:-1])
 

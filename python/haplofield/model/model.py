@@ -15,10 +15,10 @@ from haplofield.genetics.labels import membership
 from haplofield.model.basis import Basis, choose_basis
 from haplofield.model.covariance import Covariance
 from haplofield.model.design import Scaling, design_matrix
-from haplofield.model.neighbors import Points, median_scales, ordered_neighbors
+from haplofield.model.neighbors import Points, median_scales, ordered_neighbors, shared_points
 from haplofield.model.options import SCALE_FACTORS, ModelOptions
 from haplofield.model.particles import Particles
-from haplofield.model.prior_arrays import prior_arrays
+from haplofield.model.prior_arrays import prior_arrays, usual_eta
 from haplofield.model.priors import Priors
 from haplofield.model.weights import leverage_weights
 from haplofield.native import core
@@ -40,7 +40,8 @@ class Model:
     lat: Array  # (D,)
     lon: Array  # (D,)
     year: Array  # (D,)
-    neighbors: Indices  # (D, min(k, D − 1)): nearest first, padded with −1
+    point: Indices  # (D,): the pool whose place and year stand for each in the smooth field
+    neighbors: Indices  # (D, min(k, D − 1)): the best first, padded with −1
 
     membership: NDArray[np.bool_]  # (label, haplotype)
     row_pool: Indices  # (R,), ascending
@@ -83,6 +84,11 @@ class Model:
     def shares_ranges(self) -> bool:
         """Whether all fields have the same shape: σ / s, and the rest of η after σ."""
         return self.options.ranges == "shared"
+
+    @property
+    def points(self) -> Array:
+        """(D, 3): the latitude, longitude and year of each pool's point of the smooth field."""
+        return np.column_stack([self.lat, self.lon, self.year])[self.point]
 
     @cached_property
     def design(self) -> Array:
@@ -140,10 +146,19 @@ def build_model(pools: Pools, options: ModelOptions | None = None, /, **changes:
         options, basis=basis.name, order=basis.order, space_scale=space_scale, time_scale=time_scale
     )
     assert options.priors is not None
-    covariance = Covariance("gneiting", {}, space_scale, time_scale)
+    covariance = Covariance.to_suit(str(options.covariance), points.year, space_scale, time_scale)
     k = min(options.neighbors, len(pools) - 1)
     members = membership(pools.labels, pools.markers)
     row_pool, row_label = (np.array(x, dtype=np.int32) for x in (pools.row_pool, pools.row_label))
+    tested = pools.table["tested"].to_numpy(np.float64, copy=True)
+    priors = prior_arrays(options.priors, haplotypes, basis, covariance, options)
+    if covariance.shares_points:
+        point = shared_points(points, np.bincount(row_pool, tested) / np.bincount(row_pool))
+        usual = usual_eta(priors, options.ranges == "shared")
+        neighbors = core.telling_pools(np.column_stack(points)[point], k, covariance, usual)
+    else:
+        point = np.arange(len(pools), dtype=np.int32)
+        neighbors = ordered_neighbors(points, k, space_scale, time_scale)
     return Model(
         pools=pools,
         options=options,
@@ -151,12 +166,13 @@ def build_model(pools: Pools, options: ModelOptions | None = None, /, **changes:
         scaling=Scaling.to_suit(pools.covariates(options.covariates)),
         **points._asdict(),
         covariance=covariance,
-        neighbors=ordered_neighbors(points, k, space_scale, time_scale),
+        point=point,
+        neighbors=neighbors,
         membership=members,
         row_pool=row_pool,
         row_label=row_label,
         present=pools.table["present"].to_numpy(np.float64, copy=True),
-        tested=pools.table["tested"].to_numpy(np.float64, copy=True),
+        tested=tested,
         weights=leverage_weights(row_pool, row_label, members),
-        **prior_arrays(options.priors, haplotypes, basis, covariance, options)._asdict(),
+        **priors._asdict(),
     )

@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
-from haplofield.geography.distance import great_circle
+from haplofield.geography.distance import KM_PER_DEGREE, great_circle, unit_vectors
 from haplofield.native import core
 
 Array = NDArray[np.float64]
 
 MOST_POOLS_FOR_EXACT_MEDIAN = 2000
+SHARED_KM, SHARED_YEARS = 25, 0.5  # pools this close to a larger one share its point
 ZERO = 1e-9  # longitudes 180 and −180 are one place, up to rounding
 
 
@@ -40,6 +42,20 @@ def median_scales(pools: Points) -> tuple[float, float]:
 def _median_non_zero(distances: Array) -> float:
     distances = distances[distances > ZERO]
     return float(np.median(distances)) if distances.size else 1.0
+
+
+def shared_points(pools: Points, sizes: Array) -> NDArray[np.int32]:
+    """(pool,): the pool whose place and year stand for it in the smooth field. From the largest
+    down, each pool that is still free takes the free pools that are close to it."""
+    directions = unit_vectors(pools.lat, pools.lon)
+    tree, chord = KDTree(directions), np.radians(SHARED_KM / KM_PER_DEGREE)
+    owner = np.full(len(sizes), -1, dtype=np.int32)
+    for pool in np.argsort(-sizes, kind="stable"):
+        if owner[pool] < 0:
+            near = np.array(tree.query_ball_point(directions[pool], chord))
+            close = np.abs(pools.year[near] - pools.year[pool]) <= SHARED_YEARS
+            owner[near[close & (owner[near] < 0)]] = pool
+    return owner
 
 
 def ordered_neighbors(

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from haplofield.checks import number_between, one_of, whole_number
 from haplofield.errors import InputError
+from haplofield.model.formulas import FORMULAS
 from haplofield.model.priors import Priors, default_priors, given_priors
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,8 +24,14 @@ MOST_NEIGHBORS = 256
 
 # The named sets of options. The paper's basis depends on the number of markers.
 MODELS: dict[str, dict[str, Any]] = {
-    "paper": {"trend": False, "wrong_counts": False, "ranges": "own"},
-    "surveillance": {"basis": "linkage", "trend": True, "wrong_counts": True, "ranges": "shared"},
+    "paper": {"trend": False, "wrong_counts": False, "ranges": "own", "covariance": "gneiting"},
+    "surveillance": {
+        "basis": "linkage",
+        "trend": True,
+        "wrong_counts": True,
+        "ranges": "shared",
+        "covariance": "walk",
+    },
 }
 # The default scales S and T, over the median distances. Resistance differs more from place to place
 # than from year to year, so a pool's best neighbours are earlier surveys close by.
@@ -121,6 +128,14 @@ class ModelOptions:
         "Default: shared in the surveillance model.",
         earlier="own",
     )
+    covariance: str | None = _option(
+        None,
+        partial(one_of, choices=tuple(FORMULAS)),
+        "|".join(FORMULAS),
+        "With `walk`, a place keeps its level and its slope. With the paper's `gneiting`, it "
+        "returns to the mean. Default: walk in the surveillance model.",
+        earlier="gneiting",
+    )
     neighbors: int = _option(
         20,
         partial(whole_number, least=0, most=MOST_NEIGHBORS),
@@ -168,7 +183,8 @@ class ModelOptions:
             name: value for name, value in MODELS[model].items() if getattr(self, name) is None
         }
         given = {} if self.priors is None else given_priors(self.priors)
-        priors = default_priors(model, self.ranges or MODELS[model]["ranges"])
+        chosen = asdict(self) | usual
+        priors = default_priors(model, chosen["ranges"], chosen["covariance"])
         return replace(self, model=model, priors=replace(priors, **given), **usual)
 
     @staticmethod

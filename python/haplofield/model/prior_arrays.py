@@ -62,6 +62,13 @@ def prior_arrays(
     )
 
 
+def usual_eta(arrays: PriorArrays, shared: bool) -> Array:
+    """(parameter,): an η in the middle of the first field's prior."""
+    eta = (arrays.phi_shape * arrays.phi_scale)[arrays.phi_index[0]] / arrays.eta_shape
+    eta[1] *= eta[0] if shared else 1
+    return np.asarray(eta)
+
+
 def _linkage_prior(genes: list[str], priors: Priors) -> tuple[float, float]:
     """The mean and standard deviation of the log odds ratio of mutations in these genes.
 

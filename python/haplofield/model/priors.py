@@ -8,6 +8,7 @@ from numbers import Real
 from os import PathLike
 
 from haplofield.errors import InputError
+from haplofield.model.formulas import FORMULAS
 from haplofield.tables.toml import read_toml
 
 
@@ -15,17 +16,17 @@ from haplofield.tables.toml import read_toml
 class Priors:
     """The priors of the model. The defaults are the paper's, but for κ, where it gives none.
 
-    For each field, μ ~ Normal(0, mu_sd²) and each β ~ Normal(0, beta_sd²). Each x of s, sigma, tau
-    and delta is InverseGamma(x_shape, φ_x), with φ_x ~ Gamma(x_hyper_shape, scale x_hyper_scale)
-    shared between fields. log κ ~ Normal(log_kappa_mean, log_kappa_sd²).
+    For each field, μ ~ Normal(0, mu_sd²) and each β ~ Normal(0, beta_sd²). Each x of s, sigma, tau,
+    delta and walk is InverseGamma(x_shape, φ_x), with φ_x ~ Gamma(x_hyper_shape, scale
+    x_hyper_scale) shared between fields. log κ ~ Normal(log_kappa_mean, log_kappa_sd²).
 
     With a trend, the yearly change of a field is Normal(0, trend_sd²). With wrong counts, the logit
     of their share is Normal(logit_wrong_mean, logit_wrong_sd²). In the linkage basis, the log odds
     ratio of two mutations is Normal(linkage_mean, linkage_sd²) within a gene, and
     Normal(0, gene_linkage_sd²) between genes. Its s, β and trend are scaled by linkage_variation.
 
-    The surveillance model and shared ranges have other defaults, which hold for every prior that
-    is not given. With shared ranges, the priors of sigma are those of σ / s.
+    The surveillance model, shared ranges and the walk have other defaults, which hold for every
+    prior that is not given. With shared ranges, the priors of sigma are those of σ / s.
     """
 
     mu_sd: float = 2.0
@@ -51,6 +52,9 @@ class Priors:
     linkage_sd: float = 3.0
     gene_linkage_sd: float = 1.0
     linkage_variation: float = 0.15
+    walk_shape: float = 2.0
+    walk_hyper_shape: float = 2.0
+    walk_hyper_scale: float = 0.5
 
     def __new__(cls, **given: float) -> "Priors":
         priors = super().__new__(cls)
@@ -103,9 +107,10 @@ _SHARED_RANGES = {
 }
 
 
-def default_priors(model: str, ranges: str) -> Priors:
+def default_priors(model: str, ranges: str, covariance: str) -> Priors:
     changes = _SURVEILLANCE if model == "surveillance" else {}
-    return Priors(**changes, **_SHARED_RANGES if ranges == "shared" else {})
+    shared = _SHARED_RANGES if ranges == "shared" else {}
+    return Priors(**changes, **shared, **FORMULAS[covariance].priors)
 
 
 def given_priors(priors: Priors) -> dict[str, float]:

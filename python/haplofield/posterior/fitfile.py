@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = "haplofield fit"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 GROUPS = "posterior observed_data constant_data diagnostics"  # if a file does not list its own
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # HDF5 can loop for ever on a damaged file, so a checksum of the bytes is compared before it looks.

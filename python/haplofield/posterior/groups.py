@@ -130,6 +130,9 @@ def _data_groups(model: Model) -> dict[str, xr.Dataset]:
     constant["weight"] = ("row", model.weights)
     constant["covariate_centre"] = ("covariate", model.scaling.centre)
     constant["covariate_scale"] = ("covariate", model.scaling.scale)
+    for name, value in model.covariance.constants.items():
+        constant[f"covariance_{name}"] = value
+    constant["point"] = ("pool", model.point)
     constant["neighbors"] = (("pool", "neighbor"), model.neighbors)
     if model.basis.order is not None:  # not in the posterior, where it would stop ArviZ 1
         constant["field_name"] = ("field", _text(_field_names(model)))
@@ -164,8 +167,12 @@ def from_groups(
     scaling = Scaling.none(len(settings["covariates"]))  # as in format 1
     if "covariate_scale" in constant:
         scaling = Scaling(*(constant[f"covariate_{x}"].to_numpy() for x in ("centre", "scale")))
+    model = build_model(pools, ModelOptions.from_record(settings))
+    constants = {name: float(constant[f"covariance_{name}"]) for name in model.covariance.constants}
     model = replace(
-        build_model(pools, ModelOptions.from_record(settings)),
+        model,
+        covariance=replace(model.covariance, constants=constants),
+        point=constant["point"].to_numpy() if "point" in constant else model.point,
         scaling=scaling,
         weights=constant["weight"].to_numpy(),
         neighbors=constant["neighbors"].to_numpy(),

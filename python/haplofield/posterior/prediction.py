@@ -80,7 +80,7 @@ def prevalence_draws(
     size = min(VALUES_IN_A_CHUNK / max(len(labels), 1), NANOSECONDS_IN_A_CHUNK * threads / cost)
     chunk = max(1, int(size / draws))
 
-    pools = Points(model.lat, model.lon, model.year)
+    pools = Points(*model.points.T)
     k = min(model.options.neighbors, len(model.pools) - (without is not None))
     for start in range(0, len(places), PLACES_IN_A_BATCH):
         batch = places.iloc[start : start + PLACES_IN_A_BATCH]

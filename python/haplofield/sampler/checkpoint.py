@@ -160,10 +160,12 @@ class Checkpoint:
                 partial.unlink()
 
 
-def stored_seed(path: PathLike) -> int | None:
-    """The seed of the fit that a checkpoint is from, or None where there is no checkpoint."""
+def stored_setting(path: PathLike, name: str) -> Any:
+    """A setting of the fit that a checkpoint is from, or None where there is no checkpoint."""
     file = Path(path).expanduser()
-    return _read(file, with_arrays=False)[0]["settings"]["seed"] if file.is_file() else None
+    if not file.is_file():
+        return None
+    return completed(_read(file, with_arrays=False)[0]["settings"])[name]
 
 
 def is_checkpoint(path: Path) -> bool:
