@@ -11,8 +11,11 @@
 
 namespace haplofield::examples {
 
+// It starts among the pools' years, so that some lie before it.
+inline Covariance walk() { return {"walk", {2003, 2016, 0.05, 0.6}}; }
+
 // Pools scattered over a continent and 18 years, each with its k nearest earlier pools.
-inline Graph graph(int pools, int k, Random& random) {
+inline Graph graph(int pools, int k, Random& random, const Covariance& covariance = {}) {
   const Scales scales{24, 4};
   std::vector<Site> sites;
   std::vector<int> neighbors(std::size_t(pools) * k, -1);
@@ -29,7 +32,7 @@ inline Graph graph(int pools, int k, Random& random) {
     std::partial_sort(earlier.begin(), earlier.begin() + n, earlier.end());
     for (int i = 0; i < n; ++i) neighbors[std::size_t(d) * k + i] = earlier[i].second;
   }
-  return {sites, scales, k, neighbors};
+  return {sites, scales, k, neighbors, covariance};
 }
 
 // Label number care · 2^markers + value holds the haplotypes h with h & care == value.
@@ -59,7 +62,7 @@ inline std::vector<Count> counts(int pools, int markers, Random& random) {
 }
 
 // The paper's priors, with one covariate.
-inline Priors priors(int fields) {
+inline Priors priors(int fields, int parameters = 4) {
   Priors result{std::vector<double>(2 * fields, 2),
                 std::log(100),
                 1.5,
@@ -67,7 +70,9 @@ inline Priors priors(int fields) {
                 {},
                 {3, 1, 2, 2},
                 {2, 1.5, 20, 20}};
-  for (int i = 0; i < 4 * fields; ++i) result.phi_index.push_back(i % 4);
+  for (auto* x : {&result.eta_shape, &result.phi_shape, &result.phi_scale})
+    x->resize(parameters, 2);
+  for (int i = 0; i < parameters * fields; ++i) result.phi_index.push_back(i % parameters);
   return result;
 }
 
@@ -84,7 +89,7 @@ inline Model model(int pools, int markers, int k, Random& random, bool overdispe
 // With shared ranges, wrong counts and a field for each mutation and each pair of the first two
 // loci. Its labels are single alleles, single haplotypes and arbitrary sets.
 inline Model surveillance(int pools, const std::vector<int>& radices, int k, Random& random,
-                          bool overdispersed = true) {
+                          bool overdispersed = true, const Covariance& covariance = {}) {
   std::vector<int> masks, strides{1};
   for (const int radix : radices) {
     for (int a = 1; a < radix; ++a) masks.push_back(a * strides.back());
@@ -105,10 +110,10 @@ inline Model surveillance(int pools, const std::vector<int>& radices, int k, Ran
   for (Count& count : observed) count.label = random.below(kinds);
   std::vector<double> design;
   for (int d = 0; d < pools; ++d) design.insert(design.end(), {1, random.uniform()});
-  Priors shared = priors(static_cast<int>(masks.size()));
+  Priors shared = priors(static_cast<int>(masks.size()), covariance.parameters());
   shared.shared = true;
   shared.coefficient_mean = {0.7, -0.2};
-  return {graph(pools, k, random),
+  return {graph(pools, k, random, covariance),
           Basis(radices, masks, true),
           observed,
           {haplotypes, membership},
@@ -121,13 +126,15 @@ inline Model surveillance(int pools, const std::vector<int>& radices, int k, Ran
 struct Theta {
   Theta(const Model& model, Random& random)
       : phi(model.hyperparameters(), 1), f(std::size_t(model.fields()) * model.pools()) {
+    const double usual[] = {1.5, 0.5, 2.0, 1.0, 1.0};
+    const int size = model.parameters();
     for (int j = 0; j < model.fields(); ++j) {
-      for (const double x : {1.5, 0.5, 2.0, 1.0}) eta.push_back(x * std::exp(random.normal() / 4));
+      for (int i = 0; i < size; ++i) eta.push_back(usual[i] * std::exp(random.normal() / 4));
       for (int c = 0; c < model.coefficients(); ++c) coefficients.push_back(random.normal());
     }
     for (int j = 1; j < model.fields() && model.priors.shared; ++j) {
-      eta[4 * j + 1] = eta[4 * j] * eta[1] / eta[0], eta[4 * j + 2] = eta[2],
-                  eta[4 * j + 3] = eta[3];
+      eta[size * j + 1] = eta[size * j] * eta[1] / eta[0];
+      for (int i = 2; i < size; ++i) eta[size * j + i] = eta[i];
     }
     if (model.counts.family().fallible) wrong = 0.03;
     Factorizer factorize(model.graph);

@@ -14,20 +14,25 @@ struct Study {
     guide = learn_guide(model, store, {theta.view(), other.view()}, {}, 1);
   }
 
-  // A line for each axis, or one for all three if the fields share their factor.
+  // A line for each axis, or one for all if the fields share their factor.
   std::vector<Line> lines(double spacing) const {
     const int size = Layout(model).size();
     std::vector<double> mass(size * size);
     for (int i = 0; i < size; ++i) mass[i * size + i] = 100;
-    const std::vector<Axis> axes{
-        {{0, 1, 0, 0}, spacing}, {{0, 0, 1, 0}, spacing}, {{0.5, 0, 0, 1}, spacing}};
+    std::vector<Axis> axes{{{0, 1, 0, 0}, spacing},
+                           {{0, 0, 1, 0}, spacing},
+                           {{0.5, 0, 0, 1}, spacing},
+                           {{0, 0, 0, 0, 1}, spacing}};
+    axes.resize(model.parameters() - 1);
     if (model.has_one_factor()) return {{axes, mass}};
-    return {{{axes[0]}, mass}, {{axes[1]}, mass}, {{axes[2]}, mass}};
+    std::vector<Line> each;
+    for (const Axis& axis : axes) each.push_back({{axis}, mass});
+    return each;
   }
 
   Target bridge(Random& random) const {
     const Layout layout(model);
-    const int size = 4 * model.fields() + layout.size() - layout.coefficient(0, 0);
+    const int size = model.parameters() * model.fields() + layout.size() - layout.coefficient(0, 0);
     Target target{0.8, 0.4, {std::vector<double>(size), std::vector<double>(size * size, 0.1)}};
     for (int i = 0; i < size; ++i)
       target.reference.mean[i] = random.normal(), target.reference.precision[i * size + i] = 2;
@@ -54,6 +59,10 @@ void for_each_study(Body body) {
   }
   with(examples::surveillance(13, {4}, 8, random));
   with(examples::surveillance(13, {3, 2, 6, 3}, 4, random));
+  Model walking = examples::surveillance(13, {3, 2}, 6, random, true, examples::walk());
+  with(walking);
+  walking.priors.shared = false;
+  with(walking);
 }
 
 }  // namespace

@@ -108,8 +108,8 @@ def test_a_group_that_another_program_added_is_left_alone(tmp_path):
 
 def test_a_newer_format_is_refused(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(hf.InputError, match=r"fit\.nc is in format version 3.*upgrade"):
+        file.attrs["format_version"] = 99
+    with pytest.raises(hf.InputError, match=r"fit\.nc is in format version 99.*upgrade"):
         hf.load(saved)
 
 
@@ -165,6 +165,7 @@ def test_a_file_in_the_second_format_opens():
     assert list(map(str, fit.pools.markers)) == ["k13:C469Y", "k13:C469F", "crt:K76T"]
     assert list(fit.pools.table["present"][:6]) == [52, 16, 16, 33, 39, 14]
     assert (fit.settings["model"], fit.covariates) == ("surveillance", ("metres",))
+    assert fit.settings["covariance"] == "gneiting"
     assert fit.posterior["f"].shape == (2, 40, 5, 5)
     sums = [float(fit.posterior[name].sum()) for name in ("f", "trend", "wrong")]
     assert sums == pytest.approx([-103.10701962870425, 2.257940480179741, 0.9102366160171118])
@@ -179,3 +180,19 @@ def test_a_file_in_the_second_format_opens():
     assert (first["pool"], first["mutation"]) == ("pool5", "crt 76T")
     assert list(first[["fitted", "p_wrong"]]) == pytest.approx([0.567348, 0.021462], abs=1e-5)
     assert list(surveys.haplotypes.groupby("pool").size()) == [6] * 5
+
+
+def test_a_file_in_the_third_format_opens_with_the_covariance_that_it_was_made_with(monkeypatch):
+    """Simulated data under the walk, with two pools that share a point. Never write this file
+    again."""
+    monkeypatch.setattr("haplofield.model.formulas.WALK_YEARS", 5)
+    monkeypatch.setattr("haplofield.model.neighbors.SHARED_KM", 0)
+    fit = hf.load(FIXTURES / "fit_format_3.nc")
+    model = posterior_of(fit).model
+    assert fit.settings["covariance"] == "walk"
+    assert model.covariance.constants == {"start": 2002, "now": 2020, "level": 0.05, "slope": 0.6}
+    assert list(model.point) == [0, 1, 1, 3, 4]
+    assert float(fit.posterior["walk"].sum()) == pytest.approx(243.49588187023107)
+    place = pd.DataFrame({"lat": [0], "lon": [32], "year": [2023]})
+    found = fit.predict(place, draws=100_000)[["lower", "median", "upper"]]
+    np.testing.assert_allclose(found, [[0.027, 0.424, 0.908]], atol=0.01)

@@ -35,6 +35,8 @@ SURVEILLANCE = {"model": "surveillance"}
         (None, {"design": "three-alleles", **SURVEILLANCE}),
         (None, {"design": "exclusive", **SURVEILLANCE}),
         (None, {"design": "two", "ranges": "own", "likelihood": "binomial", **SURVEILLANCE}),
+        (5, {"design": "three", "only": "trajectories", "ranges": "own", **SURVEILLANCE}),
+        (None, {"design": "two", "covariance": "gneiting", **SURVEILLANCE}),
     ],
     ids=lambda value: "-".join(value.values()) if isinstance(value, dict) else "",
 )

@@ -24,10 +24,13 @@ def study(present, tested=400):
     table = table.assign(pool=table.index, lon=0.1 * table.index, mutation="dhps 540E")
     options = {"model": "surveillance", "trend": False, "likelihood": "binomial", "neighbors": 0}
     model = build_model(read_pools(table), **options)
+    assert model.covariance.variance(np.array([SIZE, 1e-3, 1, 1, 1]), 2010) == pytest.approx(
+        SIZE**2
+    )
     one = prior_particles(model, 1, 0)
     return model, replace(
         one,
-        eta=np.array([[[SIZE, 1e-3, 1, 1]]]),
+        eta=np.array([[[SIZE, 1e-3, 1, 1, 1]]]),
         coefficients=0 * one.coefficients,
         wrong=np.array([WRONG]),
         f=logit(model.present / model.tested)[None, None],

@@ -41,7 +41,7 @@ LONGEST_STEP = 0.22  # since the guide is of other counts, and most moves should
 
 
 def study(pools, design, rng):
-    """Pools with no counts yet."""
+    """Pools with no counts yet. The first two are close enough to share a point."""
     markers, labels = DESIGNS[design]
     sites = pd.DataFrame(
         {
@@ -53,6 +53,7 @@ def study(pools, design, rng):
             "tested": rng.integers(20, 150, pools),
         }
     )
+    sites.loc[1, ["lat", "lon", "year"]] = sites.loc[0, ["lat", "lon", "year"]] + [0.1, 0, 0]
     table = sites.merge(pd.DataFrame({"mutation": labels}), how="cross").assign(present=0)
     reported = (table["mutation"] == labels[0]) | (rng.random(len(table)) < 0.7)
     return read_pools(table[reported], markers)
@@ -115,7 +116,7 @@ def shifts(line=None, *, design, repeats, seed=0, only=None, duration=2, **optio
     rng = np.random.default_rng(seed)
     pools = study(9, design, rng)
     priors = Priors(mu_sd=0.5, beta_sd=0.7, s_hyper_shape=8, s_hyper_scale=0.4, sigma_hyper_shape=4,
-                    sigma_shape=5,
+                    sigma_shape=5, walk_hyper_scale=1,
                     sigma_hyper_scale=0.5, log_kappa_sd=1, logit_wrong_mean=-2, linkage_mean=1,
                     linkage_sd=1)  # fmt: skip
     model = build_model(pools, covariates=["pfpr"], neighbors=3, priors=priors, **options)

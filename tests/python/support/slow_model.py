@@ -28,24 +28,30 @@ def nearest(place, candidates, k, space_scale, time_scale):
 
 
 def points(model):
-    return np.column_stack([model.lat, model.lon, model.year])
+    return np.column_stack([model.lat, model.lon, model.year])[model.point]
 
 
 def smooth_kernel(model, eta, a, b):
-    """The sphere-Gneiting covariance, without the σ² term."""
-    s, _, tau, delta = eta
+    """The covariance without the σ² term."""
+    s, _, tau, delta, *walk = eta
     space, time = scaled_distances(a, b, model.space_scale, model.time_scale)
-    return s**2 / (1 + time / tau**2 + space / delta)
+    gneiting = 1 / (1 + time / tau**2 + space / delta)
+    if not walk:
+        return s**2 * gneiting
+    start, now = (model.covariance.constants[name] for name in ("start", "now"))
+    t, u = ((x - start).clip(min=0) / (now - start) for x in (a[:, 2:], b[:, 2]))
+    lasting = (0.05 + 0.35 * np.minimum(t, u) + 0.6 * t * u) / (1 + space / delta)
+    return s**2 * (gneiting + walk[0] * lasting) / (1 + walk[0])
 
 
 def conditional(model, eta, f, place, neighbors, smooth=False):
     """Mean and standard deviation of one field at `place`, given its values at the neighbours."""
-    s, sigma, *_ = eta
+    sigma, prior = eta[1], smooth_kernel(model, eta, place[None], place[None]).item()
     near = points(model)[neighbors]
     among = smooth_kernel(model, eta, near, near) + sigma**2 * np.eye(len(near))
     between = smooth_kernel(model, eta, place[None], near)[0]
     weights = np.linalg.solve(among, between)
-    variance = s**2 + (0 if smooth else sigma**2) - weights @ between
+    variance = prior + (0 if smooth else sigma**2) - weights @ between
     return weights @ f[neighbors], np.sqrt(variance)
 
 
