@@ -71,7 +71,12 @@ def test_a_terminal_gets_a_bar(capsys, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setenv("COLUMNS", "100")
-    assert run_command("fit", "pools.csv", "--particles", 4, "--order", 1, "--replicates", 1) == 0
+    assert (
+        run_command(
+            "fit", "pools.csv", "--particles", 4, "--order", 1, "--replicates", 1, "--seed", 1
+        )
+        == 0
+    )
     printed = capsys.readouterr().err
     assert "━" in printed and "temperature 1, acceptance" in printed
     assert "Warning: " in printed and "--particles" in printed
