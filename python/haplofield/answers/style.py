@@ -122,6 +122,14 @@ def change_scale(values: ArrayLike) -> Scale:
     return Scale(breaks, _colors("PRGn_r", shades), labels)
 
 
+def points_scale() -> Scale:
+    """For a yearly change in prevalence. Less than a percentage point has no colour of its own."""
+    points = [-10, -5, -2, -1, 1, 2, 5, 10]
+    labels = [f"{x:+g}".replace("-", "−") for x in points]
+    shades = [0.08, 0.22, 0.36, 0.5, 0.64, 0.78, 0.92]
+    return Scale([x / 100 for x in points], _colors("PRGn_r", shades), labels)
+
+
 def _fitted_breaks(values: ArrayLike, marks: list[float]) -> list[float]:
     percents = 100 * _finite(values)
     most = max(percents.max(initial=1), *(3 * mark for mark in marks[:1]), *marks, 0)

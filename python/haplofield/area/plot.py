@@ -32,7 +32,7 @@ _INCHES = 3.7  # the width of a panel
 _DPI, _MOST_COLUMNS = 200, 4
 _SPECK = 0.001  # islands that together hold this share of the land do not widen the view
 _TOO_SMALL = 0.004  # of the view's width: such an area is drawn as a dot
-_RANKS_SHOWN = 5
+_SURVEYS_SHOWN = 5
 
 Panel = tuple[str, str, style.Scale]  # its title, column and scale
 
@@ -55,9 +55,9 @@ class Choropleths:
         every_year = table[(table["kind"] == AREA) & (table["mutation"] == label)]
         rows = every_year[every_year["year"] == year].set_index("id").loc[list(areas.shapes)]
         panels = self._panels(name, every_year)
-        ranked = name == label and bool(areas.thresholds)
-        needs = rows.reset_index().dropna(subset="survey_rank").sort_values("survey_rank")
-        needs = needs[: _RANKS_SHOWN * ranked]
+        plan = areas.survey_plan
+        plan = plan[(plan["mutation"] == name) & (plan["year"] == year)][:_SURVEYS_SHOWN]
+        needs = rows.reset_index().iloc[rows.index.get_indexer(pd.Index(plan["id"]))]
         late = " (extrapolation)" if rows["extrapolated"].any() else ""
         with style.styled():
             figure, axes = self._frame(
@@ -106,11 +106,7 @@ class Choropleths:
                 (f"Probability (%) of exceeding {percent(t)}", exceedance_name(t), chance)
                 for t in thresholds
             ),
-            (
-                "Yearly change in log odds",
-                "yearly_change",
-                style.change_scale(rows["yearly_change"]),
-            ),
+            ("Change in a year (percentage points)", "change", style.points_scale()),
         ]
 
     def _draw(self, ax: Axes, rows: pd.DataFrame, column: str, scale: style.Scale) -> None:
@@ -132,7 +128,7 @@ class Choropleths:
         if rows["odd_covariates"].any():
             sentences.append("In some areas a covariate is far outside its range in the surveys.")
         if names := "; ".join(f"{i} {name}" for i, name in enumerate(needs["area"], start=1)):
-            sentences.append(f"A new survey is most needed in: {names}.")
+            sentences.append(f"New surveys would settle most in: {names}.")
         return " ".join(sentences)
 
 

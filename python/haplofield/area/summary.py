@@ -14,6 +14,7 @@ from haplofield.rounding import rounded
 
 RULE = "rule: "  # and its text, make the name of a column
 DOUBT = 0.1  # a side of a threshold is in doubt when the other has more than this probability
+SURE = 1 - DOUBT  # the probability from which a thing is stated
 RISE = 0.01  # the least change of prevalence that matters
 
 _KEYS = ["area", "country", "kind", "year", "mutation"]
@@ -45,6 +46,12 @@ def changes(question: Question, before: Floats, now: Floats) -> dict[str, Floats
     columns["rising"] = (now > before).mean(axis=-1).round(3)
     columns["rising_1"] = (now - before > RISE).mean(axis=-1).round(3)
     return {name: values.ravel() for name, values in columns.items()}
+
+
+def verdicts(probability: pd.Series) -> list[pd.Series]:
+    """Where a statement holds, where it is in doubt, and where it does not hold."""
+    likely, unlikely = probability >= SURE, probability <= DOUBT
+    return [likely, ~likely & ~unlikely, unlikely]
 
 
 def may_be_surveyed(rows: pd.DataFrame) -> pd.Series:

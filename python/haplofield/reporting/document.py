@@ -13,8 +13,10 @@ from typing import Any, NamedTuple
 import jinja2
 import pandas as pd
 
+from haplofield import defaults
 from haplofield.answers.rules import exceedance_name, percent
 from haplofield.area.result import Areas
+from haplofield.area.summary import SURE
 from haplofield.files import csv_bytes
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.maps.basemap import Basemap
@@ -24,8 +26,9 @@ from haplofield.reporting import figures, sections, wording
 from haplofield.reporting.commands import changed_priors
 from haplofield.reporting.estimates import box_around, labels_and_rules
 from haplofield.reporting.explorer import explorer_data
-from haplofield.reporting.findings import SURE, Findings
-from haplofield.reporting.headline import headline_picture
+from haplofield.reporting.findings import Findings, own_pools
+from haplofield.reporting.headline import course_picture, headline_picture
+from haplofield.reporting.track_record import track_record
 from haplofield.validation.result import CrossValidation
 from haplofield.version import __version__
 from haplofield.years import year_text
@@ -52,27 +55,38 @@ def render(contents: Contents, *, mixed: str | None, own_areas: bool, **values: 
     base = Basemap(box_around(areas.shapes.values())) if areas and own_areas else painter.base
     grid_first = not own_areas and len(frame_of(maps).years) > 1  # countries hide hotspots
     scripts = _scripts()
+    country, markers = findings.country if findings else "", fit.pools.markers
+    local = {*areas.pool_areas, *own_pools(fit.pools)} if areas and country else None
+    deletions = all(marker.is_deletion for marker in markers)
+    if country and values["title"] == defaults.REPORT_TITLE:
+        values["title"] += f" in {country}"
     values |= {
         "version": __version__,
         "today": date.today(),
         "diagnostics": fit.diagnostics,
         "posterior_draws": len(posterior_of(fit).particles),
         "chains": len(posterior_of(fit).log_evidence),
-        "drugs": wording.drugs(fit.pools.markers),
-        "notation": wording.notation(fit.pools.markers, labels + (areas.labels if areas else [])),
-        "mixed": wording.MIXED[mixed],
+        "topic": wording.topic(markers),
+        "noun": "deletion" if deletions else "mutation",
+        "rapid_tests": wording.has_hrp(markers),
+        "country": country,
+        "own_pools": own_pools(fit.pools),
+        "notation": wording.notation(markers, labels + (areas.labels if areas else [])),
+        "mixed": wording.MIXED_DELETIONS if deletions else wording.MIXED[mixed],
         "areas": areas,
         "own_areas": own_areas,
         "findings": findings,
         "headline": areas and findings and headline_picture(findings, areas, base, settled),
+        "course": areas and findings and course_picture(findings, areas, fit.pools),
+        "track_record": validation and track_record(validation, areas, findings),
         "rules": {rule: sections.map_pictures(maps, painter, rule, settled) for rule in rules},
         "explorer": explorer_data(maps, painter, base, areas, findings, grid_first=grid_first),
         "maps": sections.maps_section(maps, painter, pictured, settled),
         "not_pictured": [label for label in labels if label not in pictured],
         "trends": sections.trends_section(trends, fit.pools, frame_of(maps).thresholds, settled),
         "sites": figures.surveys_picture(fit.pools, painter.base, trends.drop_duplicates("place")),
-        "data": sections.data_section(fit),
-        "fitted": sections.fitted_section(counts),
+        "data": sections.data_section(fit, local),
+        "fitted": sections.fitted_section(counts, local),
         "validation": validation and sections.validation_section(validation),
         "parameters": sections.parameters_section(fit),
         "download": _download(sections.shown_columns(fit)),
@@ -93,7 +107,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    for name in ("number", "share", "chance", "points", "counted", "listed"):
+    for name in ("number", "share", "chance", "points", "counted", "listed", "years"):
         environment.filters[name] = getattr(wording, name)
     environment.filters |= {"percent": percent, "year": year_text, "column": exceedance_name}
     environment.filters["records"] = lambda table, most: table.head(most).to_dict("records")

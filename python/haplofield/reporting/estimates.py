@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from haplofield import defaults
 from haplofield.answers.surfaces import needed_covariates
 from haplofield.area.estimate import areas as estimate_areas
 from haplofield.area.result import Areas
@@ -20,8 +21,9 @@ from haplofield.geography.grid import Box
 from haplofield.geography.outlines import SEA, country_at
 from haplofield.maps.extent import Region, parse_map_region, surveyed_box
 from haplofield.maps.result import Maps, frame_of
+from haplofield.posterior.prediction import MOST_DRAWS
 from haplofield.privacy import without_folders
-from haplofield.reporting.findings import Findings
+from haplofield.reporting.findings import Findings, find
 from haplofield.tables.reading import Source
 from haplofield.trend.places import DEFAULT_PLACES, Surveyed, read_trend_places
 from haplofield.trend.trends import trends
@@ -62,9 +64,12 @@ def default_years(fit: Fit) -> list[int]:
     return [early, (early + last + 1) // 2, last]
 
 
-def findings_year(areas: Areas, maps: Maps) -> float:
-    """The last year of the areas that is mapped too, or else simply their last."""
-    return max(set(areas.years).intersection(frame_of(maps).years) or areas.years)
+def findings_of(areas: Areas | None, maps: Maps, fit: Fit) -> Findings | None:
+    """For the last year of the areas that is mapped too, or else simply their last."""
+    if areas is None:
+        return None
+    year = max(set(areas.years).intersection(frame_of(maps).years) or areas.years)
+    return find(areas, year, fit.pools)
 
 
 def pictured(maps: Maps, findings: Findings | None) -> list[str]:
@@ -109,7 +114,7 @@ def box_around(shapes: Iterable[Shape]) -> Box:
     return Box.enclosing(lat, lon)
 
 
-def by_country(fit: Fit, maps: Maps, **options: Any) -> Areas | None:
+def by_country(fit: Fit, maps: Maps, options: dict[str, Any]) -> Areas | None:
     """Estimates for the countries named as the region, or else for those mapped and surveyed.
 
     The user did not ask for them, so where they cannot be made the report goes on without.
@@ -122,6 +127,7 @@ def by_country(fit: Fit, maps: Maps, **options: Any) -> Areas | None:
     labels, rules = labels_and_rules(maps)
     if not codes:
         return None
+    draws = options["draws"] * defaults.AREA_DRAWS // defaults.MAP_DRAWS
     try:
         return estimate_areas(
             fit,
@@ -131,7 +137,7 @@ def by_country(fit: Fit, maps: Maps, **options: Any) -> Areas | None:
             region=sorted(codes),
             thresholds=frame.thresholds,
             rules=rules,
-            **options,
+            **options | {"draws": min(draws, MOST_DRAWS)},
         )
     except InputError as error:
         warnings.warn(f"there are no findings by country: {error}", DataWarning, stacklevel=3)

@@ -23,13 +23,14 @@ from haplofield.area.shapes import polygons, rings
 from haplofield.area.summary import RULE
 from haplofield.area.units import AREA
 from haplofield.data.coverage import surveyed_years
+from haplofield.data.origins import origins
 from haplofield.data.pools import Pools
 from haplofield.maps.basemap import Basemap
 from haplofield.maps.plot import SURVEY_WINDOW, Painter
 from haplofield.maps.result import Maps, frame_of
 from haplofield.reporting.figures import data_url
 from haplofield.reporting.findings import Findings, full_names
-from haplofield.reporting.wording import whole
+from haplofield.reporting.wording import hundredths, whole
 
 Json = dict[str, Any]
 
@@ -88,6 +89,7 @@ def explorer_data(
         },
         "surveys": {
             "name": sites["pool"].tolist(),
+            "own": origins(frame.pools)["own"].astype(int).tolist(),
             "x": base.shift(sites["lon"]).round(3).tolist(),
             "y": sites["lat"].round(3).tolist(),
             "year": sites["year"].round(2).tolist(),
@@ -122,17 +124,17 @@ def _by_area(areas: Areas, title: str, ids: pd.Series) -> Json:
     )
     chances = {name: by_year(areas.history, column) for name, column in statements.items()}
     layers = [layer(name, p, style.probability_scale()) for name, p in chances.items()]
-    found: Json = {"chances": [whole(p, 100).tolist() for p in chances.values()]}
+    found: Json = {"chances": [hundredths(p).tolist() for p in chances.values()]}
     if is_rule:
         return found | {"layers": layers}
 
     for name in ("median", "lower", "upper"):
         found[name] = whole(by_year(areas.history, name), 1000).tolist()
-    median, change = by_year(areas.history, "median"), by_year(areas.table, "yearly_change")
+    median, change = by_year(areas.history, "median"), by_year(areas.table, "change")
     layers.insert(
         0, layer("Prevalence (%)", median, style.prevalence_scale(median, areas.thresholds))
     )
-    layers.append(layer("Yearly change in log odds", change, style.change_scale(change)))
+    layers.append(layer("Change in a year (points)", change, style.points_scale()))
     names = ("change", "change_lower", "change_upper")
     found["change"] = [whole(by_year(areas.table, name).iloc[-1], 1000).tolist() for name in names]
     return found | {"layers": layers, "changeYear": float(change.index[-1])}

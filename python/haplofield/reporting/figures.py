@@ -4,6 +4,7 @@ import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,6 +13,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from haplofield.answers import style
 from haplofield.answers.style import BLUE, INK, MUTED, RED, png, sample_sizes, styled, wrap_label
+from haplofield.data.origins import origins
 from haplofield.data.pools import Pools
 from haplofield.maps.basemap import Basemap
 from haplofield.trend.plot import draw_trend
@@ -52,6 +54,9 @@ def surveys_picture(pools: Pools, base: Basemap, trend_sites: pd.DataFrame) -> P
         at = base.shift(sites["lon"]), sites["lat"], sites["size"], sites["year"]
         points = ax.scatter(*at, edgecolors=INK, linewidths=0.25, zorder=5)
         points.set_clim(sites["year"].min() - 0.5, sites["year"].max() + 0.5)
+        if len(own := pools.sites[origins(pools)["own"]]):
+            square: dict[str, Any] = {"marker": "s", "edgecolors": RED, "zorder": 6}
+            ax.scatter(base.shift(own["lon"]), own["lat"], 60, "none", **square)
         ticks = MaxNLocator(5, integer=True, min_n_ticks=1)
         scale = figure.colorbar(points, bar, location="bottom", ticks=ticks, format="%.0f")
         scale.set_label("Year of the survey")

@@ -3,21 +3,29 @@
 An area that is far from the data is never listed as above or rising, whatever its probability.
 """
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from haplofield.answers.rules import exceedance_name
+from haplofield.area.latest import with_latest
 from haplofield.area.result import Areas
-from haplofield.area.summary import DOUBT, RULE
+from haplofield.area.summary import DOUBT, RISE, RULE, SURE, may_be_surveyed, verdicts
 from haplofield.area.units import AREA
+from haplofield.data.origins import origins
+from haplofield.data.pools import Pools
 from haplofield.genetics.who import VALIDATED
+from haplofield.reporting.course import courses
 from haplofield.reporting.wording import listed
 
-SURE = 1 - DOUBT  # the probability from which a thing is stated
-_LEAST_RISE = 0.001  # in a year: less would print as zero
+Row = dict[Any, Any]
+
+_LEAST_NOISE = 0.02  # of a probability: the fit's own draws leave about this much
 _NAMED = 3  # areas in a sentence
 _MOST_LISTED, _MOST_COUNTRIES = 6, 10
+_LEADING = "hrp2 deletion"  # the one that the common rapid test misses
 
 
 @dataclass(frozen=True)
@@ -26,7 +34,8 @@ class Split:
 
     holds: pd.DataFrame
     in_doubt: pd.DataFrame  # with most at stake first
-    unsupported: int  # areas where it would hold, but that are far from the data
+    fails: pd.DataFrame
+    unsupported: pd.DataFrame  # where it would hold, but that are far from the data
 
     @property
     def where(self) -> str:
@@ -35,10 +44,17 @@ class Split:
         within_countries = (rows["country"] != "").all() and (rows["name"] != rows["area"]).any()
         if len(rows) <= _NAMED or not within_countries:
             return listed(rows["name"], _MOST_LISTED)
-        if rows["country"].nunique() == 1:
+        if rows["country"].nunique() == 1:  # one of several in the report
             return f"{listed(rows['area'], _MOST_LISTED)} in {rows['country'].iloc[0]}"
         counts = rows["country"].value_counts()
         return listed((f"{name} ({n})" for name, n in counts.items()), _MOST_COUNTRIES)
+
+    @property
+    def count_range(self) -> tuple[int, int]:
+        """The fewest and the most areas where it might hold, with another seed."""
+        doubtful = self.in_doubt[~self.in_doubt["far_from_data"]]
+        close = doubtful["borderline"] & (doubtful["probability"] > 0.5)
+        return int((~self.holds["borderline"]).sum()), len(self.holds) + int(close.sum())
 
 
 @dataclass(frozen=True)
@@ -46,9 +62,25 @@ class Finding:
     """About one label. Each table has rows of `Areas.table`, the most pressing first."""
 
     label: str
-    highest: pd.DataFrame
-    rising: pd.DataFrame
+    rows: pd.DataFrame  # every area, the highest first
+    rising: pd.DataFrame  # in the last year
     above: Split | None  # None without a threshold
+    courses: pd.DataFrame  # of areas and totals, over the years surveyed
+    plan: pd.DataFrame  # with its values as shares of all the weight
+    nation: Row | None  # the country's row, in a report on one country
+
+    @property
+    def highest(self) -> pd.DataFrame:
+        return self.rows[~self.rows["far_from_data"]]
+
+    def changed(self, how: str, *, totals: bool = False) -> pd.DataFrame:
+        """The areas, or the countries' totals, that have `risen` or `fallen`."""
+        rows = self.courses
+        return rows[(rows[how] >= SURE) & ((rows["kind"] != AREA) == totals)]
+
+    @property
+    def national_course(self) -> Row | None:
+        return self.nation and _first(self.courses[self.courses["id"] == self.nation["id"]])
 
 
 @dataclass(frozen=True)
@@ -58,11 +90,23 @@ class Findings:
     threshold: float | None
     labels: list[Finding]  # the group of validated mutations, then the most widespread
     rules: dict[str, Split]
+    noise: float  # of a probability near SURE
+
+    @property
+    def country(self) -> str:
+        """Its name, in a report on one country."""
+        nation = self.labels[0].nation
+        return nation["area"] if nation else ""
+
+    @property
+    def ahead(self) -> float:
+        """The years beyond the last survey in any of the areas; NaN if they have none."""
+        return float(self.rows["years_since_survey"].min())
 
     @property
     def headline(self) -> list[Finding]:
         """A group speaks for its members."""
-        return [one for one in self.labels if _is_group(one.label)] or self.labels
+        return [one for one in self.labels if _leads(one.label)] or self.labels
 
     @property
     def rising(self) -> pd.DataFrame:
@@ -72,58 +116,96 @@ class Findings:
     def in_doubt(self) -> pd.DataFrame:
         return _across([one.above.in_doubt for one in self.headline if one.above], "at_stake")
 
+    @property
+    def planned(self) -> Finding:
+        """The label for which new surveys would settle most."""
+        return max(self.headline, key=lambda one: one.plan["value"].sum())
 
-def find(areas: Areas, year: float) -> Findings:
-    table = areas.table
-    rows = table[(table["year"] == year) & (table["kind"] == AREA)]
-    rows = rows.assign(country=rows["country"].fillna(""), name=full_names(rows))
-    threshold = next(iter(areas.thresholds), None)
-    labels = [_finding(rows[rows["mutation"] == label], threshold) for label in areas.labels]
+    def changed(self, how: str, *, totals: bool = False) -> pd.DataFrame:
+        return _across([one.changed(how, totals=totals) for one in self.headline], "size")
+
+
+def find(areas: Areas, year: float, pools: Pools) -> Findings:
+    units = areas.table[areas.table["year"] == year]
+    own = units["id"].isin([areas.pool_areas.get(pool) for pool in own_pools(pools)])
+    units = units.assign(country=units["country"].fillna(""), name=full_names(units), own=own)
+    if "rising_1" not in units:  # release 0.4.0
+        units = with_latest(units, pools, areas.pool_areas)
+        units["rising_1"] = units["rising"].where(units["change_lower"] > RISE, 0)
+    noise = max(_LEAST_NOISE, 2 * math.sqrt(SURE * DOUBT / areas.draws))
+    labels = [_finding(areas, units[units["mutation"] == label], noise) for label in areas.labels]
     labels.sort(key=_importance, reverse=True)
+    rows = units[units["kind"] == AREA]
     once = rows.drop_duplicates("id")
-    rules = {text: _split(once, RULE + text, RULE + text) for text in areas.rules}
-    return Findings(year, rows, threshold, labels, rules)
+    rules = {x: _split(_judged(once, RULE + x, noise), "probability") for x in areas.rules}
+    return Findings(year, rows, next(iter(areas.thresholds), None), labels, rules, noise)
+
+
+def own_pools(pools: Pools) -> set[str]:
+    """The user's own surveys."""
+    known = origins(pools)
+    return set(known["pool"][known["own"]])
 
 
 def full_names(rows: pd.DataFrame) -> list[str]:
-    """Such as "Northern (Rwanda)": names repeat between countries."""
-    pairs = zip(rows["area"], rows["country"].fillna(""), strict=True)
+    """Such as "Northern (Rwanda)", if there are several countries: names repeat between them."""
+    countries = rows["country"].fillna("")
+    pairs = zip(
+        rows["area"], countries if countries.nunique() > 1 else [""] * len(rows), strict=True
+    )
     return [area if country in ("", area) else f"{area} ({country})" for area, country in pairs]
 
 
-def verdicts(probability: pd.Series) -> list[pd.Series]:
-    """Where a statement holds, where it is in doubt, and where it does not hold."""
-    likely, unlikely = probability >= SURE, probability <= DOUBT
-    return [likely, ~likely & ~unlikely, unlikely]
-
-
-def _finding(rows: pd.DataFrame, threshold: float | None) -> Finding:
-    near = rows[~rows["far_from_data"]]
-    rising = near[(near["rising"] >= SURE) & (near["change"] >= _LEAST_RISE)]
+def _finding(areas: Areas, units: pd.DataFrame, noise: float) -> Finding:
+    rows, above = _descending(units[units["kind"] == AREA], "median"), None
+    rows = rows.assign(is_rising=(rows["rising_1"] >= SURE) & ~rows["far_from_data"])
+    if areas.thresholds:
+        rows = _judged(rows, exceedance_name(areas.thresholds[0]), noise)
+        above = _split(rows, "median")
+    one_country = units["country"].nunique() == 1 and units["country"].iloc[0] != ""
     return Finding(
         label=rows["mutation"].iloc[0],
-        highest=_descending(near, "median"),
-        rising=_descending(rising, "change"),
-        above=None if threshold is None else _split(rows, exceedance_name(threshold), "median"),
+        rows=rows,
+        rising=_descending(rows[rows["is_rising"]], "change"),
+        above=above,
+        courses=courses(units, areas.history, areas.level),
+        plan=_plan(areas.survey_plan, rows),
+        nation=_first(units.tail(1)) if one_country else None,
     )
 
 
-def _split(rows: pd.DataFrame, probability: str, order: str) -> Split:
-    p, far = rows[probability], rows["far_from_data"]
-    likely, doubtful, _ = verdicts(p)
-    rows = rows.assign(probability=p, at_stake=rows["weight"] * p.clip(upper=1 - p))
-    holds, in_doubt = rows[likely & ~far], rows[doubtful]
-    unsupported = len(rows[likely & far])
-    return Split(_descending(holds, order), _descending(in_doubt, "at_stake"), unsupported)
+def _plan(plan: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    keys = ["year", "mutation", "id"]
+    plan = plan.drop(columns=["area", "country"]).astype(rows.dtypes[keys].to_dict())
+    amounts = plan.filter(regex="^(value|in_doubt_after)").astype(float)
+    shares = amounts / rows["weight"][may_be_surveyed(rows)].sum()
+    return plan.assign(**shares).merge(rows, on=keys)
+
+
+def _judged(rows: pd.DataFrame, column: str, noise: float) -> pd.DataFrame:
+    """A borderline area might get another verdict from another seed."""
+    doubt = rows[column].clip(upper=1 - rows[column])
+    return rows.assign(
+        probability=rows[column],
+        at_stake=rows["weight"] * doubt * may_be_surveyed(rows),
+        borderline=(doubt - DOUBT).abs().round(6) < noise,
+    )
+
+
+def _split(rows: pd.DataFrame, order: str) -> Split:
+    rows = _descending(rows, order)
+    (likely, doubtful, unlikely), far = verdicts(rows["probability"]), rows["far_from_data"]
+    in_doubt = _descending(rows[doubtful], "at_stake")
+    return Split(rows[likely & ~far], in_doubt, rows[unlikely], rows[likely & far])
 
 
 def _importance(finding: Finding) -> tuple[bool, int, float]:
     spread = len(finding.above.holds) if finding.above else 0
-    return _is_group(finding.label), spread, max(finding.highest["median"], default=0)
+    return _leads(finding.label), spread, max(finding.highest["median"], default=0)
 
 
-def _is_group(label: str) -> bool:
-    return label.split()[1:] == [VALIDATED]
+def _leads(label: str) -> bool:
+    return label == _LEADING or label.split()[1:] == [VALIDATED]
 
 
 def _across(tables: list[pd.DataFrame], order: str) -> pd.DataFrame:
@@ -133,3 +215,7 @@ def _across(tables: list[pd.DataFrame], order: str) -> pd.DataFrame:
 
 def _descending(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     return rows.sort_values(column, ascending=False, kind="stable")
+
+
+def _first(rows: pd.DataFrame) -> Row | None:
+    return next(iter(rows.head(1).to_dict("records")), None)

@@ -1,52 +1,117 @@
-"""The picture beside the findings: each area's side of the threshold."""
+"""The pictures beside the findings: a country's course, and each area's side of the threshold."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch, Rectangle
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from haplofield.answers import style
-from haplofield.answers.rules import exceedance_name, percent
+from haplofield.answers.rules import percent
+from haplofield.area.latest import yearly_counts
 from haplofield.area.result import Areas
 from haplofield.area.shapes import rings
+from haplofield.data.pools import Pools
 from haplofield.maps.basemap import Basemap, path_of
 from haplofield.reporting.estimates import box_around
 from haplofield.reporting.figures import WIDE, Picture, picture
-from haplofield.reporting.findings import Findings, verdicts
+from haplofield.reporting.findings import Findings
 from haplofield.years import year_text
 
-_ABOVE, _IN_DOUBT, _BELOW = "#c62828", "#f6c96b", "#d3e4dc"
+_ABOVE, _UNSUPPORTED, _IN_DOUBT, _BELOW = "#c62828", "#d99a9a", "#f6c96b", "#d3e4dc"
+_MOST_NUMBERED = 20
 _CLOSE_UP = 0.6  # of the whole width: a wider close-up would add little
 _INSET = 0.3  # of the picture's width
+
+
+def course_picture(findings: Findings, areas: Areas, pools: Pools) -> Picture | None:
+    """A country's prevalence over the years, with each year's samples. A forecast is dashed."""
+    first, history = findings.labels[0], areas.history
+    if first.nation is None:
+        return None
+    rows = history[(history["id"] == first.nation["id"]) & (history["mutation"] == first.label)]
+    if len(rows) < 2:
+        return None
+    counts = yearly_counts(areas.table, pools, areas.pool_areas, first.label)
+    counts = counts[counts["id"] == first.nation["id"]]
+    counts = counts[counts["year"].between(rows["year"].min(), rows["year"].max())]
+    known = rows[rows["year"] <= first.nation["latest_survey"]]
+    later = rows[max(len(known) - 1, 0) :]
+    with style.styled():
+        figure = Figure(figsize=(WIDE + 0.6, 2.05))
+        ax = figure.add_axes((0.082, 0.13, 0.884, 0.74))
+        for part, name, line, alpha in (
+            (known, "Estimate", "-", 0.25),
+            (later, "Forecast", "--", 0.1),
+        ):
+            if len(part) > 1:
+                ends = part["lower"], part["upper"]
+                ax.fill_between(part["year"], *ends, color=style.BLUE, alpha=alpha, lw=0)
+                ax.plot(part["year"], part["median"], line, color=style.BLUE, label=name)
+        if len(counts):
+            seen = counts["year"], counts["present"] / counts["tested"]
+            look: dict[str, Any] = {"fc": "white", "ec": style.INK, "lw": 0.7, "clip_on": False}
+            sizes = style.sample_sizes(counts["tested"])
+            ax.scatter(*seen, sizes, zorder=3, label="All samples of a year", **look)
+        if findings.threshold:
+            ax.axhline(findings.threshold, color=style.RED, lw=0.8, ls="--")
+        ax.set_title(f"{first.label} in {findings.country}")
+        ax.set_ylim(0, min(1.15 * ax.get_ylim()[1], 1))
+        ax.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+        ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))
+        ax.legend(loc="best")
+    return picture(figure, f"Prevalence of {first.label} in {findings.country} by year", 200)
 
 
 def headline_picture(findings: Findings, areas: Areas, whole: Basemap, settled: bool) -> Picture:
     """Of the first label. Without a threshold it shows the prevalence."""
     first, threshold = findings.labels[0], findings.threshold
-    rows = findings.rows[findings.rows["mutation"] == first.label]
+    rows = first.rows
     title = f"{first.label} in {year_text(findings.year)}"
-    doubts = ["extrapolation"] * int(rows["extrapolated"].any()) + ["not converged"] * (not settled)
-    base = _close_up(whole, areas, first.above.holds["id"]) if first.above else whole
+    beyond = "forecast" if findings.ahead > 0 else "extrapolation" * int(rows["extrapolated"].any())
+    doubts = [beyond] * bool(beyond) + ["not converged"] * (not settled)
+    base = whole
+    if first.above and not findings.country:
+        base = _close_up(whole, areas, first.above.holds["id"])
     with style.styled():
         figure, ax, bar = base.panel(WIDE)
         ink = style.RED if doubts else style.INK
         ax.set_title(title + "".join(f" ({doubt})" for doubt in doubts), color=ink)
-        if threshold is None:
+        if threshold is None or first.above is None:
             scale = style.prevalence_scale(rows["median"])
             colors = np.array(scale.colors)[np.digitize(rows["median"], scale.breaks[1:-1])]
             style.color_bar(bar, scale, "Median prevalence (%); hatched is far from the data")
         else:
-            limit = percent(threshold)
-            key = {_ABOVE: f"Above {limit}", _IN_DOUBT: "In doubt", _BELOW: f"Below {limit}"}
-            colors = np.select(verdicts(rows[exceedance_name(threshold)]), list(key), "")
-            patches = [*(Patch(facecolor=color) for color in key), Patch(**style.VEIL)]
-            texts = [*key.values(), "Far from the data"]
+            limit, split = percent(threshold), first.above
+            key = {
+                _ABOVE: (f"Above {limit}", split.holds),
+                _UNSUPPORTED: ("Above, but far from the data", split.unsupported),
+                _IN_DOUBT: ("In doubt", split.in_doubt),
+                _BELOW: (f"Below {limit}", split.fails),
+            }
+            if split.unsupported.empty:
+                del key[_UNSUPPORTED]
+            colors = np.select([rows["id"].isin(x["id"]) for _, x in key.values()], list(key), "")
+            patches = [Patch(fc=c, label=f"{text}: {len(x):,}") for c, (text, x) in key.items()]
+            patches += [Patch(label="Far from the data", **style.VEIL)] * any(rows["far_from_data"])
             bar.set_axis_off()
-            bar.legend(patches, texts, loc="upper center", ncols=4, fontsize=9, columnspacing=1)
+            bar.legend(
+                handles=patches,
+                loc="center",
+                ncols=3,
+                fontsize=9,
+                columnspacing=1,
+                bbox_to_anchor=(0.5, -1),
+            )
         base.draw(ax, inches=WIDE)
         _draw_areas(ax, base, areas, rows.assign(color=colors), 0.3)
+        if findings.planned is first:
+            _number_surveys(ax, base, areas, first.plan[:_MOST_NUMBERED])
         if base is not whole:
             inset = ax.inset_axes((0, 0, _INSET, _INSET * whole.shape / base.shape), zorder=8)
             whole.draw(inset)
@@ -56,6 +121,14 @@ def headline_picture(findings: Findings, areas: Areas, whole: Basemap, settled: 
             inset.add_artist(frame)
             inset.set(xticks=[], yticks=[])
     return picture(figure, f"{title}, by area. The table below has the numbers.", 200)
+
+
+def _number_surveys(ax: Axes, base: Basemap, areas: Areas, plan: pd.DataFrame) -> None:
+    circle = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": style.INK, "lw": 0.5}
+    for order, key in zip(plan["order"], plan["id"], strict=True):
+        at = shapely.point_on_surface(areas.shapes[key])
+        text = ax.text(float(base.shift(at.x)), at.y, str(order), bbox=circle, clip_on=True)
+        text.set(size=6.5, ha="center", va="center", zorder=7 - order / 100)
 
 
 def _close_up(whole: Basemap, areas: Areas, ids: pd.Series) -> Basemap:

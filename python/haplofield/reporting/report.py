@@ -29,7 +29,6 @@ from haplofield.own_files import is_report
 from haplofield.posterior.doubt import count_table
 from haplofield.reporting import estimates
 from haplofield.reporting.commands import command, file_name, fit_command
-from haplofield.reporting.findings import find
 from haplofield.tables.reading import Source
 from haplofield.trend.places import Surveyed
 from haplofield.validation.record import check_same_model
@@ -118,8 +117,8 @@ def report(
                     **work,
                 )
             estimates.check_maps(maps, fit)
-            by_area = estimates.by_country(fit, maps, **work) if by_area is None else by_area
-            findings = find(by_area, estimates.findings_year(by_area, maps)) if by_area else None
+            by_area = estimates.by_country(fit, maps, work) if by_area is None else by_area
+            findings = estimates.findings_of(by_area, maps, fit)
             pictured = estimates.pictured(maps, findings)
             if places is None and by_area and findings:
                 sites.insert(0, estimates.hotspots(fit, by_area, findings))

@@ -1,15 +1,15 @@
 """What each section of the report says, as plain values for the template."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from haplofield.data.origins import origins
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
 from haplofield.fitting.result import Fit, posterior_of
-from haplofield.genetics.labels import marker_label
 from haplofield.geography.countries import find_country
 from haplofield.maps.plot import SURVEYS_CAPTION, Painter
 from haplofield.maps.result import Maps, frame_of
@@ -24,9 +24,10 @@ from haplofield.reporting.figures import (
     trend_picture,
 )
 from haplofield.reporting.wording import span
-from haplofield.tables.tidy import COUNT_COLUMNS, SITE_COLUMNS
+from haplofield.tables.tidy import COUNT_COLUMNS, OWN, READ_RULE, SITE_COLUMNS, SOURCE
 from haplofield.trend.plot import axis_top, trend_caption, whereabouts
-from haplofield.validation.plot import pit_groups
+from haplofield.validation.backtest import ALL
+from haplofield.validation.plot import STRATUM_NAMES, backtest_figure, pit_groups
 from haplofield.validation.result import HOLD_OUT_AFTER, LEAVE_FUTURE_OUT, CrossValidation
 from haplofield.validation.scores import covered, error_table, simplest_first
 from haplofield.years import year_text
@@ -34,21 +35,24 @@ from haplofield.years import year_text
 Section = dict[str, Any]
 
 LEVEL = 0.95
-MOST_ROWS = 1000  # of the data that are listed; the download has all
+MOST_SURVEYS = 4000  # that are listed; the download has all
 MOST_PANELS = 8
 MOST_YEARS = 4  # in pictures; the map to explore has all
 
 
 def shown_columns(fit: Fit) -> pd.DataFrame:
-    """The data as fitted, with site and country. Other columns may not be meant for forwarding."""
+    """The data as fitted, with site, country and origin. Other columns may be private."""
     table = fit.pools.table
     names = [name for name in ("site", "country") if name in table]
+    known = origins(fit.pools)
+    names += [SOURCE, OWN] * any(known[SOURCE]) + [READ_RULE] * any(known[READ_RULE])
     values = fit.pools.covariates(fit.covariates)[fit.pools.row_pool].T
     shown = table[[SITE_COLUMNS[0], *names, *SITE_COLUMNS[1:], *COUNT_COLUMNS]]
     return shown.assign(**dict(zip(fit.covariates, values, strict=True)))
 
 
-def data_section(fit: Fit) -> Section:
+def data_section(fit: Fit, local: Collection[str] | None) -> Section:
+    """`local` are the pools to list, in a report on one country."""
     pools, table = fit.pools, shown_columns(fit)
     groups = dict(iter(table.groupby("mutation")))
     labels = [
@@ -68,11 +72,34 @@ def data_section(fit: Fit) -> Section:
         "sites": len(pools.sites[["lat", "lon"]].drop_duplicates()),
         "countries": len({find_country(name) or name for name in countries.unique() if name}),
         "years": span(table["year"]),
-        "markers": [marker_label(at, pools.markers).text for at in range(len(pools.markers))],
         "labels": labels,
-        "columns": list(table.columns),
-        "numeric": [dtype.kind in "iuf" for dtype in table.dtypes],
-        "rows": table.head(MOST_ROWS).astype(object).map(_cell).to_numpy().tolist(),
+        "sources": _sources(origins(pools)),
+        "listed": _listed(table if local is None else table[table["pool"].isin(local)]),
+    }
+
+
+def _sources(known: pd.DataFrame) -> list[Section]:
+    """Each source with its rule for calls, the user's own first."""
+    groups = known.sort_values(OWN, ascending=False).groupby([SOURCE, OWN, READ_RULE], sort=False)
+    sizes = groups.size().reset_index(name="surveys")
+    named = sizes[(sizes[SOURCE] != "") | (sizes[READ_RULE] != "")]
+    return [{str(name): x for name, x in row.items()} for row in named.to_dict("records")]
+
+
+def _listed(table: pd.DataFrame) -> Section:
+    """A row for each survey, the newest first."""
+    texts = (
+        table["mutation"] + " " + table["present"].astype(str) + "/" + table["tested"].astype(str)
+    )
+    counts = texts.groupby(table["pool"]).agg("; ".join)
+    sites = table.drop_duplicates("pool").sort_values("year", ascending=False, kind="stable")
+    sites = sites.drop(columns=[*COUNT_COLUMNS, OWN, READ_RULE], errors="ignore")
+    sites = sites.assign(**{"carriers/tested": sites["pool"].map(counts)})
+    return {
+        "surveys": len(sites),
+        "columns": list(sites.columns),
+        "numeric": [dtype.kind in "iuf" for dtype in sites.dtypes],
+        "rows": sites.head(MOST_SURVEYS).astype(object).map(_cell).to_numpy().tolist(),
     }
 
 
@@ -121,7 +148,9 @@ def trends_section(
     return {"places": places, "caption": trend_caption(table, LEVEL)}
 
 
-def fitted_section(counts: pd.DataFrame) -> Section:
+def fitted_section(counts: pd.DataFrame, local: Collection[str] | None) -> Section:
+    checked = counts if local is None else counts[counts["pool"].isin(local)]
+    doubtful = checked[checked["p_wrong"] > DOUBTFUL]
     labels = counts["mutation"]
     carriers = counts.groupby("mutation")["present"].sum()
     commonest = carriers.nlargest(MOST_PANELS).index.to_series()
@@ -129,7 +158,8 @@ def fitted_section(counts: pd.DataFrame) -> Section:
         "pictures": [fitted_picture(counts[labels == x], x) for x in simplest_first(commonest)],
         "left_out": len(carriers) - len(commonest),
         "error": (counts["fitted"] - counts["present"] / counts["tested"]).abs().mean(),
-        "doubtful": counts[counts["p_wrong"] > DOUBTFUL].to_dict("records"),
+        "checked": len(checked),
+        "doubtful": doubtful.sort_values("year", ascending=False, kind="stable").to_dict("records"),
     }
 
 
@@ -157,6 +187,17 @@ def validation_section(validation: CrossValidation) -> Section:
         "future": validation.folds["scheme"].isin([LEAVE_FUTURE_OUT, HOLD_OUT_AFTER]).all(),
         "cautions": list(dict.fromkeys(without_folders("\n".join(notes)).splitlines())),
         "pictures": [pit_picture(rows, title) for title, rows in groups],
+        "backtest": _backtest(validation.backtest),
+    }
+
+
+def _backtest(table: pd.DataFrame | None) -> Section | None:
+    if table is None or table.empty:
+        return None
+    rows = table[table["origin"] == ALL]
+    return {
+        "rows": rows.assign(stratum=rows["stratum"].map(STRATUM_NAMES)).to_dict("records"),
+        "picture": picture(backtest_figure(table), "Errors of forecasts, and of no change"),
     }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from haplofield.area.summary import DOUBT, SURE
 from haplofield.genetics.genes import drug_of
 from haplofield.genetics.labels import marker_label
 from haplofield.genetics.markers import Marker
@@ -20,11 +21,19 @@ MIXED = {
     None: "The fit does not record whether mixed infections (both mutant and wild-type parasites) "
     "count as carriers. They do if the counts come from haplofield prepare with its defaults.",
 }
+MIXED_DELETIONS = "An infection in which some parasites still have the gene is found to be intact."
 
 
 def whole(values: ArrayLike, parts: int) -> NDArray[np.int64]:
     """Proportions in hundredths or thousandths."""
     return np.rint(parts * np.asarray(values, dtype=float)).astype(np.int64)
+
+
+def hundredths(probability: ArrayLike) -> NDArray[np.int64]:
+    """One that is in doubt is never rounded to the 10% or 90% at which doubt ends."""
+    p, nearest = np.asarray(probability, dtype=float), whole(probability, 100)
+    inside = nearest.clip(round(100 * DOUBT) + 1, round(100 * SURE) - 1)
+    return np.where((p > DOUBT) & (p < SURE), inside, nearest)
 
 
 def share(value: float) -> str:
@@ -34,9 +43,9 @@ def share(value: float) -> str:
 
 
 def chance(value: float) -> str:
-    """A probability, which a few hundred draws never show to be 0 or 1."""
-    hundredths = int(whole(value, 100))
-    return {0: "<1%", 100: ">99%"}.get(hundredths, f"{hundredths}%")
+    """A probability, which the draws never show to be 0 or 1."""
+    shown = int(hundredths(value))
+    return {0: "<1%", 100: ">99%"}.get(shown, f"{shown}%")
 
 
 def points(value: float) -> str:
@@ -54,6 +63,10 @@ def counted(n: int, one: str, many: str = "") -> str:
     return f"{n:,} {one if n == 1 else many or one + 's'}"
 
 
+def years(number: float) -> str:
+    return f"{number:g} year{'s' * (number != 1)}"
+
+
 def listed(items: Iterable[str], most: int = 1000) -> str:
     """Such as "A, B and C", or "A, B and 3 more"."""
     words = list(items)
@@ -64,6 +77,21 @@ def listed(items: Iterable[str], most: int = 1000) -> str:
 
 def span(years: pd.Series) -> str:
     return "–".join(dict.fromkeys(f"{np.floor(year):.0f}" for year in (years.min(), years.max())))
+
+
+def topic(markers: Sequence[Marker]) -> str:
+    """What the markers are of, to open the report."""
+    names = [marker_label(at, markers).text for at in range(len(markers))]
+    genes = [marker.gene for marker in markers if marker.is_deletion]
+    parts = [f"Markers of resistance to {drugs(markers)}"] * bool(drugs(markers))
+    if genes:
+        tests = ", which can hide malaria from rapid tests" * has_hrp(markers)
+        parts.append(f"Deletions of {listed(genes)}{tests}")
+    return ". ".join(parts) or listed(names, 6)
+
+
+def has_hrp(markers: Sequence[Marker]) -> bool:
+    return any(marker.is_deletion and marker.gene in ("hrp2", "hrp3") for marker in markers)
 
 
 def drugs(markers: Sequence[Marker]) -> str:
@@ -78,7 +106,12 @@ def drugs(markers: Sequence[Marker]) -> str:
 def notation(markers: Sequence[Marker], labels: Sequence[str]) -> list[str]:
     """Sentences on each kind of name in `labels`, with the fit's own markers as examples."""
     sentences = []
-    if named := [at for at, marker in enumerate(markers) if marker.codon]:
+    if deleted := [at for at, marker in enumerate(markers) if marker.is_deletion]:
+        sentences.append(
+            f"“{marker_label(deleted[0], markers)}” means that the parasite lacks the gene "
+            f"{markers[deleted[0]].gene}, and “intact” that it has it."
+        )
+    if named := [at for at, marker in enumerate(markers) if marker.codon and at not in deleted]:
         marker = markers[named[0]]
         sentences.append(
             f"“{marker_label(named[0], markers)}” means amino acid {marker.mutant} at codon "
@@ -87,6 +120,8 @@ def notation(markers: Sequence[Marker], labels: Sequence[str]) -> list[str]:
         )
     if any("-" in label for label in labels):
         sentences.append("Codons joined by a hyphen are in the same parasite: a haplotype.")
+    if any(" + " in label for label in labels):
+        sentences.append("The sign + means “in the same parasite”.")
     if any("|" in label for label in labels):
         sentences.append("The sign | means “or”.")
     for gene, group in dict.fromkeys((m.gene, m.group) for m in markers if m.group):

@@ -178,7 +178,7 @@ def test_the_keyboard_reaches_an_areas_trend_and_its_surveys(reader):
     reader.choose("subject", LABELS[1])
     reader.choose("area", "East")
     reader.redraws("trend", lambda: reader["area"].send_keys(Keys.END))
-    assert reader["place"].text == "West (Atlantis)"
+    assert reader["place"].text == "West"
     reader["area"].send_keys(Keys.TAB)
     reader.redraws("trend", lambda: reader.browser.switch_to.active_element.send_keys(Keys.DOWN))
     name, present, tested = re.match(
@@ -197,9 +197,9 @@ def test_pointing_shows_an_area_or_a_survey_and_a_click_keeps_it(reader):
     reader.until(lambda: f"Survey {survey['pool']}," in reader["about"].text)
     reader["with-surveys"].click()
     reader.point_at(31, 0).click().perform()
-    reader.until(lambda: Select(reader["area"]).first_selected_option.text == "East (Atlantis)")
+    reader.until(lambda: Select(reader["area"]).first_selected_option.text == "East")
     reader["with-surveys"].click()
-    assert reader["place"].text == "East (Atlantis)"
+    assert reader["place"].text == "East"
 
 
 def test_the_explorers_numbers_are_the_csvs(reader, table):
@@ -217,7 +217,7 @@ def test_the_explorers_numbers_are_the_csvs(reader, table):
 
 def test_names_with_markup_stay_text_and_the_page_fits_the_screen(reader):
     reader.choose("area", "Ségou")
-    assert reader["place"].text == f"{MARKUP} (Atlantis)"
+    assert reader["place"].text == MARKUP
     assert not reader.browser.find_elements(By.ID, "x")
     assert reader.browser.execute_script("return document.body.scrollWidth") <= reader.width
     assert reader["map"].size["width"] > 300
@@ -240,7 +240,7 @@ def test_without_scripts_the_findings_read_and_are_the_csvs(browser, folder, tab
     assert "Findings for 2014" in reader["findings"].text and "Above 50%" in reader["findings"].text
     sites = [name.text for name in reader["trends"].find_elements(By.TAG_NAME, "bdi")]
     above = table.query("year == 2014 and above_50 >= 0.9 and not far_from_data")
-    assert sites and set(sites) <= set(above["area"] + " (Atlantis)")  # the trends go to hotspots
+    assert sites and set(sites) <= set(above["area"])  # the trends go to hotspots
     latest = table[table["year"] == 2014].set_index(["mutation", "id"])
     columns = ["median", "lower", "upper", "above_50", "change", "change_lower", "change_upper"]
     rows = [

@@ -4,7 +4,6 @@ import shlex
 import zipfile
 from dataclasses import replace
 from functools import partial
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ import haplofield as hf
 from haplofield.posterior.doubt import count_table
 from haplofield.reporting import document, sections
 from support import quick_fit, run_command, small_table, tiny_fit
+from support.page import Page
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::haplofield.ConvergenceWarning", "ignore::haplofield.DataWarning"
@@ -27,25 +27,6 @@ OPTIONS = {"covariates": ["pfpr"], "particles": 4, "basis": "interactions", "ord
 OPTIONS["replicates"] = 1  # which never counts as converged
 OPTIONS |= {"priors": hf.Priors(beta_sd=1.5), "model": "surveillance", "wrong_counts": False}
 PLACE = pd.DataFrame({"place": [MARKUP], "lat": 0.7, "lon": 34.2})
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.texts = [], []
-        self.source = path.read_text(encoding="utf-8")
-        self.feed(self.source)
-        self.text = " ".join(" ".join(text for _, text in self.texts).split())
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append((tag, dict(attrs)))
-
-    def handle_data(self, data):
-        if data.strip() and self.tags[-1][0] not in ("script", "style"):
-            self.texts.append((self.tags[-1][0], data))
-
-    def all(self, name):
-        return [attrs for tag, attrs in self.tags if tag == name]
 
 
 def decoded(url):

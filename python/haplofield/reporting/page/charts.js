@@ -46,7 +46,7 @@ function mapChart(node, data) {
   const farAreas = emptySource("xs", "ys");
   const grid = emptySource("url");
   const names = emptySource("x", "y", "text");
-  const counts = emptySource("x", "y", "size", "fill");
+  const counts = emptySource("x", "y", "size", "fill", "marker");
   const [chosenArea, chosenCount] = [emptySource("xs", "ys"), emptySource("x", "y")];
   const XYS = { xs: field("xs"), ys: field("ys") };
   const [left, bottom, right, top] = data.box;
@@ -84,7 +84,7 @@ function mapChart(node, data) {
     background_fill_color: "#ffffff80",
   });
   const rings = { size: field("size"), fill_color: field("fill"), line_color: "#1f293390" };
-  plot.scatter({ ...XY, ...rings, line_width: 0.6, source: counts });
+  plot.scatter({ ...XY, ...rings, marker: field("marker"), line_width: 0.6, source: counts });
   // On their own layer, so that pointing does not draw the whole map again.
   const marked = { fill_color: null, line_color: BLUE, line_width: 2, level: "overlay" };
   plot.multi_polygons({ ...XYS, ...marked, source: chosenArea });
@@ -124,6 +124,7 @@ function mapChart(node, data) {
         y: (c) => c.y,
         size: (c) => circleSize(c.tested),
         fill: (c) => (c.present ? "#ffffff90" : null),
+        marker: (c) => (c.own ? "square" : "circle"),
       });
     },
     outline(area, count) {

@@ -51,6 +51,7 @@ function isIn(count, area) {
 
 const isRecent = (count) => Math.abs(count.year - state.year) <= data.window;
 const found = (count) => (count.present ? share(count.share) : "0%");
+const surveyName = (count) => count.name + (count.own ? " (yours)" : "");
 let allCounts = [];
 let drawnCounts = [];
 
@@ -101,7 +102,7 @@ function listSurveys() {
   const { area, survey } = state.chosen;
   const own = allCounts.filter((count) => isIn(count, area));
   own.sort((a, b) => b.year - a.year);
-  const options = own.map((c) => new Option(`${Math.floor(c.year)}: ${c.name}`, c.survey));
+  const options = own.map((c) => new Option(`${Math.floor(c.year)}: ${surveyName(c)}`, c.survey));
   element("survey").replaceChildren(new Option(`All (${own.length})`, -1), ...options);
   element("survey").value = own.some((count) => count.survey === survey) ? survey : -1;
   element("area").value = area;
@@ -114,7 +115,7 @@ function showPlace() {
   const name = areas.name[area] ?? surveys.name[survey];
   element("place").textContent = name ?? "Point at an area or a survey, or choose an area.";
   const lines = own.map(
-    (c) => `Survey ${c.name}, ${c.year}: ${c.present} of ${c.tested} samples (${found(c)}).`,
+    (c) => `Survey ${surveyName(c)}, ${c.year}: ${c.present} of ${c.tested} samples (${found(c)}).`,
   );
   element("about").replaceChildren(
     ...[...lines, ...(estimated ? areaLines(area) : [])].map((line) => make("p", line)),
@@ -180,7 +181,9 @@ function point(pointed) {
 
 /** Until the reader decides, show the surveys only where they are too few to hide the estimate. */
 function fitSurveys() {
-  const wanted = surveys.name.length <= MOST_SURVEYS * map.magnification() ** 2;
+  const [west, south, east, north] = data.view;
+  const isInView = (x, at) => west <= x && x <= east && south <= surveys.y[at] && surveys.y[at] <= north;
+  const wanted = surveys.x.filter(isInView).length <= MOST_SURVEYS * map.magnification() ** 2;
   if (state.surveysChosen || element("with-surveys").checked === wanted) return;
   element("with-surveys").checked = wanted;
   showYear();

@@ -1,0 +1,45 @@
+"""What the surveys have shown: each surveyed area's change, up to its own last survey.
+
+The years of a history are drawn apart. Each year's log odds is taken as a normal distribution with
+its own spread on each side, and the years as independent. That understates how sure a change is.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit, ndtri
+
+from haplofield.area.summary import RISE
+
+_SCORES = ndtri((np.arange(40) + 0.5) / 40)
+_ENDS = ["lower", "median", "upper"]
+
+
+def courses(rows: pd.DataFrame, history: pd.DataFrame, level: float) -> pd.DataFrame:
+    """The surveyed units among `rows`, which are of one label and year, with their largest change.
+
+    It runs from `before` in the year `since` to `after` in `until`. `risen` and `fallen` are the
+    probabilities that it is one that matters.
+    """
+    last = np.minimum(rows["year"], rows["latest_year"].astype(float))
+    known = history.merge(rows[["id", "mutation"]].assign(last=last))
+    known = known[(known["year"] <= known["last"]) & ~known["far_from_data"]]
+    known = known.sort_values("year")[["id", "year", *_ENDS]]
+    pairs = known.drop_duplicates("id", keep="last").merge(known, on="id", suffixes=("", "_then"))
+    pairs = pairs[pairs["year_then"] < pairs["year"]]
+    pairs = pairs.assign(size=(pairs["median"] - pairs["median_then"]).abs())
+    pairs = pairs.sort_values("size", ascending=False, kind="stable").drop_duplicates("id")
+
+    now, then = (_quantiles(pairs[[x + end for x in _ENDS]], level) for end in ("", "_then"))
+    difference = now[:, :, None] - then[:, None]
+    names = {"year_then": "since", "year": "until", "median_then": "before", "median": "after"}
+    found = pairs[["id", "size", *names]].rename(columns=names)
+    found["risen"] = (difference > RISE).mean(axis=(1, 2))
+    found["fallen"] = (difference < -RISE).mean(axis=(1, 2))
+    return found.merge(rows)
+
+
+def _quantiles(ends: pd.DataFrame, level: float) -> np.ndarray:
+    """(row, score): evenly spaced quantiles of the prevalence."""
+    lower, median, upper = logit(ends.to_numpy(float).clip(1e-12, 1 - 1e-12)).T[:, :, None]
+    spread = np.where(_SCORES < 0, median - lower, upper - median) / ndtri((1 + level) / 2)
+    return expit(median + spread * _SCORES)
