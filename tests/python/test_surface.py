@@ -15,6 +15,8 @@ PINS = sorted((Path(__file__).parent / "fixtures").glob("surface_*.json"))
 CHANGED = {
     "areas": {"draws": [None, "2000"]},
     "haplofield areas": {"--draws": [False, "2000", False]},
+    "run": {"draws": [None, "None"]},
+    "haplofield run": {"--draws": [False, "None", False]},
 }
 
 

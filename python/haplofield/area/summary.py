@@ -55,7 +55,7 @@ def verdicts(probability: pd.Series) -> list[pd.Series]:
 
 
 def may_be_surveyed(rows: pd.DataFrame) -> pd.Series:
-    return rows["kind"] == AREA
+    return (rows["kind"] == AREA) & ~rows["malaria_free"]
 
 
 def area_table(question: Question, rows: pd.DataFrame) -> pd.DataFrame:
@@ -66,7 +66,7 @@ def area_table(question: Question, rows: pd.DataFrame) -> pd.DataFrame:
         words = table["cautions"].where(table["cautions"] == "", table["cautions"] + "; ")
         table["cautions"] = table["cautions"].mask(table[name], words + name.replace("_", " "))
     more = [*_CHANGES, "rising", "weight", "in_doubt", "survey_rank", "surveys", "latest_survey"]
-    last = [*CAUTIONS, "cautions", "id", "rising_1", "survey_value"]
+    last = [*CAUTIONS, "cautions", "id", "malaria_free", "rising_1", "survey_value"]
     table = table[[*_KEYS, *_estimated(question), *more, *last]]
     weights = table["weight"].map(lambda weight: float(f"{weight:.6g}"))
     numbers = [*_CHANGES, "in_doubt", "survey_value"]

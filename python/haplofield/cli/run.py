@@ -50,9 +50,26 @@ def command(
         Option(
             metavar="LIST",
             help="Limit the data and the answers to these countries, or regions such as "
-            "east-africa. Default: everywhere.",
+            "east-africa. It discards the neighbours' surveys. Default: everywhere.",
         ),
     ] = None,
+    report_on: Annotated[
+        list[str] | None,
+        Option(
+            metavar="LIST",
+            help="Fit all the data, and answer only for these countries or regions.",
+        ),
+    ] = None,
+    backtest: Annotated[
+        bool,
+        Option(
+            "--backtest",
+            help="Also forecast from up to three earlier years, and report how well that went. "
+            "Each takes one more fit.",
+        ),
+    ] = False,
+    new_surveys: by_area.NewSurveys = defaults.NEW_SURVEYS,
+    survey_size: by_area.SurveySize = defaults.SURVEY_SIZE,
     mixed: Annotated[
         str, Option(metavar="mutant|wild|exclude", help="How a mixed infection is counted.")
     ] = "mutant",
@@ -80,7 +97,14 @@ def command(
         float | None,
         Option(metavar="DEGREES", help="The size of a map's cells. Default: to suit the region."),
     ] = None,
-    draws: options.Draws = defaults.MAP_DRAWS,
+    draws: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            help=f"The number of draws. Default: {defaults.AREA_DRAWS} for the areas, and "
+            f"{defaults.MAP_DRAWS} for the maps.",
+        ),
+    ] = None,
     title: Annotated[
         str, Option(metavar="TEXT", help="The title of the report.")
     ] = defaults.REPORT_TITLE,
@@ -98,6 +122,7 @@ def command(
     Example:
       haplofield run export.xls --markers k13 --areas provinces.geojson \\
           --weights population.tif --years 2022 --threshold 5% -o out/
+      haplofield run export.xls --markers k13 --report-on Uganda --backtest -o uganda/
     """
     from haplofield.geography.covariates import parse_covariates
     from haplofield.workflow.run import run
@@ -117,6 +142,10 @@ def command(
             rules=rules or (),
             covariates=parse_covariates(covariates or []),
             region=region or None,
+            report_on=report_on or None,
+            backtest=backtest,
+            new_surveys=new_surveys,
+            survey_size=survey_size,
             mixed=mixed,
             coordinates=coordinates,
             metadata=metadata,

@@ -130,14 +130,14 @@ def find(areas: Areas, year: float, pools: Pools) -> Findings:
     own = units["id"].isin([areas.pool_areas.get(pool) for pool in own_pools(pools)])
     units = units.assign(country=units["country"].fillna(""), name=full_names(units), own=own)
     if "rising_1" not in units:  # release 0.4.0
-        units = with_latest(units, pools, areas.pool_areas)
+        units = with_latest(units, pools, areas.pool_areas).assign(malaria_free=False)
         units["rising_1"] = units["rising"].where(units["change_lower"] > RISE, 0)
     noise = max(_LEAST_NOISE, 2 * math.sqrt(SURE * DOUBT / areas.draws))
     labels = [_finding(areas, units[units["mutation"] == label], noise) for label in areas.labels]
     labels.sort(key=_importance, reverse=True)
     rows = units[units["kind"] == AREA]
     once = rows.drop_duplicates("id")
-    rules = {x: _split(_judged(once, RULE + x, noise), "probability") for x in areas.rules}
+    rules = {x: split_by(_descending(once, RULE + x), RULE + x, noise) for x in areas.rules}
     return Findings(year, rows, next(iter(areas.thresholds), None), labels, rules, noise)
 
 
@@ -160,8 +160,8 @@ def _finding(areas: Areas, units: pd.DataFrame, noise: float) -> Finding:
     rows, above = _descending(units[units["kind"] == AREA], "median"), None
     rows = rows.assign(is_rising=(rows["rising_1"] >= SURE) & ~rows["far_from_data"])
     if areas.thresholds:
-        rows = _judged(rows, exceedance_name(areas.thresholds[0]), noise)
-        above = _split(rows, "median")
+        column = exceedance_name(areas.thresholds[0])
+        rows, above = _judged(rows, column, noise), split_by(rows, column, noise)
     one_country = units["country"].nunique() == 1 and units["country"].iloc[0] != ""
     return Finding(
         label=rows["mutation"].iloc[0],
@@ -192,8 +192,9 @@ def _judged(rows: pd.DataFrame, column: str, noise: float) -> pd.DataFrame:
     )
 
 
-def _split(rows: pd.DataFrame, order: str) -> Split:
-    rows = _descending(rows, order)
+def split_by(rows: pd.DataFrame, column: str, noise: float) -> Split:
+    """By the probability in `column`. But for those in doubt, the rows keep their order."""
+    rows = _judged(rows, column, noise)
     (likely, doubtful, unlikely), far = verdicts(rows["probability"]), rows["far_from_data"]
     in_doubt = _descending(rows[doubtful], "at_stake")
     return Split(rows[likely & ~far], in_doubt, rows[unlikely], rows[likely & far])

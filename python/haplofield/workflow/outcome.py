@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
-
 from haplofield.answers.rules import exceedance_name, percent
 from haplofield.area.result import TABLE, Areas
-from haplofield.area.summary import DOUBT, RULE
-from haplofield.area.units import AREA
 from haplofield.fitting.result import Fit
+from haplofield.reporting.findings import Split, find, split_by
+from haplofield.reporting.track_record import track_record
+from haplofield.reporting.wording import share
 from haplofield.sources.account import plural, some
+from haplofield.validation.result import CrossValidation
 from haplofield.years import year_text
 
 
@@ -22,40 +22,40 @@ class Run:
     fit: Fit
     areas: Areas
     reused: tuple[str, ...]  # the steps that an earlier run had done
+    backtest: CrossValidation | None = None
 
     def __repr__(self) -> str:
         areas, years = self.areas, self.fit.pools.sites["year"]
         state = "converged" if self.fit.diagnostics.converged else "has NOT converged"
         span = f"from {year_text(years.min())} to {year_text(years.max())}"
-        label, year, table = areas.labels[0], areas.years[-1], areas.table
-        rows = table[(table["kind"] == AREA) & (table["mutation"] == label)]
-        rows = rows[rows["year"] == year].sort_values("median", ascending=False)
+        findings = find(areas, areas.years[-1], self.fit.pools)
+        first, planned = findings.labels[0], findings.planned
         lines = [
             f"{plural(len(years), 'survey')} {span}. The fit {state}.",
-            f"{plural(len(rows), 'area')} in {year_text(year)}, "
+            f"{plural(len(first.rows), 'area')} in {year_text(findings.year)}, "
             f"weighted by {areas.weights or 'land area'}:",
         ]
+        if first.nation:
+            median, lower, upper = (share(first.nation[x]) for x in ("median", "lower", "upper"))
+            lines.append(f"  {first.label} in {findings.country}: {median} ({lower} to {upper}).")
         for threshold in areas.thresholds:
-            claim = f"{label} above {percent(threshold)}"
-            lines += _sides(claim, rows, exceedance_name(threshold))
-        for rule in areas.rules:
-            lines += _sides(rule, rows, RULE + rule)
-        if len(needy := rows.dropna(subset="survey_rank").sort_values("survey_rank")):
-            lines.append(f"  A survey is most needed in {', '.join(_names(needy[:3]))}.")
+            split = split_by(first.rows, exceedance_name(threshold), findings.noise)
+            lines += _sides(f"{first.label} above {percent(threshold)}", split)
+        for rule, split in findings.rules.items():
+            lines += _sides(rule, split)
+        if len(planned.plan):
+            names = some(list(planned.plan["name"]), 3)
+            lines.append(f"  New surveys of {planned.label} would settle most in {names}.")
+        if self.backtest:
+            lines.append(f"Track record: {track_record(self.backtest, areas, findings)}")
         lines += [f"Table: {self.report.with_name(TABLE)}", f"Report: {self.report}"]
         return "\n".join(lines)
 
 
-def _sides(claim: str, rows: pd.DataFrame, column: str) -> list[str]:
-    likely, unlikely = rows[rows[column] >= 1 - DOUBT], (rows[column] <= DOUBT).sum()
-    doubtful = len(rows) - len(likely) - unlikely
-    counts = f"likely in {len(likely):,}, in doubt in {doubtful:,}, unlikely in {unlikely:,}"
-    return [
-        f"  {claim}: {counts}.",
-        *[f"    Likely: {some(_names(likely), 3)}."] * bool(len(likely)),
-    ]
-
-
-def _names(rows: pd.DataFrame) -> list[str]:
-    pairs = zip(rows["area"], rows["country"], strict=True)
-    return [area if country in ("", area) else f"{area} ({country})" for area, country in pairs]
+def _sides(claim: str, split: Split) -> list[str]:
+    far = len(split.unsupported)
+    counts = f"likely in {len(split.holds) + far:,}, in doubt in {len(split.in_doubt):,}, "
+    counts += f"unlikely in {len(split.fails):,}"
+    counts += f". The report sets apart {far:,} of the likely, as far from the data" * bool(far)
+    names = list(split.holds["name"])
+    return [f"  {claim}: {counts}.", *[f"    Likely: {some(names, 3)}."] * bool(names)]

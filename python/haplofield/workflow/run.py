@@ -24,7 +24,7 @@ from haplofield.errors import InputError
 from haplofield.executor import Scheduler, connected, off_the_cluster
 from haplofield.files import PathLike
 from haplofield.genetics.markers import MarkerSpec
-from haplofield.geography.countries import find_country
+from haplofield.geography.countries import find_country, parse_region
 from haplofield.geography.grid import Box, default_resolution
 from haplofield.geography.malaria_free import MalariaFree
 from haplofield.maps.extent import choose_area, parse_map_region, surveyed_box
@@ -32,6 +32,7 @@ from haplofield.model.model import build_model
 from haplofield.outputs import output_folder
 from haplofield.posterior.prediction import SUMMARIES
 from haplofield.tables.reading import Source
+from haplofield.validation.folds import usual_origins
 from haplofield.workflow.outcome import Run
 from haplofield.workflow.stages import FILES, MAPS, Stages, answer_files, pictured
 from haplofield.years import Years
@@ -52,6 +53,10 @@ def run(
     rules: str | Sequence[str] = (),
     covariates: Sources | None = None,
     region: str | Sequence[str] | None = None,
+    report_on: str | Sequence[str] | None = None,
+    backtest: bool = False,
+    new_surveys: int = defaults.NEW_SURVEYS,
+    survey_size: int = defaults.SURVEY_SIZE,
     mixed: str = "mutant",
     coordinates: str = "warn",
     metadata: Source | None = None,
@@ -59,7 +64,7 @@ def run(
     particles: int | None = None,
     replicates: int | None = None,
     resolution: float | None = None,
-    draws: int = defaults.MAP_DRAWS,
+    draws: int | None = None,
     title: str = defaults.REPORT_TITLE,
     seed: int | None = None,
     threads: int | None = None,
@@ -77,6 +82,9 @@ def run(
     covariates: for each name, rasters or a table by country; or "surveys", for a column of the
         source that is interpolated between the surveys.
     region: regions and countries. It limits both the data and the answers.
+    report_on: regions and countries. It limits only the answers, so all the data are fitted.
+    backtest: also forecast from up to three earlier years, and put the record in the report.
+    draws: for the areas and the maps. By default each takes its own number.
     overwrite: also replace files that haplofield did not write, or that were changed since.
 
     The other options are those of `prepare`, `fit`, `areas`, `map_prevalence` and `report`.
@@ -84,7 +92,8 @@ def run(
     if not isinstance(covariates, Mapping | None):
         raise InputError('covariates maps names to sources, as in {"pfpr": "rasters/"}')
     sources = dict(covariates or {})
-    region = region if isinstance(region, str | None) else ",".join(map(str, region))
+    region, report_on = _names(region), _names(report_on)
+    answered = _answered(region, report_on)
     inputs = [source, metadata, areas, weights, *sources.values()]
     _check_folders(folder, inputs)
     choose_threads(threads)
@@ -100,10 +109,23 @@ def run(
         cleaning: dict[str, Any] = {"region": region, "mixed": mixed, "coordinates": coordinates}
         prepared = prepare(source, markers, covariates=files, metadata=metadata, **cleaning)
         say(progress, str(prepared))
+        if region and not report_on:
+            say(progress, "--region discards the neighbours' surveys; --report-on keeps them.")
         pools = prepared.pools
         limits = defaults.RUN_THRESHOLD if thresholds is None else thresholds
-        question = ask(pools, haplotypes, years=years, thresholds=limits, rules=rules, draws=draws)
-        output.expect(answer_files(question))
+        question = ask(
+            pools,
+            haplotypes,
+            years=years,
+            thresholds=limits,
+            rules=rules,
+            draws=defaults.AREA_DRAWS if draws is None else draws,
+            new_surveys=new_surveys,
+            survey_size=survey_size,
+            region=answered,
+        )
+        origins = usual_origins(pools) if backtest else []
+        output.expect(answer_files(question, origins))
         options: dict[str, Any] = {"model": model, "covariates": list(sources)}
         with noted() as notes:
             layout = lay_out(
@@ -112,12 +134,13 @@ def run(
                 question.needed_years,
                 weights=weights,
                 covariates=sources,
-                region=region,
+                region=answered,
                 name_column=name_column,
                 malaria_free=malaria_free,
             )
         countries = [] if areas is None else [area.country for area in layout.areas]
-        view = _map_view(pools, question, countries, region, resolution)
+        view = _map_view(pools, question, countries, answered, resolution)
+        view["draws"] = defaults.MAP_DRAWS if draws is None else draws
 
         steps = Stages(output, threads=threads, scheduler=client, progress=progress)
         steps.pools(prepared)
@@ -126,13 +149,27 @@ def run(
         named = haplotypes is not None
         found = steps.areas(fitted, question, layout, notes, named)
         steps.maps(fitted, question, sources, view, pictured(found, named))
-        path = steps.report(
-            fitted, found, sources, region=region, title=title, mixed=prepared.mixed
-        )
+        record = steps.backtest(fitted, origins, options | effort) if origins else None
+        page = {"region": answered, "title": title, "mixed": prepared.mixed}
+        path = steps.report(fitted, found, sources, record, **page)
         steps.finish()
     if steps.reused:
         say(progress, f"Unchanged, and so reused: {', '.join(steps.reused)}.")
-    return Run(path, fitted, found, tuple(steps.reused))
+    return Run(path, fitted, found, tuple(steps.reused), record)
+
+
+def _names(given: str | Sequence[str] | None) -> str | None:
+    return given if isinstance(given, str | None) else ",".join(map(str, given))
+
+
+def _answered(region: str | None, report_on: str | None) -> str | None:
+    """The countries of the answers."""
+    if report_on is None:
+        return region
+    wanted = parse_region(report_on)
+    if region is not None and not wanted <= parse_region(region):
+        raise InputError(f"--report-on {report_on} does not lie within --region {region}")
+    return report_on
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
+from haplofield.answers.status import say
 from haplofield.answers.surfaces import Sources, content_of
 from haplofield.area import result
 from haplofield.area.estimate import estimate
@@ -26,10 +27,13 @@ from haplofield.own_files import STEPS
 from haplofield.posterior.cautions import warn_if_unconverged
 from haplofield.reporting.report import report
 from haplofield.sampler.checkpoint import OtherFitError, is_checkpoint
+from haplofield.validation.cross_validate import cross_validate
+from haplofield.validation.result import CrossValidation, file_names, read_validation
 from haplofield.workflow.steps import Steps
+from haplofield.years import years_text
 
 POOLS, ACCOUNT, FIT, MAPS = "pools.csv", "pools.account.csv", "fit.nc", "maps"
-CHECKPOINT, REPORT = f"{FIT}.checkpoint", "report.html"
+CHECKPOINT, REPORT, BACKTEST = f"{FIT}.checkpoint", "report.html", "backtest"
 FILES = POOLS, ACCOUNT, FIT, REPORT, STEPS
 _OTHERS_PICTURED = 2
 
@@ -94,7 +98,17 @@ class Stages(Steps):
             write_pictures(found, pictured(found, every), folder)
             found.save(folder, formats=formats)
 
-        inputs = [self.outputs("fit"), _asked(question), outlines, numbers, words, cautions, every]
+        plan = question.new_surveys, question.survey_size, question.history
+        inputs = [
+            self.outputs("fit"),
+            _asked(question),
+            plan,
+            outlines,
+            numbers,
+            words,
+            cautions,
+            every,
+        ]
         self.run("areas", inputs, write)
         found = result.read_areas(self.place("areas"))
         for note in found.notes[len(notes) :]:  # they still hold if the step was reused
@@ -119,16 +133,38 @@ class Stages(Steps):
 
         self.run("maps", [self.outputs("fit"), asked, self._contents(sources), drawn], write)
 
-    def report(self, fitted: Fit, found: result.Areas, sources: Sources, **page: Any) -> Path:
+    def backtest(
+        self, fitted: Fit, origins: list[float], options: dict[str, Any]
+    ) -> CrossValidation:
+        """`options` are those of the fit."""
+        options = options | {"seed": fitted.settings["seed"], "hold_out_after": origins}
+
+        def write(folder: Path) -> None:
+            say(self._work["progress"], f"Backtesting from {years_text(origins)}")
+            cross_validate(fitted.pools, **options, **self._work).save(folder / BACKTEST)
+
+        self.run("backtest", [self.outputs("fit"), options], write)
+        return read_validation(self.place("backtest") / BACKTEST)
+
+    def report(
+        self,
+        fitted: Fit,
+        found: result.Areas,
+        sources: Sources,
+        record: CrossValidation | None,
+        **page: Any,
+    ) -> Path:
         maps = {name: total for name, total in self.outputs("maps").items() if name.endswith(".nc")}
 
         def write(folder: Path) -> None:
             mapped = read_maps([self.place("maps") / name for name in maps], fitted)
             answers: dict[str, Any] = {"maps": mapped, "areas": found, "covariates": sources}
-            report(fitted, folder / REPORT, **answers, **page, **self._work)
+            cv = record and self.place("backtest") / BACKTEST
+            report(fitted, folder / REPORT, cv=cv, **answers, **page, **self._work)
 
         areas = self.outputs("areas")[result.RECORD]
-        self.run("report", [self.outputs("fit"), maps, areas, self._contents(sources), page], write)
+        results = [self.outputs("fit"), maps, areas, record and record.predictions]
+        self.run("report", [results, self._contents(sources), page], write)
         return self.folder / REPORT
 
     def _contents(self, sources: Sources) -> dict[str, object]:
@@ -136,13 +172,14 @@ class Stages(Steps):
         return self._sums
 
 
-def answer_files(question: Question) -> list[str]:
+def answer_files(question: Question, origins: list[float]) -> list[str]:
     """The files whose names depend on what is asked."""
     labels, rules = [x.text for x in question.labels], [x.text for x in question.rules]
     maps = map_files(labels, rules, question.years, question.thresholds)
     return [
         *result.area_files(question, result.parse_formats(None)),
         *(f"{MAPS}/{x}" for x in maps),
+        *(f"{BACKTEST}/{x}" for x in (file_names(origins) if origins else ())),
     ]
 
 

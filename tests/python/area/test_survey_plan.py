@@ -116,6 +116,20 @@ def test_the_plan_adds_up_with_the_table(plan):
     assert found.table["survey_value"].isna().tolist() == [False] * 7 + [True]
 
 
+def test_a_country_without_malaria_is_neither_ranked_nor_counted(geojson):
+    places = [("Kenya", 16), ("Egypt", 17)]
+    path = geojson(*[({"name": f"in {x}", "country": x}, box(w, 0, w + 1, 1)) for x, w in places])
+    asked = {"covariates": {"pfpr": 0.3}, "years": 2012, "thresholds": "50%", "draws": 200}
+    found = hf.areas(tiny_fit(), path, "dhps 540E", history="none", threads=1, **asked)
+    kenya, egypt = found.table[:2].to_dict("records")
+    assert (
+        egypt["in_doubt"] > 0 and egypt["survey_rank"] is None and np.isnan(egypt["survey_value"])
+    )
+    (row,) = found.survey_plan.to_dict("records")
+    assert row["area"] == "in Kenya"
+    assert row["value"] + row["in_doubt_after"] == pytest.approx(kenya["in_doubt"], rel=0.02)
+
+
 def test_of_very_many_areas_the_most_doubtful_are_planned(plan, monkeypatch):
     monkeypatch.setattr(survey_plan, "MOST_AREAS", 2)
     found = plan()

@@ -17,13 +17,13 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 RULE = "tested with at least 10 reads"
-WESTS = {"Sweep": 35, "Between": 37, "Clinics": 39}
+WESTS = {"Sweep": 35.7, "Between": 37, "Clinics": 39.7}
 
 
 @pytest.fixture(scope="module")
 def made(tmp_path_factory):
     years = np.arange(2016, 2023)
-    sites = [("sweep", 36, 2 ** (years - 2016) * 2), ("ours", 40, 6), ("abroad", 31, 0)]
+    sites = [("sweep", 36, 4 + 22 * (years - 2016)), ("ours", 40, 6), ("abroad", 31, 1)]
     table = pd.concat(
         pd.DataFrame({"pool": [f"{x}{y}" for y in years], "lon": lon, "year": years, "present": n})
         for x, lon, n in sites
@@ -31,9 +31,9 @@ def made(tmp_path_factory):
     own = table["lon"] == 40
     table = table.assign(lat=0.5, mutation="hrp2 deletion", tested=200, own=own.astype(int))
     table = table.assign(source=np.where(own, "<i>lab", "who"), read_rule=np.where(own, RULE, ""))
-    fit = quick_fit(hf.read_pools(table), model="surveillance", particles=8)
+    fit = quick_fit(hf.read_pools(table), model="surveillance", particles=8, wrong_counts=False)
     features = [
-        {"properties": {"name": name}, "geometry": mapping(box(west, 0, west + 1.8, 1))}
+        {"properties": {"name": name}, "geometry": mapping(box(west, 0.2, west + 0.6, 0.8))}
         for name, west in WESTS.items()
     ]
     districts = {"type": "FeatureCollection", "features": features}
@@ -52,7 +52,7 @@ def test_it_opens_with_the_country_then_our_areas_then_the_surveys_then_the_fore
         "a forecast, 1 year beyond",
         "Where your own surveys are (hrp2 deletion in 2023). Clinics :",
         "What the surveys have shown. In Kenya , it rose from",
-        "The surveys of 2022 found it in 134 of 400 samples",
+        "The surveys of 2022 found it in 142 of 400 samples",
         "It rose in 1 surveyed area: Sweep",
         "Above 5%: forecast for 2023",
         "With your own surveys: 1 Clinics your survey",

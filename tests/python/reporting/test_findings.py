@@ -26,6 +26,7 @@ ROWS = [
 def areas_of(labels=("k13 561H",), rows=ROWS):
     table = pd.DataFrame(rows, columns=COLUMNS).assign(year=2022, kind="area", id=range(len(rows)))
     table = table.assign(lower=table["median"] / 2, upper=table["median"] * 1.2, latest_year=2020)
+    table["malaria_free"] = False
     table["rule: r"], table["years_since_survey"] = 1 - table["above_5"], 2
     total = table.head(1).assign(kind="total", id=99, area=table["country"][0])
     table = pd.concat([table, table.head(1).assign(year=2020), total])

@@ -97,6 +97,30 @@ def test_other_areas_keep_the_fit_and_the_maps(first, again):
     assert done.areas.table["weight"][0] > first.areas.table["weight"][0]
 
 
+def test_another_plan_is_made_from_the_same_fit(again):
+    assert run(again, survey_size=50).reused == ("prepare", "fit", "maps")
+
+
+def test_a_report_on_one_country_fits_all_the_data_and_a_region_does_not(again, capsys):
+    done = run(again, areas=None, report_on="Kenya")
+    assert "fit" in done.reused and done.areas.table["area"].tolist() == ["Kenya"]
+    table = TABLE.assign(lat=0.5, lon=[37, 32.5, 38, 33] * 2, country=["Kenya", "Uganda"] * 4)
+    assert len(hf.run(table, again, region="Kenya", **QUICK).fit.pools) == 4
+    assert "--region discards the neighbours' surveys" in capsys.readouterr().err
+
+
+def test_a_backtest_is_a_step_whose_record_reaches_the_report(again, monkeypatch):
+    def write_page(fit, path, cv, **_):
+        path.write_text(str(cv and len(pd.read_csv(cv / "backtest.csv"))))
+
+    monkeypatch.setattr(stages, "report", write_page)
+    done = run(again, backtest=True)
+    assert done.reused == STEPS[:-1] and done.report.read_text() == str(len(done.backtest.backtest))
+    assert "Track record: Forecasts made from the surveys up to" in str(done)
+    assert run(again, backtest=True).reused == (*STEPS[:-1], "backtest", "report")
+    assert run(again).report.read_text() == "None" and not list(again.glob("backtest/*"))
+
+
 def test_another_year_keeps_the_fit_and_removes_the_old_answers(again):
     (again / "maps/notes.txt").write_text("mine")
     assert run(again, years=2010).reused == ("prepare", "fit")
@@ -181,6 +205,11 @@ def test_an_interrupted_run_goes_on_to_the_same_result_on_a_cluster(first, tmp_p
         ({"covariates": {"rain": "surveys"}}, "rain"),
         ({"covariates": {"rain": "rain/"}}, "rain"),
         ({"region": "Atlantis"}, "Atlantis"),
+        ({"report_on": "Atlantis"}, "Atlantis"),
+        ({"report_on": "Kenya", "region": "west-africa"}, "Kenya does not lie within --region"),
+        ({"report_on": "Mali"}, "no area lies in the region Mali"),
+        ({"backtest": True, "source": TABLE.assign(year=2012)}, "a backtest needs"),
+        ({"survey_size": 0}, "survey size"),
         ({"model": "best"}, "best"),
         ({"resolution": 1e-5}, "cells|GB"),
     ],
