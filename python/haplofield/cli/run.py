@@ -83,6 +83,10 @@ def command(
     model: Annotated[
         str, Option(metavar="surveillance|paper", help="The model to fit.")
     ] = defaults.RUN_MODEL,
+    covariance: Annotated[
+        str | None,
+        Option(metavar="walk|gneiting", help="As in `fit`. Default: that of the model."),
+    ] = None,
     particles: Annotated[
         int | None,
         Option(
@@ -150,6 +154,7 @@ def command(
             coordinates=coordinates,
             metadata=metadata,
             model=model,
+            covariance=covariance,
             particles=particles,
             replicates=replicates,
             resolution=resolution,

@@ -61,6 +61,7 @@ def run(
     coordinates: str = "warn",
     metadata: Source | None = None,
     model: str = defaults.RUN_MODEL,
+    covariance: str | None = None,
     particles: int | None = None,
     replicates: int | None = None,
     resolution: float | None = None,
@@ -127,6 +128,7 @@ def run(
         origins = usual_origins(pools) if backtest else []
         output.expect(answer_files(question, origins))
         options: dict[str, Any] = {"model": model, "covariates": list(sources)}
+        options["covariance"] = covariance
         with noted() as notes:
             layout = lay_out(
                 build_model(pools, **options),

@@ -4,6 +4,7 @@ import shlex
 import zipfile
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -160,6 +161,16 @@ def test_a_cross_validation_of_another_model_is_refused(fit, validation, tmp_pat
     other = quick_fit(fit.pools, basis="interactions", order=1)
     with pytest.raises(hf.InputError, match="cross-validation is of another model"):
         hf.report(other, tmp_path / "report.html", cv=validation)
+
+
+def test_the_areas_of_release_0_4_0_get_todays_findings(tmp_path):
+    zipfile.ZipFile(Path(__file__).parents[1] / "fixtures/folders_0_4_0.zip").extractall(tmp_path)
+    old = tmp_path / "run"
+    options = {"areas": old, "resolution": 3, "draws": 20, "places": PLACE}
+    page = Page(hf.report(hf.load(old / "fit.nc"), tmp_path / "report.html", **options))
+    median = pd.read_csv(old / "areas.csv")["median"][0]
+    assert f"{median:.1%}" in page.text and "Latest counts" in page.text
+    assert "Where to survey next" not in page.text and "nan" not in page.text.split()
 
 
 def test_large_data_are_offered_as_a_zip_file(fit, monkeypatch):

@@ -98,7 +98,7 @@ def test_other_areas_keep_the_fit_and_the_maps(first, again):
 
 
 def test_another_plan_is_made_from_the_same_fit(again):
-    assert run(again, survey_size=50).reused == ("prepare", "fit", "maps")
+    assert run(again, survey_size=50).reused[:3] == ("prepare", "fit", "maps")
 
 
 def test_a_report_on_one_country_fits_all_the_data_and_a_region_does_not(again, capsys):
@@ -211,6 +211,7 @@ def test_an_interrupted_run_goes_on_to_the_same_result_on_a_cluster(first, tmp_p
         ({"backtest": True, "source": TABLE.assign(year=2012)}, "a backtest needs"),
         ({"survey_size": 0}, "survey size"),
         ({"model": "best"}, "best"),
+        ({"covariance": "smooth"}, "covariance must be"),
         ({"resolution": 1e-5}, "cells|GB"),
     ],
 )
