@@ -2,6 +2,7 @@
 
 A pool has N = max(tested) samples. A count y of n leaves N - n of them unseen, so between y and
 y + N - n carry its haplotype. The question is an integer program in the number of each haplotype.
+A mixed infection may count for several haplotypes, so those that a table states lower the bound y.
 """
 
 from collections.abc import Iterable, Iterator
@@ -27,7 +28,8 @@ def consistent(frame: pd.DataFrame) -> NDArray[np.bool_]:
     )
     pool = pd.factorize(frame["pool"])[0]
     size = pd.Series(tested).groupby(pool).transform("max").to_numpy()
-    lower, upper = present, present + size - tested
+    mixed = frame["stated_mixed"].fillna(0).to_numpy(np.int64) if "stated_mixed" in frame else 0
+    lower, upper = present - mixed, present + size - tested
     possible = np.ones(pool.max() + 1, dtype=bool)
 
     # For one marker alone, the bounds on the number of mutants must overlap.

@@ -1,24 +1,25 @@
 """What a source holds, before any markers are chosen: to tell the user, and to infer them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
+from haplofield.cleaning.calling import judge, units_of
 from haplofield.errors import InputError
 from haplofield.genetics.calls import Call, LabelError, Term, read_terms
-from haplofield.genetics.genes import ALLELES
-from haplofield.genetics.genotypes import K13, named_calls, read_finding
+from haplofield.genetics.genes import ALLELES, WHOLE_GENE
+from haplofield.genetics.genotypes import K13, SAME, named_calls, read_finding
 from haplofield.genetics.inference import calls_by_site, infer_markers
 from haplofield.genetics.markers import Choice, parse_choice
 from haplofield.genetics.variant_strings import parse_variant
 from haplofield.genetics.who import known_alleles
 from haplofield.limits import MAX_HAPLOTYPES
 from haplofield.sources.account import plural, some
-from haplofield.sources.records import COUNTS, SAMPLES, VARIANTS
+from haplofield.sources.options import ReadRule
+from haplofield.sources.records import COUNTS, SAMPLES, VARIANTS, Records
 
 _MOST_MUTATIONS, _MOST_GENES = 12, 12
 
@@ -42,10 +43,10 @@ class Contents:
         return "\n".join(["The source holds, the commonest first:", *lines]) if lines else ""
 
 
-def contents_of(frame: pd.DataFrame, kind: str) -> Contents:
-    """What the rows of a source name."""
+def contents_of(terms: Iterable[tuple[Term, int]]) -> Contents:
+    """What some rows name."""
     contents = Contents(defaultdict(set), defaultdict(Counter))
-    for term, present in _terms(frame, kind):
+    for term, present in terms:
         for gene, _ in term.names:
             contents.codons.setdefault(gene, set())
         for call in term.calls:
@@ -53,47 +54,61 @@ def contents_of(frame: pd.DataFrame, kind: str) -> Contents:
             contents.codons[gene].add(call.codon)
             wild = known_alleles(gene, call.codon)[:1] or call.wild
             for allele in set(call.alleles) - {wild}:
-                contents.carriers[gene][f"{wild}{call.codon}{allele}"] += present
+                name = "deletion" if call.codon == WHOLE_GENE else f"{wild}{call.codon}{allele}"
+                contents.carriers[gene][name] += present
     return contents
 
 
-def infer_choice(frame: pd.DataFrame, kind: str) -> Choice:
-    """A marker for each codon. k13 is one locus if it is listed as a whole, or at many codons."""
-    terms = [term for term, _ in _terms(frame, kind)]
+def infer_choice(terms: Sequence[Term], unlabelled: Sequence[Term]) -> Choice:
+    """A marker for each codon. k13 is one locus if it is listed as a whole, or at many codons.
+
+    Unlike a label, each of the `unlabelled` terms does not show which allele is the mutant.
+    """
     calls = [call for term in terms for call in term.calls]
     sites = calls_by_site(calls)
     whole = any(gene == K13 for term in terms for gene, _ in term.names)
     whole |= any(gene == K13 for gene, _ in sites) and 2 ** len(sites) > MAX_HAPLOTYPES
     calls = [call for call in calls if not (whole and call.genes == (K13,))]
-    if kind != COUNTS:  # unlike a label, a call does not show which allele is the mutant
-        for gene, codon in calls_by_site(calls):
-            if not known_alleles(gene, codon):
-                raise InputError(
-                    f"the wild type of {gene} codon {codon} is not known; choose the markers "
-                    "with --markers, each with its wild type, as in dhps:A437G"
-                )
+    for gene, codon in calls_by_site(call for term in unlabelled for call in term.calls):
+        if not known_alleles(gene, codon) and not (whole and gene == K13):
+            raise InputError(
+                f"the wild type of {gene} codon {codon} is not known; choose the markers "
+                "with --markers, each with its wild type, as in dhps:A437G"
+            )
     markers = infer_markers(calls) if calls else ()
     return parse_choice([*markers, K13]) if whole else Choice(markers)
 
 
-def _terms(frame: pd.DataFrame, kind: str) -> Iterator[tuple[Term, int]]:
-    """What each distinct row names, with its number of carriers."""
-    totals: Counter[tuple[Any, bool]] = Counter()
-    column = frame["genotype" if kind == SAMPLES else "mutation"]
-    for key, finding, n in zip(column, frame["finding"], frame["present"].fillna(0), strict=True):
-        totals[key, finding] += int(n)
-    for (key, finding), present in totals.items():
+def terms_of(frame: pd.DataFrame, records: Records, rule: ReadRule) -> list[tuple[Term, int]]:
+    """What each distinct one of some rows names, with its number of carriers."""
+    if records.kind == SAMPLES:
+        return list(_sample_terms(judge(records.calls, units_of(frame, records), rule)))
+    totals: Counter[tuple[str, bool]] = Counter()
+    columns = frame["mutation"], frame["finding"], frame["present"].fillna(0)
+    for text, finding, n in zip(*columns, strict=True):
+        totals[text, finding] += int(n)
+    terms = []
+    for (text, finding), present in totals.items():
         with suppress(LabelError):
-            for term in _read(key, kind, finding):
-                yield term, present
+            terms += [(term, present) for term in _read(text, records.kind, finding)]
+    return terms
 
 
-def _read(key: Any, kind: str, finding: bool) -> Sequence[Term]:
+def _sample_terms(lines: pd.DataFrame) -> Iterator[tuple[Term, int]]:
+    found = lines[lines["tested"]].groupby(["gene", "codon", "aa"])["seen"].sum().reset_index()
+    for gene, codon, aa, carriers in found.to_numpy().tolist():
+        if not aa:
+            yield Term((), ((gene, ""),)), 0
+        elif aa == SAME or aa.isalpha():
+            yield Term((Call((gene,), codon, aa.replace(SAME, "")),)), carriers
+
+
+def _read(key: str, kind: str, finding: bool) -> Sequence[Term]:
     if kind == VARIANTS:
         variant = parse_variant(key).items()
         return [Term(tuple(Call((gene,), codon, x.alleles) for (gene, codon), x in variant))]
     if kind == COUNTS and not finding:
         return read_terms(key)
-    genotype = read_finding(key) if finding else key
+    genotype = read_finding(key)
     names = tuple((gene, "") for gene, *_ in genotype.sequenced)
     return [Term(tuple(named_calls(genotype)), names)]

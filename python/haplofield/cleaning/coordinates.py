@@ -104,7 +104,7 @@ def _warn(misfits: pd.DataFrame, account: Account) -> None:
     for rows in places[:_MOST_WARNINGS]:
         pools = some(sorted(set(rows["pool"])), 3)
         message, outcome = rows.iloc[0][["message", "outcome"]]
-        account.warn(f"row {rows.index.min()}, {pools}: {message}. {outcome}")
+        account.warn(f"row {account.row(rows.index.min())}, {pools}: {message}. {outcome}")
     if rest := places[_MOST_WARNINGS:]:
         account.warn(
             f"the coordinates of {plural(len(rest), 'more place')} do not fit; "

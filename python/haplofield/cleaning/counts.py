@@ -10,6 +10,7 @@ from haplofield.cleaning.groups import TOLERATED_SHARE, Counting, Group, Row, as
 from haplofield.cleaning.reasons import CONFLICT, REPEAT
 from haplofield.cleaning.stave_counts import count_groups
 from haplofield.genetics.calls import (
+    MIXED,
     OTHER_CODON,
     THIRD_ALLELE,
     Call,
@@ -35,7 +36,7 @@ class _Reading(NamedTuple):
     wild: str = ""
 
 
-def match_labels(frame: pd.DataFrame, counting: Counting) -> pd.DataFrame:
+def match_labels(frame: pd.DataFrame, counting: Counting, *, sum_down: bool) -> pd.DataFrame:
     """The rows whose labels fit the markers, with the columns of `_Reading`.
 
     Haplotypes with other codons are summed down where they are complete, and marked `summed`.
@@ -60,6 +61,10 @@ def match_labels(frame: pd.DataFrame, counting: Counting) -> pd.DataFrame:
         return source[source["mutation"].isin([t for t in errors if errors[t].reason == reason])]
 
     frame = _mind_third_alleles(frame, failed(THIRD_ALLELE), counting)
+    unphased = failed(MIXED).drop_duplicates([*_SURVEY, "mutation", "present"])["present"]
+    counting.unphased |= dict(zip(unphased.index.tolist(), map(int, unphased), strict=True))
+    if not sum_down:
+        return frame
     summed = _sum_down(failed(OTHER_CODON), counting).assign(codon=-1, alleles="", wild="")
     return pd.concat([frame, summed.assign(summed=True)]) if len(summed) else frame
 

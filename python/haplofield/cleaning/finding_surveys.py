@@ -4,16 +4,19 @@ Both matter only because zeros are filled in: a row that is cut off from its sur
 false zero behind.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from haplofield.genetics.genotypes import is_wild_type, split_gene
 from haplofield.sources.account import Account, plural, some
 
 _PLACE = ["lat", "lon"]
-_SURVEY = ["site", *_PLACE, "start", "end"]
+_NAME, _TIME = ["study", "site"], ["start", "end"]
+_SURVEY = [*_NAME, *_PLACE, *_TIME]
+_NEAR_TOTAL = 0.1  # a row's tested may differ by this share from its survey's
 
 
 def gather_surveys(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
@@ -36,9 +39,9 @@ def _one_name(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
     if not parted.any():
         return rows
     findings = findings[parted].sort_values("wild")
-    names = findings.groupby(key)[["pool", "site"]].transform("last")
+    names = findings.groupby(key)[["pool", *_NAME]].transform("last")
     rows = rows.copy()
-    rows.loc[names.index, ["pool", "site"]] = names
+    rows.loc[names.index, ["pool", *_NAME]] = names
     ids = sorted(set(names["pool"]))
     account.warn(
         f"the rows of {plural(len(ids), 'survey')} differ in their names, but share a place and "
@@ -77,15 +80,49 @@ def _one_place(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
     return rows
 
 
-def surveys_of(faulty: pd.DataFrame, frame: pd.DataFrame) -> Iterator[tuple[int, list[str]]]:
-    """For each faulty row, the pools that agree with all that can be read of its place and time."""
-    surveys = frame[frame["site"].isin(faulty["site"])].drop_duplicates("pool")
-    by_site = dict(iter(surveys.groupby("site")))
-    for row, site, *where in faulty[_SURVEY].itertuples():
-        if site in by_site:
-            own, known = by_site[site], np.array(where, dtype=float)
-            agree = (own[_SURVEY[1:]].to_numpy() == known) | np.isnan(known)
-            yield row, own["pool"][agree.all(axis=1)].tolist()
+def surveys_of(lost: pd.DataFrame, kept: pd.DataFrame) -> Iterator[tuple[int, list[str]]]:
+    """For each row, the pools that agree with all that can be trusted of its place and time."""
+    by_name: dict[tuple[str, str], list[list]] = defaultdict(list)
+    for pool, study, site, *where in (
+        kept.drop_duplicates("pool")[["pool", *_SURVEY]].to_numpy().tolist()
+    ):
+        by_name[study, site].append([pool, *where])
+    for row, study, site, lat, lon, start, end in lost[_SURVEY].itertuples():
+        pools = [
+            pool
+            for pool, y, x, first, last in by_name.get((study, site), ())
+            if _agree(lat, y) and _agree(lon, x)
+            if (
+                bool({start, end} & {first, last})
+                if end < start
+                else _agree(start, first) and _agree(end, last)
+            )
+        ]
+        if pools:
+            yield row, pools
+
+
+def cut_off(rows: pd.DataFrame, kept: pd.DataFrame) -> Iterator[tuple[int, list[str]]]:
+    """The findings that a slip in a name, a place or a year may have parted from some pools.
+
+    Such a row has no wild type beside it, and fits a survey whose rows fall short of its total.
+    """
+    rows = rows[rows["finding"]]
+    is_wild = rows["mutation"].map(_is_wild).astype(bool)
+    by_survey = rows.assign(size=rows["tested"].where(is_wild)).groupby(_SURVEY, dropna=False)
+    size, present = by_survey["size"].transform("sum"), by_survey["present"].transform("sum")
+    short = rows[is_wild & (present < size)][[*_SURVEY, "tested"]]
+    short = short.merge(kept[["pool", *_SURVEY]]).rename(columns={"tested": "size"})
+    alone = rows[size == 0][[*_SURVEY, "tested"]].reset_index(names="row")
+    for shared in ([*_NAME, *_PLACE], [*_NAME, *_TIME], [*_PLACE, *_TIME]) if len(short) else ():
+        slack = _NEAR_TOTAL * ("site" in shared)  # another name may well be another study
+        pairs = alone.merge(short, on=shared)
+        pairs = pairs[(pairs["tested"] - pairs["size"]).abs() <= slack * pairs["size"]]
+        yield from ((row, [pool]) for row, pool in zip(pairs["row"], pairs["pool"], strict=True))
+
+
+def _agree(value: float, known: float) -> bool:
+    return value == known or math.isnan(value)
 
 
 def _is_wild(text: str) -> bool:

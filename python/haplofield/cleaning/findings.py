@@ -39,8 +39,8 @@ class _Finding(NamedTuple):
 def count_findings(frame: pd.DataFrame, faulty: pd.DataFrame, counting: Counting) -> pd.DataFrame:
     """One record a count, with `filled` for an implicit zero.
 
-    `faulty` are the rows left out for a bad cell, with its `cause`. What they may have found is
-    not taken for zero.
+    `faulty` are the rows that were left out, with the `cause` if it is a bad cell. The markers
+    that they may have found get no count.
     """
     account = counting.account
     if not any(gene == K13 for gene, _ in counting.at):
@@ -84,8 +84,14 @@ def count_findings(frame: pd.DataFrame, faulty: pd.DataFrame, counting: Counting
     counts, filled, names = [], [], []
     for pool, rows in surveys.items():
         batches = _batches(_without_repeats(rows, account))
+        found = {
+            counting.singles[g] for r in rows if r.present for g in _carried(r.variant, counting)
+        }
         for size, batch in batches.items():
+            is_short = len(batches) > 1 and sum(row.present for row in batch) < size
             for count, implicit in _count(batch, size, unknown[pool], pool in blind, counting):
+                if implicit and is_short and count.label in found:
+                    continue  # the row of another set of samples may be this one's too
                 counts.append(count)
                 filled.append(implicit)
                 names.append(pool if len(batches) == 1 else f"{pool} (n={size})")
@@ -115,12 +121,17 @@ def _batches(rows: list[_Finding]) -> dict[int, list[_Finding]]:
 
     Wild-type rows with different totals are different sets of samples, such as the arms of a
     trial. Other rows may each have their own total, as some samples fail at some codons.
+    A mutation with a row for each set has them in the order of their totals.
     """
     sizes = sorted({row.tested for row in rows if not row.genotype.calls})
     sizes = sizes or [min(row.tested for row in rows)]
     batches: dict[int, list[_Finding]] = {size: [] for size in sizes}
     for row in rows:
-        batches[min(sizes, key=lambda size: abs(size - row.tested))].append(row)
+        totals = sorted(other.tested for other in rows if other.genotype == row.genotype)
+        if len(set(totals)) == len(totals) == len(sizes):
+            batches[sizes[totals.index(row.tested)]].append(row)
+        else:
+            batches[min(sizes, key=lambda size: abs(size - row.tested))].append(row)
     return batches
 
 
@@ -147,10 +158,15 @@ def _count(
         tested = max((row.tested for row in naming if marker.codon), default=size)
         excluded = sum(row.present for row, own in zip(rows, counted, strict=True) if own is None)
         present = sum(row.present for row in carriers)
+        mixed = sum(row.present for row in carriers if len(row.variant[site].alleles) > 1)
+        reported = present
         if not marker.codon:  # one sample may have several of these, each in a row of its own
             present = min(present, size - max([excluded, *(row.present for row in wild_rows)]))
         twice = len({row.genotype for row in naming}) < len(naming)
-        if g in unknown or (marker.codon and (twice or present + excluded > tested)):
+        is_faulty = (
+            (twice or present + excluded > tested) if marker.codon else present <= 0 < reported
+        )
+        if g in unknown or is_faulty:
             detail = f"the survey's rows give no one count of {counting.singles[g]}"
             for row in naming:
                 account.note(row.number, Entry(LEFT_OUT, reasons.CONFLICT, detail))
@@ -164,7 +180,8 @@ def _count(
                 reason = reasons.MIXED_ADDED if is_mixed else reasons.SUMMED
                 account.note(row.number, Entry(MERGED, reason, "", first))
             any_count = True
-            yield Count(first, counting.singles[g], max(present, 0), tested - excluded), not naming
+            count = Count(first, counting.singles[g], max(present, 0), tested - excluded, mixed)
+            yield count, not naming
     entry = Entry(MERGED, reasons.NOT_A_CARRIER, "it stays in tested", anchor)
     if not any_count:
         entry = Entry(LEFT_OUT, reasons.INCOMPLETE, "its survey does not tell of the markers")

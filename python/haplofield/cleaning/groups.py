@@ -14,11 +14,11 @@ import pandas as pd
 
 from haplofield.cleaning import reasons
 from haplofield.genetics.calls import THIRD_ALLELE
-from haplofield.genetics.genotypes import counted_alleles, letters
+from haplofield.genetics.genotypes import counted_alleles, counted_strands, letters
 from haplofield.genetics.haplotypes import haplotype_list
 from haplofield.genetics.labels import label_of, marker_label
 from haplofield.genetics.markers import Marker
-from haplofield.genetics.variant_strings import Match, Position, Variant, match_variant
+from haplofield.genetics.variant_strings import Position, Variant
 from haplofield.sources.account import LEFT_OUT, MERGED, Account, Entry, plural
 
 # The model cannot tell a wild type from an allele that is not a marker. A count that names the
@@ -47,6 +47,7 @@ class Count(NamedTuple):
     label: str
     present: int
     tested: int
+    mixed: int  # the mixed infections among `present`
 
 
 @dataclass
@@ -60,7 +61,7 @@ class _Tally:
 def as_frame(frame: pd.DataFrame, counts: Iterable[Count]) -> pd.DataFrame:
     """One record a count, under the number of its source row."""
     found = pd.DataFrame(list(counts), columns=list(Count._fields))
-    found = found.astype({"row": int, "label": object, "present": float, "tested": float})
+    found = found.astype({"row": int, "label": object} | dict.fromkeys(Count._fields[2:], float))
     return frame.loc[found["row"]].assign(**{c: found[c].to_numpy() for c in Count._fields[1:]})
 
 
@@ -75,9 +76,14 @@ class Counting:
         self.at = dict(self.at)
         self.singles = [marker_label(g, markers).text for g in range(len(markers))]
         self.wild = {site: letters(markers[found[0]])[0] for site, found in self.at.items()}
+        self._alleles = {
+            site: self.wild[site] + "".join(letters(markers[g])[1] for g in found)
+            for site, found in self.at.items()
+        }
         self._places = haplotype_list(markers).places
         self._labels: dict[tuple[tuple[Position, int], ...], str] = {}
         self.double_mutants = 0
+        self.unphased: dict[int, int] = {}  # row -> its mixed samples that are in no haplotype
 
     def linked(self, variant: Variant) -> Sites:
         """The codons that can be part of a haplotype: those outside an exclusive locus."""
@@ -95,7 +101,12 @@ class Counting:
         self.double_mutants += samples * (max(carried.values(), default=0) > 1)
 
     def finish(self) -> None:
-        """Tell of the double mutants."""
+        """Tell of the double mutants, and of the mixed samples that could not be counted."""
+        if samples := sum(self.unphased.values()):
+            self.account.notes.append(
+                f"Left {plural(samples, 'mixed sample')} of unknown phase out of the counts of "
+                "haplotypes, which may bias those."
+            )
         if self.double_mutants:
             self.account.notes.append(
                 f"Counted {plural(self.double_mutants, 'sample')} with two mutations that exclude "
@@ -110,6 +121,7 @@ class Counting:
         for_all, third = 0, False
         for group in groups:
             total, listed, found = group.tested, set[str](), []
+            has_wild = any(row.variant[site].alleles == wild_type for row in group.rows)
             for row in group.rows:
                 seen = row.variant[site].alleles
                 counted = counted_alleles(seen, wild_type, self.mixed)
@@ -121,7 +133,10 @@ class Counting:
                     continue
                 is_mixed = len(set(seen)) > 1
                 found += [(allele, is_mixed, row) for allele in counted]
-                listed.update(() if is_mixed and counted == wild_type else counted)
+                # Beside a wild type that falls short, the samples not listed may be pure mutants.
+                listed.update(() if is_mixed and (counted == wild_type or has_wild) else counted)
+                for allele in row.variant[site].untold:
+                    tallies[allele].tested -= row.present
             for allele, is_mixed, row in found:
                 if allele not in tallies:
                     third |= row.present > 0
@@ -143,17 +158,23 @@ class Counting:
         for_all, whole = 0, True
         for group in groups:
             readings = [self._read(row.variant, sites) for row in group.rows]
-            listed = {label for label, is_mixed, reason in readings if not (reason or is_mixed)}
+            listed = {
+                x for labels, mixed, reason in readings for x in labels if not (reason or mixed)
+            }
             total = group.tested
-            for row, (label, is_mixed, reason) in zip(group.rows, readings, strict=True):
+            for row, (labels, is_mixed, reason) in zip(group.rows, readings, strict=True):
                 whole &= not (reason and row.present)
                 if reason == THIRD_ALLELE:
-                    short[label] += row.present
+                    short[labels[0]] += row.present
                 elif reason:
                     total -= row.present
                     self.account.note(row.number, Entry(LEFT_OUT, reason, _TAKEN_OUT))
-                elif group.complete or label in listed:
-                    tallies[label].carriers.append((is_mixed, row.number, row.present))
+                    if reason == reasons.AMBIGUOUS:
+                        self.unphased[row.number] = row.present
+                for label in () if reason else labels:
+                    if group.complete or label in listed:
+                        tallies[label].carriers.append((is_mixed, row.number, row.present))
+                whole &= len(labels) < 2 or not row.present
             for_all += total * group.complete
             for label in () if group.complete else listed:
                 tallies[label].tested += total
@@ -175,7 +196,8 @@ class Counting:
                 for is_mixed, number, _ in tally.carriers:
                     reason = reasons.MIXED_ADDED if is_mixed else reasons.SUMMED
                     self.account.note(number, Entry(MERGED, reason, "", anchor))
-                yield Count(anchor, label, sum(n for *_, n in tally.carriers), tested)
+                mixed = sum(n for is_mixed, _, n in tally.carriers if is_mixed)
+                yield Count(anchor, label, sum(n for *_, n in tally.carriers), tested, mixed)
         for group in groups:
             for row in group.rows:
                 if anchor is not None and (group.complete or self._is_third(row, sites)):
@@ -187,31 +209,28 @@ class Counting:
                 self.account.note_unless_known(row.number, entry)
 
     def _is_third(self, row: Row, sites: Sites) -> bool:
-        return any(
-            set(row.variant[site].alleles)
-            - {self.wild[site], *(letters(self.markers[g])[1] for g in self.at[site])}
-            for site in sites
-        )
+        return any(set(row.variant[site].alleles) - set(self._alleles[site]) for site in sites)
 
-    def _read(self, variant: Variant, sites: Sites) -> tuple[str, bool, str]:
-        """A variant's label, whether it is mixed, and the reason if it is not a carrier of that."""
-        target, alleles, is_mixed, reason = {}, [], False, ""
-        for site in sites:
-            seen = variant[site].alleles
-            counted = counted_alleles(seen, self.wild[site], self.mixed)
-            if counted is None:
-                return "", True, reasons.MIXED_EXCLUDED
-            carried = [g for g in self.at[site] if self.markers[g].mutant in counted]
-            if len(carried) > 1:
-                return "", True, reasons.AMBIGUOUS
-            is_mixed |= len(set(seen)) > 1
-            target[site] = self.markers[carried[0]].mutant if carried else counted[0]
-            alleles.append((site, carried[0] if carried else -1))
-            if not carried and counted != self.wild[site]:
-                reason = THIRD_ALLELE
-        if is_mixed and match_variant(target, variant) is not Match.YES:
-            return "", True, reasons.AMBIGUOUS
-        return self._label(tuple(alleles)), is_mixed, reason
+    def _read(self, variant: Variant, sites: Sites) -> tuple[list[str], bool, str]:
+        """A variant's labels, whether it is mixed, and the reason if it is a carrier of none."""
+        strands = counted_strands(
+            variant, {site: self._alleles[site] for site in sites}, self.mixed
+        )
+        is_mixed = any(len(set(variant[site].alleles)) > 1 for site in sites)
+        if not strands:
+            return (
+                [],
+                True,
+                reasons.MIXED_EXCLUDED if self.mixed == "exclude" else reasons.AMBIGUOUS,
+            )
+        labels: dict[tuple[str, bool], None] = {}
+        for strand in strands:
+            places = [self._alleles[site].find(strand[site]) for site in sites]
+            pairs = zip(sites, places, strict=True)
+            alleles = tuple((site, self.at[site][at - 1] if at > 0 else -1) for site, at in pairs)
+            labels[self._label(alleles), min(places) < 0] = None
+        exact = [label for label, is_third in labels if not is_third]
+        return (exact, is_mixed, "") if exact else ([next(iter(labels))[0]], is_mixed, THIRD_ALLELE)
 
     def _label(self, alleles: tuple[tuple[Position, int], ...]) -> str:
         """From the marker carried at each codon, or -1."""

@@ -14,9 +14,11 @@ _MOST_MIXED = 0.5  # a larger excess of wild type and mutant over tested is more
 def resolve_mixed(frame: pd.DataFrame, rule: str, account: Account) -> pd.DataFrame:
     """Count each mixed infection once: as mutant, as wild type, or not as a sample at all.
 
-    The number comes from a pure row's own `mixed` if it has one, else from the pool's mixed rows
+    The number comes from a pure row's own `beside` if it has one, else from the pool's mixed rows
     for that codon with the same number tested, and else from an excess over that number.
+    The new column `mixed` has those among `present`, or NaN if the study reports none at all.
     """
+    frame = _with_stated(frame, rule)
     is_mixed = frame["alleles"].map(len) > 1
     mixed, pure = frame[is_mixed], frame[~is_mixed]
     single, is_wild = pure["codon"] >= 0, pure["alleles"] == pure["wild"]
@@ -30,9 +32,9 @@ def resolve_mixed(frame: pd.DataFrame, rule: str, account: Account) -> pd.DataFr
     key = [*_KEY, "alleles"]
     listed = _total(pure, mixed, _KEY)
     number = listed if rule == "exclude" else _total(pure, shares, key)
-    if "mixed" in pure:
-        number = np.where(takes & (pure["mixed"] > 0), pure["mixed"], number)
-        listed = np.where(pure["mixed"] > 0, pure["mixed"], listed)
+    if "beside" in pure:
+        number = np.where(takes & (pure["beside"] > 0), pure["beside"], number)
+        listed = np.where(pure["beside"] > 0, pure["beside"], listed)
 
     excess = _excess(pure, listed)
     if excess.any():
@@ -42,7 +44,11 @@ def resolve_mixed(frame: pd.DataFrame, rule: str, account: Account) -> pd.DataFr
             f"in {plural(codons, 'pair')} of counts."
         )
     number = np.where(excess > 0, excess * takes, number)
-    pure = pure.assign(present=pure["present"] - excess)
+    telling = {*mixed["study"], *pure["study"][(listed > 0) | (excess > 0)]}
+    stated = pure["stated_mixed"]
+    is_told = (single & pure["study"].isin(telling)) | stated.notna()
+    among = (stated.fillna(0) + number * (rule != "exclude")).where(is_told)
+    pure = pure.assign(present=pure["present"] - excess, mixed=among)
 
     if rule == "exclude":
         detail = "taken out of tested"
@@ -56,8 +62,27 @@ def resolve_mixed(frame: pd.DataFrame, rule: str, account: Account) -> pd.DataFr
         )
         detail = f"the pool has no {rule} count of this marker with the same number tested"
         account.leave_out(alone, np.ones(len(alone)), reasons.MIXED_ALONE, detail)
+        if samples := int(alone["present"].sum()):
+            account.notes.append(
+                f"Left out {plural(samples, 'mixed sample')} without a pure count to add them to, "
+                "which may bias those markers."
+            )
         pure = pure.assign(present=pure["present"] + number)
     return account.leave_out(pure, pure["tested"] <= 0, "none tested", "every sample is mixed")
+
+
+def _with_stated(frame: pd.DataFrame, rule: str) -> pd.DataFrame:
+    """A tidy table has its mixed infections in `present`. The other rules take them out."""
+    frame = frame.assign(stated_mixed=frame.get("stated_mixed", np.nan))
+    is_mutant = (frame["codon"] >= 0) & (frame["alleles"] != frame["wild"])
+    taken = frame["stated_mixed"].fillna(0) * is_mutant
+    if rule == "mutant" or not taken.any():
+        return frame
+    return frame.assign(
+        present=frame["present"] - taken,
+        stated_mixed=frame["stated_mixed"] - taken,
+        beside=taken.groupby([frame[name] for name in _KEY]).transform("sum"),
+    )
 
 
 def _total(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> np.ndarray:

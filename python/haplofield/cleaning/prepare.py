@@ -1,41 +1,37 @@
 """`prepare`: the cleaning rules in their order. docs/cleaning.md describes them."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from numbers import Integral
 
-import numpy as np
 import pandas as pd
 
 from haplofield import defaults
 from haplofield.checks import one_of, whole_number
 from haplofield.cleaning import options
 from haplofield.cleaning.attach import attach_covariate
-from haplofield.cleaning.contents import contents_of, infer_choice
-from haplofield.cleaning.contradictions import drop_contradictions
-from haplofield.cleaning.coordinates import check_coordinates
-from haplofield.cleaning.counts import drop_repeats, match_labels
-from haplofield.cleaning.finding_surveys import gather_surveys
-from haplofield.cleaning.findings import count_findings
+from haplofield.cleaning.contents import contents_of, infer_choice, terms_of
 from haplofield.cleaning.finish import finish, nothing_left
-from haplofield.cleaning.groups import Counting
-from haplofield.cleaning.mixed import resolve_mixed
+from haplofield.cleaning.one_source import Part, count_source, select_rows
+from haplofield.cleaning.overlaps import drop_overlaps, warn_of_twins
 from haplofield.cleaning.prepared import Prepared
 from haplofield.cleaning.rare import thin_alleles
-from haplofield.cleaning.sample_counts import count_samples
-from haplofield.cleaning.selection import select, separate_pools
-from haplofield.cleaning.stave_counts import count_variants
-from haplofield.data.pools import check_pool_count
-from haplofield.data.positives import only_positives
+from haplofield.cleaning.several import Accounts, combine, list_sources, mark_own, name_source
+from haplofield.cleaning.unfound import NOT_FOUND, unfound_texts
 from haplofield.errors import InputError
-from haplofield.genetics.calls import LabelError, Term, read_terms
-from haplofield.genetics.inference import reported_markers
-from haplofield.genetics.markers import Choice, Marker, MarkerSpec, parse_choice
+from haplofield.genetics.markers import Choice, MarkerSpec, parse_choice
 from haplofield.geography.countries import parse_region
 from haplofield.geography.covariates import open_covariate
-from haplofield.sources.account import LEFT_OUT, Account, Entry
-from haplofield.sources.recognition import read_source
-from haplofield.sources.records import SAMPLES, VARIANTS, Records
+from haplofield.sources.account import Account
+from haplofield.sources.options import (
+    Reading,
+    ReadRule,
+    parse_columns,
+    parse_controls,
+    parse_values,
+    read_rule,
+)
+from haplofield.sources.recognition import OneSource, parse_format, read_source
+from haplofield.sources.records import COUNTS, SAMPLES, Records
 from haplofield.sources.stave import warn_of_access
 from haplofield.tables.encoding import text_encoding
 from haplofield.tables.pipes import remembering_pipes
@@ -44,7 +40,7 @@ from haplofield.years import Span, parse_span
 
 
 def prepare(
-    source: Source | Mapping[str, Source],
+    source: OneSource | Sequence[OneSource],
     markers: MarkerSpec | None = None,
     *,
     region: str | Sequence[str] | None = None,
@@ -58,12 +54,21 @@ def prepare(
     unnamed_sites: str = "drop",
     min_carriers: int = defaults.MIN_CARRIERS,
     encoding: str | None = None,
+    format: str | None = None,
+    columns: str | Mapping[str, str] | None = None,
+    values: str | None = None,
+    min_reads: int | None = None,
+    min_allele_reads: int | None = None,
+    min_allele_share: float | str | None = None,
+    controls: str | Sequence[str] | None = None,
+    same_survey: str = "first",
+    own: str | Sequence[str] | None = None,
 ) -> Prepared:
-    """Turn an export, a STAVE data set, samples or a sheet into pools, accounting for every row.
+    """Turn exports, a laboratory's files or your own sheets into pools, accounting for every row.
 
     Args:
         source: A file, a DataFrame, or a folder of linked tables. For STAVE, also an .rds file
-            or a mapping with the tables "counts" and "surveys".
+            or a mapping with the tables "counts" and "surveys". Or a list of any of these.
         markers: A preset such as "k13", or a list such as "dhps:A437G,dhps:K540E". If left out,
             they are inferred, and the summary says what the source holds.
         region: Regions such as "sub-saharan-africa", and countries. The default is everywhere.
@@ -78,122 +83,141 @@ def prepare(
         covariates: For each name, a folder of yearly GeoTIFFs, one GeoTIFF, or a table by
             country and year.
         metadata: A second table with the places and years of the samples or of WHO's studies.
-        unnamed_sites: "drop" or "keep" the rows of a WWARN export that name no site.
+        unnamed_sites: "drop" or "keep" the rows that name no site or pool.
         min_carriers: With "k13", mutations with fewer carriers are counted together within their
             WHO class, until the locus has 8 alleles. 0 keeps them all apart.
         encoding: That of text files that are not UTF-8.
+        format: The kind of table, such as "tidy" or "wide", if its columns mislead.
+        columns: Your headers for ours, as in {"present": "x", "tested": "n"}.
+        values: What cells hold: "amino-acids", "wild-mutant", "0-1-2", "fractions" or "percent".
+        min_reads: The least reads at a codon with which a sample is tested.
+        min_allele_reads: The least reads of an allele that make a carrier.
+        min_allele_share: The least share of the codon's reads that makes a carrier, such as 0.05.
+        controls: The names of control samples, such as "NTC*,3D7", or "none". The default is
+            those that are named like controls.
+        same_survey: For a survey that two sources have, use the "first" or "keep" both.
+        own: The sources that hold your own surveys. The default is all but the compilations.
     """
     choice = None if markers is None else parse_choice(markers)
-    countries = None if region is None else parse_region(region)
-    span = None if years is None else parse_span(years)
     if study_window is not None and not (isinstance(study_window, Integral) and study_window > 0):
         raise InputError(f"the study window must be 1 or more years, not {study_window!r}")
-    one_of("mixed", mixed, options.MIXED_RULES)
-    one_of("inconsistent", inconsistent, options.INCONSISTENT_RULES)
-    one_of("coordinates", coordinates, options.COORDINATE_RULES)
     if not isinstance(covariates, Mapping | None):
         raise InputError('covariates must map names to paths, as in {"pfpr": "rasters/"}')
-    one_of("unnamed_sites", unnamed_sites, options.UNNAMED_SITE_RULES)
+    rules = options.Rules(
+        countries=None if region is None else parse_region(region),
+        span=None if years is None else parse_span(years),
+        study_window=study_window,
+        mixed=one_of("mixed", mixed, options.MIXED_RULES),
+        inconsistent=one_of("inconsistent", inconsistent, options.INCONSISTENT_RULES),
+        coordinates=one_of("coordinates", coordinates, options.COORDINATE_RULES),
+        unnamed_sites=one_of("unnamed_sites", unnamed_sites, options.UNNAMED_SITE_RULES),
+        reads=read_rule(min_reads, min_allele_reads, min_allele_share),
+    )
     least = whole_number("min_carriers", min_carriers, least=0)
-    genes = {marker.gene for marker in choice.markers} if choice else set()
+    sources = list_sources(source)
+    if one_of("same_survey", same_survey, options.SAME_SURVEY_RULES) == "keep" and len(sources) < 2:
+        raise InputError("--same-survey is for several sources, so leave it out")
+    reading = Reading(
+        markers=choice.markers if choice else (),
+        mixed=mixed,
+        several=len(sources) > 1,
+        metadata=metadata,
+        format=parse_format(format),
+        columns=parse_columns(columns),
+        values=parse_values(values),
+        rule=rules.reads,
+        controls=parse_controls(controls),
+    )
     with text_encoding(encoding), remembering_pipes():
         layers = [open_covariate(name, path) for name, path in (covariates or {}).items()]
-        records = read_source(source, metadata, genes.pop() if len(genes) == 1 else "")
+        parts = _read(sources, reading, rules)
+        account = Accounts(parts)
+        account.notes += filter(None, [mark_own(parts, sources, own)])
+        choice = choice or _infer(parts, rules, account)
+        counts = [count_source(part, choice, rules) for part in parts]
+        _tell_of_empty(parts, counts, choice, rules)
+        for part, frame in zip(parts, counts, strict=True):
+            if part.records.studies is not None:
+                warn_of_access(part.records.studies, frame, part.account)
 
-    account = Account(records.table.name)
-    rows = _usable_rows(records, unnamed_sites, account)
-    first, last = span or (records.first_year, np.inf)
-    selection = options.Selection(countries, first, last, study_window or records.window)
-    frame = select(rows, records.problems, selection, account)
-    check_pool_count(frame["pool"].nunique(), account.source)
-    contents = "" if choice else str(contents_of(rows, records.kind))
+    counted = drop_overlaps(combine(parts, counts), choice.markers, same_survey, account)
+    warn_of_twins(counted, account)
+    withheld = {pair for part in parts for pair in part.withheld}
+    frame = thin_alleles(counted, choice, least, withheld, account)
+    by_pool = {}
+    keeping = [at for at, part in enumerate(parts) if _keeps_zeros(part)]
+    if len(texts := unfound_texts(counted[counted["part"].isin(keeping)], frame)):
+        by_pool[NOT_FOUND] = texts
+    for layer in layers:
+        frame, by_pool[layer.name.lower()] = attach_covariate(frame, layer, account)
+    if frame.empty:
+        _tell_of_empty(parts, [frame] * len(parts), choice, rules)
+    _warn_of_idle(parts, counted, choice, rules, least, account)
+    return finish(parts, frame, choice, by_pool, account, rules)
+
+
+def _read(sources: list[OneSource], reading: Reading, rules: options.Rules) -> list[Part]:
+    found: list[tuple[Records, str, int]] = []
+    for rank, source in enumerate(sources):
+        records = read_source(source, reading)
+        names = name_source(source, records, [name for _, name, _ in found])
+        found += [(one, name, rank) for one, name in zip(records, names, strict=True)]
+    reading.refuse_unused([records.table.name for records, *_ in found])
+    return [select_rows(*one, rules) for one in found]
+
+
+def _infer(parts: list[Part], rules: options.Rules, account: Account) -> Choice:
+    """The markers that the chosen rows name. The summary tells all that the sources hold."""
+    held = [pair for part in parts for pair in terms_of(part.rows, part.records, rules.reads)]
+    contents = str(contents_of(held))
+    account.notes += filter(None, [contents])
+    terms = [
+        (term, part.records.kind != COUNTS)
+        for part in parts
+        for term, _ in terms_of(part.selected, part.records, rules.reads)
+    ]
     try:
-        choice = choice or infer_choice(frame, records.kind)
+        return infer_choice([term for term, _ in terms], [term for term, bare in terms if bare])
     except InputError as error:
         raise InputError(f"{account.source}: {error}. {contents}") from None
 
-    counting = Counting(_with_groups(choice, frame), mixed, account)
-    if records.kind == VARIANTS:
-        frame = check_coordinates(count_variants(frame, counting), coordinates, account)
-    elif records.kind == SAMPLES:
-        frame = separate_pools(check_coordinates(frame, coordinates, account), account)
-        frame = count_samples(frame, counting, long=records.several_rows_a_sample)
-    else:
-        frame = _count_rows(frame, rows, records, counting, inconsistent, coordinates)
-    counting.finish()
-    frame = frame.assign(filled=frame.get("filled", False))
-    if caution := only_positives(frame[~frame["finding"]].assign(mutation=lambda x: x["label"])):
-        account.warn(caution)
-    frame = thin_alleles(frame, choice, least, account)
-    if records.studies is not None:
-        with text_encoding(encoding):
-            warn_of_access(records.studies, frame, account)
-    values = {}
-    for layer in layers:
-        frame, values[layer.name.lower()] = attach_covariate(frame, layer, account)
-    if frame.empty:
-        raise nothing_left(records, choice, contents_of(rows, records.kind), account)
-    return finish(records, frame, choice, values, account, contents, mixed)
+
+def _tell_of_empty(
+    parts: list[Part], counts: list[pd.DataFrame], choice: Choice, rules: options.Rules
+) -> None:
+    """Warn of a source that gives no count, and raise InputError if none gives any."""
+    causes = [
+        (
+            part,
+            nothing_left(part, choice, contents_of(terms_of(part.rows, part.records, ReadRule()))),
+        )
+        for part, frame in zip(parts, counts, strict=True)
+        if frame.empty
+    ]
+    if len(causes) == len(parts):
+        raise InputError("\n".join(part.account.source + cause for part, cause in causes))
+    for part, cause in causes:
+        part.account.warn(f"this source gives no count. It{cause}".replace("It: n", "N"))
 
 
-def _usable_rows(records: Records, unnamed_sites: str, account: Account) -> pd.DataFrame:
-    """The rows that the reader has not ruled out. What it has to say goes to the account."""
-    account.notes += records.notes
-    for caution in records.cautions:
-        account.warn(caution)
-    for row, (reason, detail) in records.excluded.items():
-        account.note(row, Entry(LEFT_OUT, reason, detail))
-    rows = records.frame.drop(index=list(records.excluded))
-    if unnamed_sites == "keep" and "spare_id" in rows:
-        rows = rows.assign(pool=rows["pool"].mask(rows["pool"] == "", rows["spare_id"]))
-    return gather_surveys(rows.assign(finding=rows.get("finding", False)), account)
+def _keeps_zeros(part: Part) -> bool:
+    records = part.records
+    return NOT_FOUND in records.extras or (records.kind == SAMPLES and not records.published)
 
 
-def _with_groups(choice: Choice, frame: pd.DataFrame) -> tuple[Marker, ...]:
-    """The markers, and those that labels such as `k13 other validated` call for."""
-    if not any(marker.group for marker in choice.optional) or "genotype" in frame:
-        return choice.markers
-    terms: list[Term] = []
-    for text in frame["mutation"][~frame["finding"]].unique():
-        with suppress(LabelError):
-            terms += read_terms(text)
-    return tuple(dict.fromkeys([*choice.markers, *reported_markers(choice, terms)]))
-
-
-def _count_rows(
-    frame: pd.DataFrame,
-    rows: pd.DataFrame,
-    records: Records,
-    counting: Counting,
-    inconsistent: str,
-    coordinates: str,
-) -> pd.DataFrame:
-    """Clean a table of counts. `rows` are all of its rows, and `frame` those that were selected."""
-    account = counting.account
-    findings = frame[frame["finding"]]
-    frame = match_labels(frame[~frame["finding"]], counting)
-    frame = pd.concat([frame, findings.assign(summed=False, codon=-1)]) if len(findings) else frame
-    frame = separate_pools(check_coordinates(frame, coordinates, account), account)
-    findings, summed = frame[frame["finding"]], frame[frame["summed"]]
-
-    frame = frame[~frame["finding"] & ~frame["summed"]]
-    frame = drop_repeats(_in_fixed_order(frame, records), account)
-    frame = resolve_mixed(frame, counting.mixed, account)
-    frame = drop_contradictions(frame, summed, counting.markers, inconsistent, account)
-    if findings.empty:
-        return frame
-    is_faulty = rows.index.isin(records.problems) | (rows["present"] > rows["tested"])
-    faulty = rows[rows["finding"] & is_faulty]
-    causes = [records.problems.get(row, "") for row in faulty.index]
-    counts = count_findings(findings, faulty.assign(cause=causes), counting)
-    return pd.concat([frame.assign(filled=False), counts]) if len(frame) else counts
-
-
-def _in_fixed_order(frame: pd.DataFrame, records: Records) -> pd.DataFrame:
-    """Repeats may differ in other columns; which is kept must not depend on the file's order."""
-    if "mixed" in frame:
-        return frame.sort_values("mixed", ascending=False, kind="stable")
-    if records.extras.empty:
-        return frame
-    extras = records.extras.loc[frame.index]
-    return frame.loc[extras.sort_values(list(extras.columns), kind="stable").index]
+def _warn_of_idle(
+    parts: list[Part],
+    counts: pd.DataFrame,
+    choice: Choice,
+    rules: options.Rules,
+    least: int,
+    account: Account,
+) -> None:
+    """Name the rules of cleaning that the user chose, and that these sources give nothing to do."""
+    if rules.mixed != "mutant" and counts["mixed"].isna().all():
+        account.warn("--mixed changes nothing, as no mixed infection is reported")
+    checked = (p for p in parts if p.records.kind == COUNTS and not p.records.overlapping)
+    if rules.inconsistent != "drop" and all(part.rows["finding"].all() for part in checked):
+        account.warn("--inconsistent changes nothing, as it is for tables with one count a row")
+    if least != defaults.MIN_CARRIERS and not any(marker.group for marker in choice.optional):
+        account.warn("--min-carriers changes nothing, as it is for --markers k13")

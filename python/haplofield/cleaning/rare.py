@@ -17,10 +17,17 @@ RARE = "rare mutation"
 FEW_ALLELES = 8  # up to this many at a locus, none is joined to another
 
 
-def thin_alleles(frame: pd.DataFrame, choice: Choice, least: int, account: Account) -> pd.DataFrame:
+def thin_alleles(
+    frame: pd.DataFrame,
+    choice: Choice,
+    least: int,
+    withheld: set[tuple[str, str]],
+    account: Account,
+) -> pd.DataFrame:
     """Drop the optional alleles without carriers, and join the rarest within their group.
 
     The rarest are those with fewer than `least` carriers, if the locus has too many alleles.
+    `withheld` are the pools and labels with carriers that are in no count.
     """
     labels = {
         marker: marker_label(g, choice.markers).text for g, marker in enumerate(choice.markers)
@@ -57,7 +64,11 @@ def thin_alleles(frame: pd.DataFrame, choice: Choice, least: int, account: Accou
         name = marker_label(0, [other_marker(gene, group)]).text
         if name in carriers:  # the table has its own count of that name
             continue
-        frame = _join(frame, [labels[m] for m in members], name, account)
+        # The group's count would lack a pool's withheld carriers, also those of an absent allele.
+        within = {labels[m] for m in labels if (m.gene, m.group) == (gene, group)}
+        apart = {labels[m] for m in counted if m not in members and m not in absent}
+        unknown = {pool for pool, label in withheld if label in within - apart}
+        frame = _join(frame, [labels[m] for m in members], name, unknown, account)
         if found := [f"{m.wild}{m.codon}{m.mutant} ({free[m]})" for m in members if free[m]]:
             account.warn(
                 f"these mutations have fewer than {least} carriers each, and are counted together "
@@ -84,14 +95,17 @@ def _rarest(free: dict[Marker, int], alleles: int, least: int) -> list[Marker]:
     return sorted((m for m in chosen if sizes[m.group] > 1), key=lambda m: m.codon)
 
 
-def _join(frame: pd.DataFrame, labels: list[str], name: str, account: Account) -> pd.DataFrame:
+def _join(
+    frame: pd.DataFrame, labels: list[str], name: str, unknown: set[str], account: Account
+) -> pd.DataFrame:
     """One count a pool: the sum of the carriers, if it counted at least half of the mutations."""
     is_member = frame["label"].isin(labels).to_numpy()
     rows = frame[is_member].sort_index().sort_values("present", ascending=False, kind="stable")
     by_pool = rows.groupby("pool", sort=False)
-    enough = (2 * by_pool["label"].transform("size") >= len(labels)).to_numpy()
+    most = 2 * by_pool["label"].transform("size") >= len(labels)
+    enough = most.to_numpy() & ~rows["pool"].isin(unknown).to_numpy()
     first = rows.index.to_series().groupby(rows["pool"].to_numpy()).transform("first")
-    few = Entry(LEFT_OUT, RARE, f"the survey typed too few of the mutations of {name}")
+    few = Entry(LEFT_OUT, RARE, f"the survey gives no count of enough of the mutations of {name}")
     for row, into, ok in zip(rows.index.tolist(), first.tolist(), enough, strict=True):
         account.note(row, Entry(MERGED, RARE, f"counted as {name}", into) if ok else few)
     tested = np.maximum(
@@ -99,6 +113,7 @@ def _join(frame: pd.DataFrame, labels: list[str], name: str, account: Account) -
     )
     present = np.minimum(by_pool["present"].transform("sum"), tested)
     filled = by_pool["filled"].transform("all")
+    rows = rows.assign(mixed=by_pool["mixed"].transform("sum", min_count=1).to_numpy())
     rows = rows.assign(
         label=name, present=np.asarray(present), tested=np.asarray(tested), filled=filled.to_numpy()
     )

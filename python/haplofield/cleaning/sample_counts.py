@@ -2,39 +2,36 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from functools import cache
 
 import pandas as pd
 
+from haplofield.cleaning.calling import Calls
 from haplofield.cleaning.groups import Count, Counting, Group, Row, Sites, as_frame
 from haplofield.cleaning.reasons import MIXED_EXCLUDED, POOLED, REPEAT
-from haplofield.genetics.genotypes import Genotype, at_markers
+from haplofield.genetics.genotypes import UNCALLED, letters
 from haplofield.genetics.variant_strings import Locus, Position
 from haplofield.sources.account import LEFT_OUT, MERGED, Account, Entry, plural, some
 
-NOT_TYPED = "not typed at any marker"
 CONFLICTING_CALLS = "conflicting calls"
 
-Calls = tuple[tuple[Position, Locus], ...]
 
-
-def count_samples(frame: pd.DataFrame, counting: Counting, *, long: bool) -> pd.DataFrame:
+def count_samples(frame: pd.DataFrame, counting: Counting) -> pd.DataFrame:
     """Each pool's markers, and the haplotypes that are certain: of each gene, and of them all."""
     account = counting.account
-
-    @cache
-    def typed(genotype: Genotype) -> Calls:
-        return tuple(sorted(at_markers(genotype, counting.markers).items()))
-
-    calls = pd.Series([typed(genotype) for genotype in frame["genotype"]], frame.index, object)
-    frame = account.leave_out(frame.assign(calls=calls), calls.map(len) == 0, NOT_TYPED)
     _warn_of_shared_ids(frame, account)
+    _warn_of_other_letters(set(frame["calls"]), counting)
     samples: dict[tuple[str, str], list[tuple[int, Calls]]] = defaultdict(list)
     for number, pool, sample, found in frame[["pool", "sample", "calls"]].itertuples():
         samples[pool, sample].append((number, found))
+    units = frame["unit"].to_dict()
     pools: dict[str, dict[Calls, list[list[int]]]] = defaultdict(lambda: defaultdict(list))
     for (pool, _), rows in samples.items():
-        if whole := _together(rows) if long else _once(rows, account):
+        is_one = units[rows[0][0]] == units[rows[-1][0]]
+        if (
+            whole := ([number for number, _ in rows], rows[0][1])
+            if is_one
+            else _once(rows, account)
+        ):
             pools[pool][whole[1]].append(whole[0])
 
     counts: list[Count] = []
@@ -47,25 +44,16 @@ def count_samples(frame: pd.DataFrame, counting: Counting, *, long: bool) -> pd.
             counting.note_double_mutants(dict(found), len(members))
         own = list(_count_pool(groups, counting))
         counts += own
+        entry = (
+            Entry(MERGED, POOLED, "", own[0].row) if own else Entry(LEFT_OUT, MIXED_EXCLUDED, "")
+        )
         for number in (n for members in kinds.values() for rows in members for n in rows):
-            entry = Entry(LEFT_OUT, MIXED_EXCLUDED, "")
-            account.note(number, Entry(MERGED, POOLED, "", own[0].row) if own else entry)
+            account.note(number, entry)
     return as_frame(frame, counts)
-
-
-def _together(rows: list[tuple[int, Calls]]) -> tuple[list[int], Calls]:
-    """The rows of a sample in a long table. Several amino acids at a codon are a mixed call."""
-    alleles: dict[Position, set[str]] = defaultdict(set)
-    for site, locus in (call for _, calls in rows for call in calls):
-        alleles[site].update(locus.alleles)
-    calls = tuple((site, Locus("".join(sorted(alleles[site])))) for site in sorted(alleles))
-    return [number for number, _ in rows], calls
 
 
 def _once(rows: list[tuple[int, Calls]], account: Account) -> tuple[list[int], Calls] | None:
     """A sample that a wide table lists again counts once, unless its calls disagree."""
-    if len(rows) == 1:
-        return [rows[0][0]], rows[0][1]
     distinct = {call for _, calls in rows for call in calls}
     agree = len(dict(distinct)) == len(distinct)
     conflict = Entry(LEFT_OUT, CONFLICTING_CALLS, "the sample is listed again, with other calls")
@@ -76,7 +64,10 @@ def _once(rows: list[tuple[int, Calls]], account: Account) -> tuple[list[int], C
 
 def _count_pool(groups: list[Group], counting: Counting) -> Iterator[Count]:
     def covering(sites: Sites) -> list[Group]:
-        return [group for group in groups if group.rows[0].variant.keys() >= set(sites)]
+        typed = [group for group in groups if group.rows[0].variant.keys() >= set(sites)]
+        if len(sites) == 1:
+            return typed
+        return [group for group in typed if not any(group.rows[0].variant[s].untold for s in sites)]
 
     typed: Counter[Position] = Counter()
     for group in groups:
@@ -107,3 +98,17 @@ def _warn_of_shared_ids(frame: pd.DataFrame, account: Account) -> None:
             f"{plural(len(shared), 'sample id')} with more than one place or year "
             f"counted as different samples: {some(shared)}"
         )
+
+
+def _warn_of_other_letters(kinds: set[Calls], counting: Counting) -> None:
+    """Bases, or codes of the user's own, would pass for amino acids that are not markers."""
+    seen: dict[Position, set[str]] = defaultdict(set)
+    for site, locus in (call for calls in kinds for call in calls):
+        seen[site].update(set(locus.alleles) - {UNCALLED})
+    for (gene, codon), found in sorted(seen.items()):
+        known = {a for g in counting.at[gene, codon] for a in letters(counting.markers[g])}
+        if found and not found & known:
+            counting.account.warn(
+                f"no call at {gene} codon {codon} is {' or '.join(sorted(known))}, so no sample is "
+                f"a carrier. Check that {', '.join(sorted(found))} are amino acids"
+            )

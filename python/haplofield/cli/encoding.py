@@ -16,8 +16,8 @@ Encoding = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="The encoding of text tables that are not UTF-8, such as cp1251 or gbk. "
-        "Default: the likeliest Western one, with a warning.",
+        help="The encoding of text tables and files of areas that are not UTF-8, such as cp1251 "
+        "or gbk. Default: the likeliest Western one, with a warning.",
     ),
 ]
 

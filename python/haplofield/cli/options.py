@@ -30,7 +30,7 @@ Markers = Annotated[
     str | None,
     Option(
         metavar="LIST",
-        help="The markers: a preset (dhps3, dhfr3, sp6, sp10, k13) or a list such as "
+        help="The markers: a preset (dhps3, dhfr3, sp6, sp10, k13, hrp23) or a list such as "
         "dhps:A437G,dhps:K540E. Default: inferred from the labels.",
     ),
 ]

@@ -2,25 +2,20 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from haplofield import defaults
 from haplofield.cli import options
+from haplofield.cli.reading import Sources, takes_reading_flags
 from haplofield.files import csv_bytes
 from haplofield.outputs import output_file, save_files
 
 
+@takes_reading_flags
 def command(
-    source: Annotated[
-        Path,
-        Argument(
-            metavar="SOURCE",
-            help="An export of WWARN, WHO or MARC SE-Africa, a STAVE data set, a table of samples, "
-            "or your own sheet.",
-        ),
-    ],
+    source: Sources,
     output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="FILE", help="The pools, as CSV. Default: stdout."),
@@ -79,15 +74,8 @@ def command(
             "Repeat for more.",
         ),
     ] = None,
-    metadata: Annotated[
-        Path | None,
-        Option(
-            metavar="FILE",
-            help="A second table with the places and years of the samples or studies.",
-        ),
-    ] = None,
     unnamed_sites: Annotated[
-        str, Option(metavar="drop|keep", help="For rows of a WWARN export that name no site.")
+        str, Option(metavar="drop|keep", help="For rows that name no site or pool.")
     ] = "drop",
     min_carriers: Annotated[
         int,
@@ -98,15 +86,16 @@ def command(
         ),
     ] = defaults.MIN_CARRIERS,
     quiet: options.Quiet = False,
+    **reading: Any,
 ) -> None:
-    """Clean an export or a spreadsheet into pools, and account for every row.
+    """Clean exports, a laboratory's files or a sheet into pools, and account for every row.
 
     Without --markers, it also prints the genes and mutations that the file holds.
 
     \b
     Example:
       haplofield prepare surveyor.xls --markers dhps3 --region africa -o pools.csv
-      haplofield prepare k13_surveyor.xls --markers k13 -o pools.csv
+      haplofield prepare AA_tables/ --metadata samples.csv --markers k13 --min-reads 10 -o ours.csv
     """
     from haplofield.cleaning.prepare import prepare
     from haplofield.cleaning.prepared import account_path, is_account, is_pools
@@ -126,9 +115,9 @@ def command(
             inconsistent=inconsistent,
             coordinates=coordinates,
             covariates=covariates,
-            metadata=metadata,
             unnamed_sites=unnamed_sites,
             min_carriers=min_carriers,
+            **reading,
         )
         if output is not None:
             prepared.save(output, account=account)

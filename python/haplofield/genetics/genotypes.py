@@ -7,13 +7,21 @@ from typing import NamedTuple
 from haplofield.genetics.calls import Call, LabelError, read_calls
 from haplofield.genetics.genes import gene_name
 from haplofield.genetics.markers import Marker
-from haplofield.genetics.variant_strings import Locus, Position, Variant
+from haplofield.genetics.variant_strings import (
+    Locus,
+    Match,
+    Position,
+    Variant,
+    certain_strands,
+    match_variant,
+)
 from haplofield.genetics.who import UNLISTED, known_alleles
 
 K13 = "k13"
 PROPELLER_START = 440  # studies of k13 sequence its propeller domain, from about this codon on
 
-_SAME, _CHANGED = "=", "+"  # stand for the wild type and the mutant where they have no letter
+SAME, _CHANGED = "=", "+"  # stand for the wild type and the mutant where they have no letter
+UNCALLED = "?"  # a sample has enough reads at a codon, but too few of any known allele
 _WILD_TYPE = re.compile(r"wt|wild[ _-]?type|wild|no mutations?", re.I)
 _GENE_FIRST = re.compile(r"((?:pf)?k(?:elch)?13(?=[-_.])|[a-z][\w.\-]*(?=[ :_]))[-. :_]+(.+)", re.I)
 
@@ -27,18 +35,18 @@ class Genotype(NamedTuple):
 
 def letters(marker: Marker) -> tuple[str, str]:
     """The marker's wild type and mutant, as `at_markers` writes them."""
-    return (marker.wild, marker.mutant) if marker.codon else (_SAME, _CHANGED)
+    return (marker.wild, marker.mutant) if marker.codon else (SAME, _CHANGED)
 
 
 def change(gene: str, codon: int, mutants: str, *, mixed: bool) -> tuple[Position, str]:
     """The call of a mutation that was found, beside the wild type if it is mixed."""
-    return (gene, codon), "".join(sorted(mutants)) + _SAME * mixed
+    return (gene, codon), "".join(sorted(mutants)) + SAME * mixed
 
 
 def named_calls(genotype: Genotype) -> Iterable[Call]:
     """The amino acids that a genotype names."""
     for (gene, codon), alleles in genotype.calls:
-        yield Call((gene,), codon, alleles.replace(_SAME, ""))
+        yield Call((gene,), codon, alleles.replace(SAME, ""))
 
 
 def at_markers(genotype: Genotype, markers: Sequence[Marker]) -> Variant:
@@ -49,7 +57,8 @@ def at_markers(genotype: Genotype, markers: Sequence[Marker]) -> Variant:
         site = marker.gene, marker.codon
         spans = [span for gene, *span in genotype.sequenced if gene == marker.gene]
         if site in calls:
-            variant[site] = Locus(calls[site].replace(_SAME, marker.wild))
+            if calls[site]:  # else it was not typed, though the codons around it were
+                variant[site] = Locus(calls[site].replace(SAME, marker.wild))
         elif marker.codon and any(first <= marker.codon <= last for first, last in spans):
             variant[site] = Locus(marker.wild)
         elif not marker.codon and marker.group == UNLISTED and spans:
@@ -64,6 +73,31 @@ def counted_alleles(alleles: str, wild: str, mixed: str) -> str | None:
     if mixed == "exclude":
         return None
     return wild if mixed == "wild" and wild in alleles else "".join(sorted(set(alleles) - {wild}))
+
+
+def counted_strands(
+    variant: Variant, alleles: dict[Position, str], mixed: str
+) -> list[dict[Position, str]]:
+    """The haplotypes that a sample counts for, or none if that is not certain.
+
+    `alleles` has the wild type and then the markers' mutants of each codon. A mixed sample counts
+    for each haplotype that it certainly holds, unless it also holds one with more of the same
+    mutations. With the rule "wild", it is one with fewer.
+    """
+    counted = {s: counted_alleles(variant[s].alleles, own[0], mixed) for s, own in alleles.items()}
+    if None in counted.values():
+        return []
+    marked = {s: [a for a in str(counted[s]) if a in own[1:]] for s, own in alleles.items()}
+    target = {site: (marked[site] or str(counted[site]))[0] for site in alleles}
+    if all(len(own) < 2 for own in marked.values()) and match_variant(target, variant) is Match.YES:
+        return [target]
+    strands = certain_strands(variant, list(alleles))
+    changes = [{(s, a) for s, a in strand.items() if a != alleles[s][0]} for strand in strands]
+    return [
+        strand
+        for strand, own in zip(strands, changes, strict=True)
+        if not any(other < own if mixed == "wild" else own < other for other in changes)
+    ]
 
 
 def split_gene(text: str) -> tuple[str, str]:
@@ -94,10 +128,10 @@ def read_finding(text: str) -> Genotype:
         wild = known_alleles(K13, call.codon)[:1] or call.wild
         if call.wild not in ("", wild) and wild in call.alleles:
             raise LabelError(f"in {text!r}, the wild type of codon {call.codon} should be {wild}")
-        alleles = {_SAME if allele == wild else allele for allele in call.alleles}
-        found.setdefault(call.codon, set()).update(alleles, _SAME * (named != parts))
+        alleles = {SAME if allele == wild else allele for allele in call.alleles}
+        found.setdefault(call.codon, set()).update(alleles, SAME * (named != parts))
     changes = (
-        change(K13, codon, "".join(alleles - {_SAME}), mixed=_SAME in alleles)
+        change(K13, codon, "".join(alleles - {SAME}), mixed=SAME in alleles)
         for codon, alleles in sorted(found.items())
     )
     return Genotype(tuple(changes), ((K13, PROPELLER_START, 99_999),))
@@ -109,8 +143,8 @@ def _other_change(genotype: Genotype, gene: str, markers: Sequence[Marker]) -> s
     changed = []
     for (name, codon), alleles in genotype.calls:
         if name == gene and any((codon, allele) in own for allele in alleles):
-            return _SAME
-        wild = {_SAME, known_alleles(gene, codon)[:1]}
-        if name == gene and codon >= PROPELLER_START and set(alleles) - wild:
+            return SAME
+        wild = {SAME, known_alleles(gene, codon)[:1]}
+        if name == gene and codon >= PROPELLER_START and set(alleles) - wild - {UNCALLED}:
             changed.append(bool(set(alleles) & wild))
-    return _CHANGED + _SAME * all(changed) if changed else _SAME
+    return _CHANGED + SAME * all(changed) if changed else SAME

@@ -1,6 +1,7 @@
 """STAVE's variant strings: `gene:positions:amino acids[:read counts]`, joined by `;`."""
 
 import re
+from collections.abc import Sequence
 from enum import Enum
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,11 +13,17 @@ Position = tuple[str, int]  # gene, codon
 
 
 class Locus(NamedTuple):
-    """What was seen at one codon. Phased alleles are in the order of their strands."""
+    """What was seen at one codon. Phased alleles are in the order of their strands.
+
+    Phase holds within a `block` of a gene; block 0 reaches over all genes. `untold` are alleles
+    that the sample was not tested for, though it has a call at the codon.
+    """
 
     alleles: str
     phased: bool = False
     reads: tuple[int, ...] = ()
+    block: int = 0
+    untold: str = ""
 
 
 Variant = dict[Position, Locus]
@@ -56,20 +63,37 @@ def parse_variant(text: str) -> Variant:
 
 def match_variant(target: dict[Position, str], variant: Variant) -> Match:
     """Whether a sample of this variant holds a strand with the target's amino acids."""
-    strands: set[int] | None = None
-    unlinked = 0
+    strands: dict[object, set[int]] = {}
     for position, allele in target.items():
         locus = variant.get(position)
         if locus is None or allele not in locus.alleles:
             return Match.NO
-        if len(set(locus.alleles)) > 1 and locus.phased:
+        if len(set(locus.alleles)) > 1:
             own = {strand for strand, found in enumerate(locus.alleles) if found == allele}
-            strands = own if strands is None else strands & own
-        elif len(set(locus.alleles)) > 1:
-            unlinked += 1
-    if strands is not None and not strands:
+            block = _block(position, locus)
+            strands[block] = strands.get(block, own) & own
+    if not all(strands.values()):
         return Match.NO
-    return Match.AMBIGUOUS if unlinked + (strands is not None) > 1 else Match.YES
+    return Match.AMBIGUOUS if len(strands) > 1 else Match.YES
+
+
+def certain_strands(variant: Variant, sites: Sequence[Position]) -> list[dict[Position, str]]:
+    """Every haplotype of a sample at some codons, or none if its phase is not known."""
+    mixed = {site: variant[site] for site in sites if len(set(variant[site].alleles)) > 1}
+    if len({_block(*pair) for pair in mixed.items()}) > 1:
+        return []
+    number = max((len(locus.alleles) for locus in mixed.values()), default=1)
+    return [
+        {site: variant[site].alleles[strand if site in mixed else 0] for site in sites}
+        for strand in range(number)
+    ]
+
+
+def _block(position: Position, locus: Locus) -> object:
+    """What the codons that share a phase have in common."""
+    if not locus.phased:
+        return position
+    return (position[0], locus.block, "phased") if locus.block else "phased"
 
 
 def _parse_gene(part: str) -> Variant:

@@ -40,7 +40,7 @@ class CountryTable:
         table = read_table(source, _LAYOUT)
         keys = country_keys(table.text("country"))
         if "code" in table:
-            codes = [find_country(text) for text in table.text("code")]
+            codes = [find_country(key) for key in country_keys(table.text("code"))]
             keys = np.array([code or key for code, key in zip(codes, keys, strict=True)], object)
         wide = [name for name in table.frame.columns if re.fullmatch(r"(19|20)\d\d", name)]
         years: dict[str, Any]
@@ -71,7 +71,10 @@ def country_keys(names: NDArray[Any]) -> NDArray[np.object_]:
     """What to match countries by: the code, or for a name we do not know, the name itself."""
     codes, distinct = pd.factorize(names.astype(object))
     texts = [to_text(name) for name in distinct]
-    keys = [find_country(text) or ("" if is_missing(text) else name_key(text)) for text in texts]
+    # NA is Namibia only among other codes of two letters.
+    coded = all(len(text) == 2 for text in texts if text) and len(set(texts) - {""}) > 1
+    texts = ["" if is_missing(text) and not (coded and text == "NA") else text for text in texts]
+    keys = [find_country(text) or name_key(text) for text in texts]
     return np.array([*keys, ""], dtype=object)[codes]
 
 

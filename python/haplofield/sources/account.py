@@ -25,11 +25,21 @@ class Entry(NamedTuple):
 class Account:
     """Entries by source row number, and the warnings given on the way."""
 
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, per_row: int = 1) -> None:
         self.source = source
+        self._per_row = per_row
         self.warnings: list[str] = []
         self.notes: list[str] = []  # for the summary
         self._entries: dict[int, Entry] = {}
+
+    def row(self, record: int) -> int:
+        """The source row of a record. They differ only if a row holds several counts."""
+        return record // self._per_row
+
+    def left_out(self, *, but: str) -> list[int]:
+        """The rows that have been left out so far, for any reason but one."""
+        entries = self._entries.items()
+        return [row for row, entry in entries if entry.action == LEFT_OUT and entry.reason != but]
 
     def note(self, row: int, entry: Entry) -> None:
         """Record a row's fate."""
@@ -46,7 +56,7 @@ class Account:
         mask = np.asarray(which, dtype=bool)
         details: Iterable[str] = repeat(detail) if isinstance(detail, str) else detail[mask]
         for row, text in zip(records.index[mask].tolist(), details, strict=False):
-            self._entries[row] = Entry(LEFT_OUT, reason, text)
+            self.note(row, Entry(LEFT_OUT, reason, text))
         return records[~mask]
 
     def merge(
@@ -55,7 +65,7 @@ class Account:
         """Record the rows for which `into` has a row number, and return the others."""
         mask = into.notna().to_numpy()
         for row, target in zip(records.index[mask].tolist(), into[mask], strict=True):
-            self._entries[row] = Entry(MERGED, reason, detail, int(target))
+            self.note(row, Entry(MERGED, reason, detail, int(target)))
         return records[~mask]
 
     def warn(self, message: str) -> None:
@@ -67,8 +77,8 @@ class Account:
         """A row for each source row that is not `used`, beside what that row said."""
         rows = cells.index.difference(used.unique())
         entries = pd.DataFrame([self._entries[row] for row in rows], rows, list(Entry._fields))
-        entries["merged_into"] = entries["merged_into"].astype("Int64")
-        return entries.join(cells).rename_axis("row").reset_index()
+        entries["merged_into"] = entries["merged_into"].astype("Int64") // self._per_row
+        return entries.join(cells).set_axis(rows // self._per_row).rename_axis("row").reset_index()
 
 
 def some(items: Sequence[str], most: int = 5) -> str:

@@ -8,51 +8,65 @@ import pandas as pd
 from haplofield.genetics.calls import LabelError, read_calls, read_terms
 from haplofield.genetics.genes import gene_name
 from haplofield.genetics.genotypes import K13, is_wild_type, split_gene
-from haplofield.genetics.who import known_alleles
+from haplofield.genetics.who import gene_with, known_alleles
+from haplofield.sources.options import Reading
 from haplofield.sources.records import Records, count_columns, joined, place_columns
-from haplofield.sources.wwarn import FIRST_YEAR
+from haplofield.tables.book import Book
 from haplofield.tables.columns import Problems, Table
 from haplofield.tables.headers import SPELLINGS, Layout
 from haplofield.tables.tidy import COUNT_COLUMNS
 
 SURVEYOR = Layout(["sid", "site", "estloc", "lat", "lon", "year", *COUNT_COLUMNS], ["country"])
-MARC = Layout(
+SURVEYS = Layout(
     ["site", "lat", "lon", "start year", "end year", *COUNT_COLUMNS],
-    ["country", "study", "marker classification", "gene"],
+    ["country", "study", "gene"],
     {"site": SPELLINGS["site"], "study": ("study id", "title")},
 )
+MARC = replace(SURVEYS, required=[*SURVEYS.required, "marker classification"])
+
+FIRST_YEAR = 2000  # of WWARN's exports, unless the user chooses other years
 
 
-def read_surveyor(table: Table) -> Records:
+def read_surveyor(table: Table, book: Book, reading: Reading) -> Records:
     """WWARN's K13 surveyor. A survey is a study's site in one year."""
     problems: Problems = {}
+    notes: list[str] = []
     year = table.years("year", problems)
     site = joined([table.text("sid"), table.text("site")], "-")
     columns = {"site": site, "pool": joined([site, year], "-"), "start": year, "end": year}
-    columns |= {"year": year} | place_columns(table, problems) | count_columns(table, problems)
-    frame = pd.DataFrame(columns, index=table.rows)
-    records = Records("WWARN K13 export", table, frame, problems, first_year=FIRST_YEAR)
+    columns |= {"year": year, "study": table.text("sid")} | place_columns(table, problems, notes)
+    frame = pd.DataFrame(columns | count_columns(table, problems), index=table.rows)
+    title = "WWARN K13 export"
+    records = Records(title, table, frame, problems, first_year=FIRST_YEAR, notes=notes)
     return mark_findings(records, K13, listed=True)
 
 
-def read_marc(table: Table, gene: str) -> Records:
-    """The MARC SE-Africa table, or any sheet with a site and a first and last year."""
+def read_marc(table: Table, book: Book, reading: Reading) -> Records:
+    """The table of the MARC SE-Africa dashboard."""
+    return mark_findings(_surveys("MARC SE-Africa table", table), K13, listed=True)
+
+
+def read_surveys(table: Table, book: Book, reading: Reading) -> Records:
+    """Any sheet with a site and a first and last year."""
+    return mark_findings(_surveys("table of surveys", table), reading.gene)
+
+
+def _surveys(title: str, table: Table) -> Records:
     problems: Problems = {}
+    notes: list[str] = []
     start, end = (table.years(name, problems) for name in ("start year", "end year"))
     site = table.text("site")
     pool = pd.Series(joined([site, start, np.where(end == start, np.nan, end)], "-"), dtype=object)
+    columns = {"site": site, "start": start, "end": end, "year": (start + end) / 2}
     if "study" in table:  # titles are too long for an id
-        studies = pd.Series(table.text("study")).groupby(pool).rank(method="dense").astype(int)
+        columns["study"] = table.text("study")
+        studies = pd.Series(columns["study"]).groupby(pool).rank(method="dense").astype(int)
         pool = pool.mask(
             studies.groupby(pool).transform("max") > 1, pool + " study " + studies.astype(str)
         )
-    columns = {"site": site, "pool": pool.to_numpy(), "start": start, "end": end}
-    columns |= place_columns(table, problems) | count_columns(table, problems)
-    frame = pd.DataFrame(columns | {"year": (start + end) / 2}, index=table.rows)
-    if "marker classification" in table:
-        records = Records("MARC SE-Africa table", table, frame, problems)
-        return mark_findings(records, K13, listed=True)
-    return mark_findings(Records("table of surveys", table, frame, problems), gene)
+    columns |= place_columns(table, problems, notes) | count_columns(table, problems)
+    frame = pd.DataFrame(columns | {"pool": pool.to_numpy()}, index=table.rows)
+    return Records(title, table, frame, problems, notes=notes)
 
 
 def mark_findings(records: Records, gene: str, *, listed: bool = False) -> Records:
@@ -66,9 +80,10 @@ def mark_findings(records: Records, gene: str, *, listed: bool = False) -> Recor
     stated = table.text(table.frame.columns[column["gene"]]) if column else [""] * len(table)
     pairs = list(zip(stated, frame["mutation"], strict=True))
     bare = {text for _, text in set(pairs) if _lacks_gene(text, listed=listed)}
-    gene = gene or (K13 if _look_like_k13(bare) else "")
+    usual = K13 if _look_like_k13(bare) else ""
+    genes = {text: gene or gene_of_change(text, usual) for text in bare}
     labels = {
-        (own, text): f"{gene_name(own) or gene} {text}".strip() if text in bare else text
+        (own, text): f"{gene_name(own) or genes[text]} {text}".strip() if text in bare else text
         for own, text in set(pairs)
     }
     of_k13 = {text for text in labels.values() if _gene_of(text) == K13}
@@ -78,6 +93,12 @@ def mark_findings(records: Records, gene: str, *, listed: bool = False) -> Recor
     mutation = pd.Series([labels[pair] for pair in pairs], frame.index, dtype=object)
     frame = frame.assign(mutation=mutation, finding=mutation.isin(of_k13) & listed)
     return replace(records, frame=frame)
+
+
+def gene_of_change(text: str, otherwise: str) -> str:
+    """The gene of a change such as K76T, if only one known gene has that wild type there."""
+    codon = text[1:-1][:6]
+    return (codon.isdecimal() and gene_with(text[0], int(codon))) or otherwise
 
 
 def _gene_of(text: str) -> str:

@@ -7,20 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from haplofield.data.pools import carried_columns
-from haplofield.geography.countries import find_country
+from haplofield.geography.countries import countries, find_country
+from haplofield.geography.covariates import COAST_KM
+from haplofield.geography.outlines import country_at
 from haplofield.tables.cells import is_missing
 from haplofield.tables.columns import Problems, Table
-from haplofield.tables.headers import Layout
 from haplofield.tables.reading import Source
 from haplofield.tables.tidy import COUNT_COLUMNS
-
-SPREADSHEET = Layout(
-    ["lat", "lon", "year", *COUNT_COLUMNS],
-    optional=["pool", "country"],
-    advice=". The exports of WWARN, WHO and MARC SE-Africa, STAVE data sets and tables with one "
-    "sample a row are read too.",
-)
 
 SHEET = "tidy table"
 
@@ -36,11 +29,15 @@ class Records:
     country, lat, lon, start, end, year, mutation, present and tested. A bad cell is NaN, with its
     cause in `problems`. Some sources add:
 
-    - `mixed`: the mixed infections that a row reports beside `present`;
+    - `study`, within which mixed infections are reported or not;
+    - `beside`: the mixed infections that a row reports beside `present`;
+    - `stated_mixed`: those that it reports among `present`;
     - `finding`: whether the row is from a list of all that its survey found in k13, and `site`,
       the survey's name without its coordinates and years;
     - `spare_id`: an id for a pool without a site;
-    - `sample` and `genotype`.
+    - `sample`, with the `calls` that `samples.py` describes.
+
+    If a source row holds `per_row` counts, each is a record, numbered from `per_row` times the row.
     """
 
     format: str
@@ -55,17 +52,38 @@ class Records:
     notes: list[str] = field(default_factory=list)  # for the summary
     cautions: list[str] = field(default_factory=list)  # to warn of
     studies: Source | None = None  # STAVE's table of that name
+    calls: pd.DataFrame = field(default_factory=pd.DataFrame)
     several_rows_a_sample: bool = False
+    has_reads: bool = False
+    tells_mixed: bool = True  # whether the calls tell a mixed infection from a pure one
+    overlapping: bool = False  # whether a sample may count for several haplotypes
+    published: bool = False  # whether it is a compilation, and not the user's own surveys
+    per_row: int = 1
 
     def cells(self) -> pd.DataFrame:
         """What each row said, for the account."""
         said = {
             name: self.table.text(name)
-            if name in self.table
+            if name in self.table and self.per_row == 1
             else joined([self.frame[name].to_numpy()])
             for name in COUNT_COLUMNS
         }
         return self.frame[["pool", "country"]].assign(**said)
+
+
+def one_count_a_record(
+    title: str,
+    table: Table,
+    parts: Sequence[pd.DataFrame],
+    problems: Sequence[Problems],
+    excluded: Sequence[dict[int, tuple[str, str]]],
+) -> Records:
+    """The records of a table whose rows hold several counts, from those of each column."""
+    size = len(parts)
+    frame = pd.concat([part.set_axis(part.index * size + at) for at, part in enumerate(parts)])
+    faults = {row * size + at: x for at, own in enumerate(problems) for row, x in own.items()}
+    out = {row * size + at: x for at, own in enumerate(excluded) for row, x in own.items()}
+    return Records(title, table, frame.sort_index(), faults, excluded=out, per_row=size)
 
 
 def joined(columns: Sequence[np.ndarray], separator: str = "") -> np.ndarray:
@@ -101,48 +119,36 @@ def join_places(
     return frame.drop(columns="problem"), problems
 
 
-def place_columns(table: Table, problems: Problems) -> dict[str, np.ndarray]:
+def place_columns(table: Table, problems: Problems, notes: list[str]) -> dict[str, np.ndarray]:
     """The country and the coordinates of each row."""
-    country = np.full(len(table), "", dtype=object)
-    if "country" in table:
-        codes, names = pd.factorize(table.text("country"))
-        country = np.array(_one_spelling(names.tolist(), np.bincount(codes)), object)[codes]
-    return {"country": country} | {name: table.degrees(name, problems) for name in ("lat", "lon")}
+    lat, lon = (table.degrees(name, problems) for name in ("lat", "lon"))
+    names = table.text("country") if "country" in table else np.full(len(table), "", dtype=object)
+    return {"country": countries_of(names, lat, lon, notes), "lat": lat, "lon": lon}
 
 
-def _one_spelling(names: list[str], rows: np.ndarray) -> list[str]:
-    """Each country under the spelling that the source uses most."""
-    keys = [find_country(name) or ("" if is_missing(name) else name) for name in names]
+def countries_of(
+    names: np.ndarray, lat: np.ndarray, lon: np.ndarray, notes: list[str]
+) -> np.ndarray:
+    """`NA` is R's blank and also Namibia's code, so the coordinates decide."""
+    names, is_na = names.copy(), names == "NA"
+    if is_na.any():
+        there = country_at(lat[is_na], lon[is_na], within_km=COAST_KM) == "NAM"
+        names[is_na] = np.where(there, countries()["NAM"].name, "")
+        notes.append("Took the country NA for a blank, and for Namibia only at places there.")
+    return one_spelling(names)
+
+
+def one_spelling(country: np.ndarray) -> np.ndarray:
+    """Each country under the spelling that is used most."""
+    codes, names = pd.factorize(country)
+    keys = ["" if is_missing(name) else find_country(name) or name for name in names]
     commonest = {"": ""}
-    for _, name, key in sorted(zip(-rows, names, keys, strict=True)):
+    for _, name, key in sorted(zip(-np.bincount(codes), names, keys, strict=True)):
         commonest.setdefault(key, name)
-    return [commonest[key] for key in keys]
+    return np.array([commonest[key] for key in keys], dtype=object)[codes]
 
 
 def count_columns(table: Table, problems: Problems) -> dict[str, np.ndarray]:
     """The label and the two counts of each row."""
     counts = {name: table.counts(name, problems) for name in ("present", "tested")}
     return {"mutation": table.text("mutation"), **counts}
-
-
-def read_spreadsheet(table: Table) -> Records:
-    """A tidy table. Without a `pool` column, a pool is a study and site at one place and time."""
-    problems: Problems = {}
-    year = table.years("year", problems)
-    columns = place_columns(table, problems) | {"start": year, "end": year, "year": year}
-    frame = pd.DataFrame(columns | count_columns(table, problems), index=table.rows)
-    extras = pd.DataFrame(carried_columns(table), index=table.rows)
-    if "pool" in table:
-        frame["pool"] = frame["site"] = table.text("pool")
-    else:
-        names = Layout([], ["study", "study id", "sid", "site"], {"site": ()}).locate(
-            list(table.frame.columns)
-        )
-        parts: list[np.ndarray] = [
-            table.text(table.frame.columns[position]) for position in names.values()
-        ]
-        frame["site"] = joined(parts, " ") if parts else ""
-        parts += [np.char.mod("%.10g", frame[name].to_numpy()) for name in ("lat", "lon", "year")]
-        frame["pool"] = [" ".join(filter(None, words)) for words in zip(*parts, strict=True)]
-    extras = extras.drop(columns="country", errors="ignore")
-    return Records(SHEET, table, frame, problems, extras)

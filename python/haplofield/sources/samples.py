@@ -1,158 +1,137 @@
-"""Tables of single samples: wide, with a column for each codon, or long, with a row for each."""
+"""What every reader of single samples gives, and the records that are made of it.
+
+A reader turns its layout into *calls*: a DataFrame with a line for each amino acid that a source
+row shows at a codon. `cleaning/calling.py` applies the thresholds, the same for every pipeline.
+
+    row, gene, codon, aa    the source row, and one letter; SAME is the wild type, whatever it is
+    reads                   those that show the amino acid
+    depth                   all reads at the codon, if not the sum of `reads`; 0 means not typed
+    share                   the amino acid's share of the reads, if not `reads` over `depth`
+    block, strand           its phase: the lines of a block with one strand are of one parasite
+    last                    for a line without `aa`: the row was read from `codon` to `last`, and
+                            is wild type wherever no other line says otherwise
+
+Only the first four columns are needed.
+"""
 
 import re
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
 
-from haplofield.genetics.genes import GENE_NAME, gene_name
-from haplofield.genetics.genotypes import Genotype
-from haplofield.limits import MAX_CODON
+from haplofield.genetics.genotypes import SAME
 from haplofield.sources.account import plural, some
-from haplofield.sources.records import SAMPLES, Records, join_places, joined, place_columns
-from haplofield.sources.sample_calls import (
-    CallColumn,
-    call_column,
-    is_uncertain,
-    looks_like_calls,
-    read_cell,
-)
+from haplofield.sources.metadata import ABOUT, PLACE_SPELLINGS, place_rows
+from haplofield.sources.options import Reading
+from haplofield.sources.records import SAMPLES, Records
+from haplofield.tables.book import Book
 from haplofield.tables.columns import Problems, Table
-from haplofield.tables.headers import SPELLINGS, Layout
+from haplofield.tables.headers import Layout
 
-_SPELLINGS = {
-    "sample": ("sample id", "specimen id", "specimen", "specimen name", "sample name", "isolate"),
-    "lat": (*SPELLINGS["lat"], "admin level 1 latitude"),
-    "lon": (*SPELLINGS["lon"], "admin level 1 longitude"),
-    "site": (*SPELLINGS["site"], "admin level 1"),
-    "gene": ("gene name", "gene id"),
-    "aa_position": ("codon", "position"),
-    "aa": ("amino acid", "allele"),
+FAILED_QC, CONTROL, NO_PLACE = "failed quality control", "control", "no place or year"
+
+_DEFAULTS = dict.fromkeys(["reads", "depth", "share"], np.nan) | {
+    "block": 0,
+    "strand": 0,
+    "last": 0,
 }
-PLACES = Layout(["sample", "lat", "lon", "year"], ["country", "site", "qc pass"], _SPELLINGS)
-_ABOUT = [*PLACES.required[1:], *PLACES.optional]
-LONG = Layout(["sample", "gene", "aa_position", "aa"], _ABOUT, _SPELLINGS)
-WIDE = Layout(["sample"], _ABOUT, _SPELLINGS, example=("dhps_437", call_column))
-
-FAILED_QC = "failed quality control"
 _FALSE = ("false", "f", "no", "n", "0", "fail", "failed")
+_WORD = r"(?i)(?<![a-z])(?:{})(?![a-z])"
+_CONTROL = re.compile(
+    _WORD.format("(?:pos|neg|positive|negative)?(?:controls?|ctrl)|ntc|blank|h2o")
+    + r"|(?<![a-z0-9])(?<!pf)(?:3d7|dd2|hb3|7g8)(?![a-z0-9])"
+)
+_PERHAPS_CONTROL = re.compile(_WORD.format("pos|neg|positive|negative|nc|pc|water"))
+_CONTROL_TYPE = re.compile(r"(?i).*control.*|pos|neg|ntc|blank")
+_FEW, _FEW_SHARE = 6, 0.2  # more samples with a place than this are a study's arm, not controls
 
 
-def read_samples(calls: Table, places: Table) -> Records:
-    """A pool is the samples of one place and calendar year. The two tables may be one."""
-    faults: Problems = {}
-    year = np.floor(places.years("year", faults))
-    columns = place_columns(places, faults) | {"start": year, "end": year, "year": year}
-    site = places.text("site") if "site" in places else np.full(len(places), "", dtype=object)
-    columns |= {"sample": places.text("sample"), "failed": _failed(places)}
-    columns["pool"] = _pool_ids(site, columns["lat"], columns["lon"], year)
-    about = pd.DataFrame(columns, index=places.rows)
-    frame, problems = join_places(calls, places, about, faults, ["sample"], "sample")
-    for row in frame.index[frame["sample"] == ""]:
-        problems[row] = "sample is missing"
-    excluded = {
-        row: ("no place or year", problems[row]) for row in frame.index[frame["failed"].isna()]
-    }
-    failed = frame["failed"].fillna(False).astype(bool) | _failed(calls)
-    excluded |= dict.fromkeys(frame.index[failed], (FAILED_QC, ""))
+def sample_layout(
+    *required: str, optional: Sequence[str] = (), **spellings: Sequence[str]
+) -> Layout:
+    """The layout of a table with a column of samples, which may also tell their places."""
+    spelt = {**PLACE_SPELLINGS, **spellings}
+    return Layout(["sample", *required], [*optional, *ABOUT], spelt, unnamed="sample")
 
-    read = _read_long if calls.layout is LONG else _read_wide
-    genotypes, uncertain, unreadable = read(calls, problems)
-    frame = frame.assign(
-        genotype=pd.Series(genotypes, frame.index, dtype=object),
-        mutation=frame["sample"],
-        present=1.0,
-        tested=1.0,
-    )
-    notes = [f"Took {plural(uncertain, 'uncertain call')} (marked * or !) as not typed."]
-    cautions = [
-        f"{plural(len(unreadable), 'call')} could not be read and count as not typed, such as {one}"
-        for one in unreadable[:1]
-    ]
-    headers = calls.frame.columns if calls.layout is WIDE else ()
-    if skipped := [
-        repr(name) for name in headers if looks_like_calls(name) and not call_column(name)
-    ]:
-        cautions.append(
-            f"these columns are not used, as their headers are not like dhps_437: {some(skipped)}"
+
+def sample_records(
+    title: str,
+    calls: pd.DataFrame,
+    table: Table,
+    book: Book,
+    reading: Reading,
+    *,
+    long: bool = False,
+    problems: Problems | None = None,
+) -> Records:
+    """A pool is the samples of one place and year. A `long` table has many rows a sample."""
+    placed = place_rows(table, book, reading)
+    samples = pd.Series(table.text("sample"), table.rows, object)
+    problems = (problems or {}) | placed.problems
+    problems |= dict.fromkeys(table.rows[samples == ""].tolist(), "sample is missing")
+    failed = placed.frame["qc pass"].str.lower().isin(_FALSE)
+    if "qc pass" in table:
+        failed |= np.isin([text.lower() for text in table.text("qc pass")], _FALSE)
+    has_place = placed.frame[["lat", "lon", "year"]].notna().all(axis=1)
+    control = _controls(samples, has_place, placed.frame["sample type"], reading)
+    excluded = {row: (NO_PLACE, detail) for row, detail in placed.unjoined.items()}
+    excluded |= dict.fromkeys(table.rows[failed].tolist(), (FAILED_QC, ""))
+    excluded |= dict.fromkeys(table.rows[control].tolist(), (CONTROL, ""))
+    if names := sorted(set(samples[control])):
+        placed.notes.append(
+            f"Left out {plural(len(names), 'control')}: {some(names)}. "
+            "--controls names others, or none."
         )
+    lacks_samples = any(reason == NO_PLACE for reason, _ in excluded.values())
+
+    calls = calls.assign(**{name: calls.get(name, x) for name, x in _DEFAULTS.items()})
+    calls = calls.fillna({"block": 0, "strand": 0, "last": 0})
+    calls = calls.astype(dict.fromkeys(["row", "codon", "block", "strand", "last"], int))
+    has_reads = bool(calls["reads"].notna().any())
+    reading.used.update(["reads", "shares"] * has_reads, ["controls"])
+    frame = placed.frame.assign(sample=samples, mutation=samples, present=1.0, tested=1.0)
     return Records(
-        f"{'long' if calls.layout is LONG else 'wide'} table of samples",
-        calls,
-        frame,
+        title,
+        table,
+        frame.drop(columns=["qc pass", "sample type"]),
         problems,
         kind=SAMPLES,
         excluded=excluded,
-        notes=notes if uncertain else [],
-        cautions=cautions,
-        several_rows_a_sample=calls.layout is LONG,
+        notes=placed.notes,
+        cautions=placed.cautions * lacks_samples,
+        calls=calls.reset_index(drop=True),
+        several_rows_a_sample=long,
+        has_reads=has_reads,
+        published=placed.written.get("lat", "").lower().startswith("admin level"),  # MalariaGEN
     )
 
 
-def _failed(table: Table) -> np.ndarray:
-    if "qc pass" not in table:
-        return np.zeros(len(table), dtype=bool)
-    return np.array([text.lower() in _FALSE for text in table.text("qc pass")])
+def with_wild_type(changes: pd.DataFrame, sample: str = "row") -> pd.DataFrame:
+    """Calls from lines that each give the `share` of one mutant. What they leave is wild type."""
+    site = [sample, "gene", "codon"]
+    typed = (
+        changes[changes["depth"] != 0]
+        .sort_values("share")
+        .drop_duplicates([*site, "aa"], keep="last")
+    )
+    rest = 1 - typed.groupby(site)["share"].transform("sum")
+    wild = typed.assign(aa=SAME, share=rest)[rest > 1e-6].sort_values("depth")
+    untyped = changes[changes["depth"] == 0]
+    return pd.concat([typed, wild.drop_duplicates(site, keep="last"), untyped])
 
 
-def _pool_ids(site: np.ndarray, lat: np.ndarray, lon: np.ndarray, year: np.ndarray) -> np.ndarray:
-    """The site and year. The coordinates are added where the name alone does not tell the place."""
-    places = pd.DataFrame({"site": site, "lat": lat, "lon": lon})
-    site = places.groupby(["lat", "lon"], dropna=False)["site"].transform("max").to_numpy()
-    known = places.assign(site=site).dropna().drop_duplicates()
-    vague = pd.Series(site).isin(["", *known["site"][known.duplicated("site")]]).to_numpy()
-    ids = joined([site, np.where(vague, lat, np.nan), np.where(vague, lon, np.nan), year], " ")
-    return np.where(ids == "", "?", ids)
-
-
-def _read_wide(table: Table, _: Problems) -> tuple[list[Genotype], int, list[str]]:
-    columns = {name: found for name in table.frame.columns if (found := call_column(name))}
-    parts, uncertain, unreadable = [], 0, list[str]()
-    # A codon's own column comes last, and so overrides a column of several codons.
-    for name in sorted(columns, key=lambda name: (columns[name].first - columns[name].last, name)):
-        cells = table.text(name)
-        genotypes, doubts, faults = _read_cells(cells, [columns[name]] * len(cells), table, name)
-        parts.append(genotypes)
-        uncertain, unreadable = uncertain + doubts, unreadable + faults
-    whole: dict[tuple[int, ...], Genotype] = {}
-    genotypes = []
-    for row in zip(*parts, strict=True):
-        key = tuple(map(id, row))
-        if key not in whole:
-            calls = dict(call for part in row for call in part.calls)
-            spans = tuple(span for part in row for span in part.sequenced)
-            whole[key] = Genotype(tuple(sorted(calls.items())), spans)
-        genotypes.append(whole[key])
-    return genotypes, uncertain, unreadable
-
-
-def _read_long(table: Table, problems: Problems) -> tuple[list[Genotype], int, list[str]]:
-    genes, codons = table.text("gene"), np.nan_to_num(table.counts("aa_position", problems))
-    for row in table.rows[(codons < 1) | (codons > MAX_CODON)].tolist():
-        problems.setdefault(row, f"aa_position is not a codon from 1 to {MAX_CODON:,}")
-    unnamed = {gene for gene in set(genes) if not re.fullmatch(GENE_NAME, gene)}
-    for row, gene in zip(table.rows.tolist(), genes, strict=True) if unnamed else ():
-        if gene in unnamed:
-            problems.setdefault(row, f"gene {gene[:40]!r} is not a name such as dhps")
-    sites = list(zip(genes, codons.astype(int).tolist(), strict=True))
-    columns = {site: CallColumn(gene_name(site[0]), site[1], site[1], False) for site in set(sites)}
-    return _read_cells(table.text("aa"), [columns[site] for site in sites], table, "aa")
-
-
-def _read_cells(
-    cells: np.ndarray, columns: Sequence[CallColumn], table: Table, name: str
-) -> tuple[list[Genotype], int, list[str]]:
-    """The genotypes, the number of uncertain cells, and a message for each unreadable one."""
-    pairs = list(zip(cells, columns, strict=True))
-    read, causes = {}, {}
-    for pair in set(pairs):
-        try:
-            read[pair] = read_cell(*pair)
-        except ValueError as error:
-            read[pair], causes[pair] = Genotype(), f"{name} {pair[0][:40]!r} {error}"
-    rows = zip(table.rows, pairs, strict=True) if causes else ()
-    faults = [f"row {row}: {causes[pair]}" for row, pair in rows if pair in causes]
-    doubtful = [cell for cell, _ in read if is_uncertain(cell)]
-    uncertain = int(pd.Series(cells, dtype=object).isin(doubtful).sum())
-    return [read[pair] for pair in pairs], uncertain, faults
+def _controls(
+    samples: pd.Series, has_place: pd.Series, types: pd.Series, reading: Reading
+) -> pd.Series:
+    names = samples.unique().tolist()
+    if reading.controls is not None:
+        patterns = [pattern.lower() for pattern in reading.controls]
+        return samples.isin([n for n in names if any(fnmatchcase(n.lower(), p) for p in patterns)])
+    named = samples.isin(list(filter(_CONTROL.search, names)))
+    if samples[named & has_place].nunique() > max(_FEW, _FEW_SHARE * len(names)):
+        named &= ~has_place
+    perhaps = samples.isin(list(filter(_PERHAPS_CONTROL.search, names)))
+    stated = types.isin(list(filter(_CONTROL_TYPE.fullmatch, types.unique())))
+    return named | stated | (perhaps & ~has_place)

@@ -1,8 +1,6 @@
 """STAVE data sets: finding the linked tables and joining each count to its survey."""
 
-import os
 import re
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,7 +9,10 @@ import pandas as pd
 
 from haplofield.errors import InputError
 from haplofield.sources.account import Account, some
+from haplofield.sources.folders import WORKBOOKS, table_files
+from haplofield.sources.options import Reading
 from haplofield.sources.records import VARIANTS, Records, count_columns, join_places, place_columns
+from haplofield.tables.book import Book
 from haplofield.tables.columns import Problems, Table
 from haplofield.tables.headers import Layout
 from haplofield.tables.reading import Source, read_table
@@ -30,58 +31,47 @@ _SURVEYS = Layout(
     _SPELLINGS,
 )
 _STUDIES = Layout(["study_id", "access_level"], spellings={"access_level": ("study type",)})
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xls", ".xlsx", ".ods")
 TABLES = {"counts": "count", "surveys": "survey", "studies": "study"}
 
 
-def table_files(folder: Path) -> list[Path]:
-    """The files of a folder that are named like tables."""
-    return [
-        file for file in sorted(folder.glob("[!.~]*")) if file.suffix.lower() in _TABLE_SUFFIXES
-    ]
-
-
-def lacks_counts(folder: Path) -> bool:
-    """Whether no file of a folder is named like STAVE's counts."""
-    return not _named(folder, "counts")
-
-
-def stave_tables(source: Source, surveys: Source | None = None) -> dict[str, Source]:
-    """Where the counts, surveys and studies are: in a folder, a workbook, or beside the counts."""
-    tables: dict[str, Source] = {} if surveys is None else {"surveys": surveys}
-    if isinstance(source, pd.DataFrame):
-        if not tables:
-            raise InputError(
-                'STAVE counts need their surveys: pass {"counts": ..., "surveys": ...}'
-            )
-        return tables
-    path = Path(os.path.expanduser(source))
-    for name in (name for name in TABLES if name not in tables):
-        if not path.is_dir() and (name == "counts" or _has_sheet(path, name)):
-            tables[name] = path
-            continue
-        found = _named(path if path.is_dir() else path.parent, name)
-        twin = path.name.lower().replace("counts", name)
-        found = [f for f in found if f.name.lower() == twin or f.stem.lower() == name] or found
-        if len(found) == 1:
-            tables[name] = found[0]
-        elif name != "studies":
-            there = f"several: {some([f.name for f in found])}" if found else "none"
-            raise InputError(
-                f"{path}: a STAVE data set needs one table named {name}, as in {name}.csv; "
-                f"found {there}"
-            )
-    return tables
-
-
-def read_stave(tables: Mapping[str, Source], counts: Table) -> Records:
+def read_stave(counts: Table, book: Book, reading: Reading) -> Records:
     """A pool is a survey. Its id is `survey_id`, after `study_id` if two studies share it."""
-    surveys = read_table(tables["surveys"], _SURVEYS)
+    source = _linked("surveys", book) if reading.metadata is None or reading.several else None
+    if source is None and reading.metadata is not None and not reading.several:
+        source = reading.metadata
+        reading.used.add("metadata")
+    if source is None:
+        raise InputError('STAVE counts need their surveys: pass {"counts": ..., "surveys": ...}')
+    surveys = reading.table(book if source is book.path else Book(source), _SURVEYS)
     key = ["study_id"] * ("study_id" in counts and "study_id" in surveys) + ["survey_id"]
-    frame, problems = join_places(counts, surveys, *_read_surveys(surveys, key), key, "survey")
-    frame = frame.assign(**count_columns(counts, problems))
-    studies = tables.get("studies")
-    return Records("STAVE data set", counts, frame, problems, kind=VARIANTS, studies=studies)
+    notes = [surveys.guess]
+    places, faults = _read_surveys(surveys, key, notes)
+    frame, problems = join_places(counts, surveys, places, faults, key, "survey")
+    frame = frame.assign(study=frame[key[0]], **count_columns(counts, problems))
+    studies = _linked("studies", book)
+    title = "STAVE data set"
+    return Records(title, counts, frame, problems, kind=VARIANTS, studies=studies, notes=notes)
+
+
+def _linked(name: str, book: Book) -> Source | None:
+    """The surveys or the studies: given with the counts, on another sheet, or beside them."""
+    path = book.path
+    if book.linked or path is None:
+        return book.linked.get(name)
+    if path.suffix.lower() in WORKBOOKS and book.sheets(
+        _SURVEYS if name == "surveys" else _STUDIES
+    ):
+        return path
+    found = _named(path.parent, name)
+    twin = path.name.lower().replace("counts", name)
+    found = [f for f in found if f.name.lower() == twin or f.stem.lower() == name] or found
+    if len(found) != 1 and name == "surveys":
+        there = f"several: {some([f.name for f in found])}" if found else "none"
+        raise InputError(
+            f"{book.folder or path}: a STAVE data set needs one table named {name}, as in "
+            f"{name}.csv; found {there}"
+        )
+    return found[0] if len(found) == 1 else None
 
 
 def warn_of_access(studies: Source, frame: pd.DataFrame, account: Account) -> None:
@@ -95,16 +85,6 @@ def warn_of_access(studies: Source, frame: pd.DataFrame, account: Account) -> No
             account.warn(f"the result holds private or restricted studies: {some(used)}")
 
 
-def _has_sheet(path: Path, name: str) -> bool:
-    if path.suffix.lower() not in (".xls", ".xlsx", ".ods"):
-        return False
-    try:
-        read_table(path, _SURVEYS if name == "surveys" else _STUDIES)
-    except InputError:
-        return False
-    return True
-
-
 def _named(folder: Path, name: str) -> list[Path]:
     """The tables with this word in their names, or else with its singular."""
     files = table_files(folder)
@@ -113,9 +93,11 @@ def _named(folder: Path, name: str) -> list[Path]:
     ]
 
 
-def _read_surveys(surveys: Table, key: list[str]) -> tuple[pd.DataFrame, Problems]:
+def _read_surveys(
+    surveys: Table, key: list[str], notes: list[str]
+) -> tuple[pd.DataFrame, Problems]:
     problems: Problems = {}
-    columns = {name: surveys.text(name) for name in key} | place_columns(surveys, problems)
+    columns = {name: surveys.text(name) for name in key} | place_columns(surveys, problems, notes)
     year = surveys.years("collection_day", problems)
     start, end = (
         surveys.years(name, {}) if name in surveys else year

@@ -33,6 +33,8 @@ class Table:
     layout: Layout
     delimiter: str | None = None
     notes: Problems = field(default_factory=dict)  # rows among the data that are not data
+    written: dict[str, str] = field(default_factory=dict)  # the headers of the layout's columns
+    guess: str = ""  # what was guessed of the file, for a summary
 
     def __len__(self) -> int:
         return len(self.frame)

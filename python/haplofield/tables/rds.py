@@ -1,13 +1,14 @@
-"""The data frames inside a file that R's saveRDS wrote. Nothing in the file is run."""
+"""The data frames inside a file that R's saveRDS or save wrote. Nothing in the file is run."""
 
 import bz2
 import gzip
 import io
 import lzma
+import re
 import struct
 import warnings
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
@@ -15,24 +16,28 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from haplofield.errors import InputError
+from haplofield.errors import DataWarning, InputError
 from haplofield.limits import MAX_FILE_BYTES, MAX_RDS_BYTES, MAX_ROWS
+from haplofield.tables.encoding import chosen_encoding
 from haplofield.tables.reading import named_frame
 from haplofield.tables.sheets import read_bytes
 
 _XDR = b"X\n\0\0\0"
-_STRING, _LATIN_1 = 9, 1 << 14  # R's type of one string, and a flag in its header
+_WORKSPACE = re.compile(rb"RD[XAB][23]\n")  # `save` puts this before what `saveRDS` writes
+_STRING, _LATIN_1, _UTF_8 = 9, 1 << 2, 1 << 3  # R's type of one string, and two of its flags
+_DAY = 86_400
 _HEADER = struct.Struct(">ii")
 
 
 def is_rds(path: Path) -> bool:
-    """Whether a file is named .rds, or begins like R's own format."""
-    if path.suffix.lower() == ".rds":
+    """Whether a file is named like one of R's own, or begins like one."""
+    if path.suffix.lower() in (".rds", ".rdata", ".rda"):
         return True
     with suppress(Exception):  # the reader of tables reports any damage
         if path.is_file():
             with path.open("rb") as file:
-                return _unpacking(file).read(len(_XDR)) == _XDR
+                start = _unpacking(file).read(len(_XDR))
+                return start == _XDR or bool(_WORKSPACE.match(start))
     return False
 
 
@@ -47,8 +52,9 @@ def read_frames(path: Path, names: Collection[str]) -> dict[str, pd.DataFrame]:
                 "save its tables as CSV"
             )
         with warnings.catch_warnings(action="ignore"):
-            found = _find(_parse(data), names)
-            return {name: named_frame(_frame(x), f"{path}, table {name}") for name, x in found}
+            parsed = _parse(data[5:] if _WORKSPACE.match(data) else data)
+            decode = _Decoder(chosen_encoding() or parsed.extra.encoding, path)
+            frames = {name: _frame(x, decode) for name, x in _find(parsed.object, names, path)}
     except InputError:
         raise
     except Exception as error:  # the parser meets damage with any kind of error
@@ -56,6 +62,36 @@ def read_frames(path: Path, names: Collection[str]) -> dict[str, pd.DataFrame]:
             f"cannot read {path} as a file from R's saveRDS; it may be damaged "
             f"({str(error)[:80] or type(error).__name__})"
         ) from None
+    if decode.guessed:
+        warnings.warn(
+            f"{path} has text of no known encoding, which was read as Windows-1252. If "
+            f"{decode.guessed[0]!r} is misspelt, give --encoding.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return {name: named_frame(frame, f"{path}, table {name}") for name, frame in frames.items()}
+
+
+class _Decoder:
+    """R marks a string as UTF-8 or Latin-1, or leaves it in the encoding of its session."""
+
+    def __init__(self, native: str | None, path: Path) -> None:
+        self.native, self.path = native or "utf-8", path
+        self.guessed: list[str] = []
+
+    def __call__(self, node: Any) -> str:
+        data, flags = bytes(node.value or b""), node.info.gp
+        if flags & (_LATIN_1 | _UTF_8):
+            return data.decode("cp1252" if flags & _LATIN_1 else "utf-8", "replace")
+        try:
+            return data.decode(self.native)
+        except (UnicodeError, LookupError) as error:
+            if chosen_encoding():
+                raise InputError(f"{self.path} is not in the encoding {self.native}") from error
+        with suppress(UnicodeError):
+            return data.decode("utf-8")
+        self.guessed.append(data.decode("cp1252", "replace"))
+        return self.guessed[-1]
 
 
 def _unpacking(file: IO[bytes]) -> Any:
@@ -81,7 +117,7 @@ def _parse(data: bytes) -> Any:
 
     expanders = {name: bounded(name) for name in DEFAULT_ALTREP_MAP}
     if not data.startswith(_XDR):
-        return parse_data(data, altrep_constructor_dict=expanders, extension=".rds").object
+        return parse_data(data, altrep_constructor_dict=expanders, extension=".rds")
     body, strings = data[2:], dict[bytes, Any]()
 
     class Parser(ParserXDR):
@@ -99,27 +135,33 @@ def _parse(data: bytes) -> Any:
             return strings[key]
 
     parser = Parser(memoryview(body), expand_altrep=True, altrep_constructor_dict=expanders)
-    return parser.parse_all().object
+    return parser.parse_all()
 
 
-def _find(root: Any, names: Collection[str]) -> Iterator[tuple[str, Any]]:
+def _find(root: Any, names: Collection[str], path: Path) -> Iterator[tuple[str, Any]]:
     """The nearest data frame of each name."""
-    wanted, seen, queue = set(names), set(), deque([root])
-    while queue and wanted:
-        for name, member in _members(queue.popleft()):
-            if "data.frame" in _attribute(member, "class"):
-                if name in wanted:
-                    wanted.remove(name)
-                    yield name, member
-            elif id(member) not in seen:
-                seen.add(id(member))
-                queue.append(member)
+    depths: dict[str, int] = {}
+    seen, queue = set(), deque([(root, 0)])
+    while queue and (len(depths) < len(names) or queue[0][1] in depths.values()):
+        node, depth = queue.popleft()
+        for name, member in _members(node):
+            if "data.frame" not in _attribute(member, "class"):
+                if id(member) not in seen:
+                    seen.add(id(member))
+                    queue.append((member, depth + 1))
+            elif depths.get(name) == depth:
+                raise InputError(f"{path} holds several data sets; save the one to use by itself")
+            elif name in names and name not in depths:
+                depths[name] = depth
+                yield name, member
 
 
 def _members(node: Any) -> Iterator[tuple[str, Any]]:
     kind = node.info.type.name
     if kind == "VEC":
         yield from zip(_attribute(node, "names"), map(_target, node.value), strict=False)
+    elif kind == "LIST":
+        yield from _pairs(node)
     elif kind == "ENV":
         for pairs in (node.value.frame, *(node.value.hash_table.value or ())):
             yield from _pairs(pairs)
@@ -130,42 +172,61 @@ def _target(node: Any) -> Any:
 
 
 def _pairs(node: Any) -> Iterator[tuple[str, Any]]:
-    while node is not None and node.info.type.name == "LIST":
+    while node is not None and node.info.type.name == "LIST" and node.tag is not None:
         yield _text(_target(node.tag).value), _target(node.value[0])
         node = node.value[1]
 
 
-def _attribute(node: Any, name: str) -> list[str]:
+def _attribute(node: Any, name: str, decode: Callable[[Any], str] | None = None) -> list[str]:
     found = dict(_pairs(node.attributes)).get(name)
-    return [_text(one) for one in found.value] if found and found.info.type.name == "STR" else []
+    is_text = found and found.info.type.name == "STR"
+    return list(map(decode or _text, found.value)) if found and is_text else []
 
 
 def _text(node: Any) -> str:
-    is_latin = node.info.gp << 12 & _LATIN_1
-    return str((node.value or b"").decode("latin-1" if is_latin else "utf-8", "replace"))
+    return str((node.value or b"").decode("utf-8", "replace"))
 
 
-def _frame(node: Any) -> pd.DataFrame:
+def _frame(node: Any, decode: _Decoder) -> pd.DataFrame:
     """Rows are numbered from 1, as in R."""
-    columns = {name: _column(column) for name, column in _members(node)}
+    columns = {name: _column(column, decode) for name, column in _members(node)}
     frame = pd.DataFrame({name: cells for name, cells in columns.items() if cells is not None})
     return frame.set_axis(frame.index + 1)
 
 
-def _column(node: Any) -> Any:
+def _column(node: Any, decode: _Decoder) -> Any:
     kind, classes = node.info.type.name, _attribute(node, "class")
     if kind == "STR":
         texts = {id(one): one for one in node.value}
-        decoded = {key: _text(one) for key, one in texts.items()}
+        decoded = {key: decode(one) for key, one in texts.items()}
         return np.array([decoded[id(one)] for one in node.value], dtype=object)
     if kind not in ("INT", "REAL", "LGL"):
         return None
     numbers = np.ma.filled(np.ma.asarray(node.value).astype(float), np.nan)
     if "factor" in classes:
-        levels = np.array(["", *_attribute(node, "levels")], dtype=object)
+        levels = np.array(["", *_attribute(node, "levels", decode)], dtype=object)
         return levels[np.nan_to_num(numbers).astype(int)]
     if "Date" in classes or "POSIXct" in classes:
-        days = numbers if "Date" in classes else numbers / 86_400
+        days = (
+            numbers if "Date" in classes else _local(numbers, *_attribute(node, "tzone")[:1]) / _DAY
+        )
         dates = np.floor(days).astype("datetime64[D]").astype(str).astype(object)
         return np.where(np.isfinite(days), dates, "")
     return numbers
+
+
+def _local(seconds: np.ndarray, zone: str = "") -> np.ndarray:
+    """Seconds since 1970 on the clock of a time zone.
+
+    Without a zone, times that are all on the half hour and within an hour of one time of day are
+    dates, saved as midnight wherever R ran.
+    """
+    known = np.isfinite(seconds)
+    if zone:
+        times = pd.to_datetime(seconds[known], unit="s", utc=True).tz_convert(zone)
+        local = seconds.copy()
+        local[known] = (times.tz_localize(None) - pd.Timestamp(0)) / pd.Timedelta(seconds=1)
+        return local
+    offsets = (seconds[known] + _DAY / 2) % _DAY
+    are_dates = known.any() and not (offsets % 1800).any() and np.ptp(offsets) <= 3600
+    return np.round(seconds / _DAY) * _DAY if are_dates and offsets.min() > 0 else seconds

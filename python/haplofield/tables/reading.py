@@ -24,9 +24,9 @@ from haplofield.tables.sheets import Grid, read_grids
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _NAME = "haplofield_source"
-_TITLE_ROWS = 50
+TITLE_ROWS = 50
 _FOOTNOTE = re.compile(r"[#*(`]|(sources?|notes?|exported|generated|end)\b", re.I)
-_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum", re.I)
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|overall", re.I)
 
 
 class _Header(NamedTuple):
@@ -54,25 +54,52 @@ def read_table(source: Source, *layouts: Layout | Sequence[str]) -> Table:
     """
     choices = [one if isinstance(one, Layout) else Layout(one) for one in layouts]
     if isinstance(source, pd.DataFrame):
-        table = _from_frame(source, choices)
-    elif isinstance(source, str | os.PathLike):
-        table = _from_file(Path(source).expanduser(), choices)
-    else:
+        return _with_rows(_from_frame(source, choices))
+    if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"expected the path of a table or a DataFrame, not {type(source).__name__}"
         )
-    if not len(table):
-        raise InputError(f"{table.name} has a header but no rows")
-    return table
+    path = Path(source).expanduser()
+    return table_in(path, read_grids(path), choices)
 
 
-def layout_of(path: Path, *layouts: Layout) -> Layout:
-    """The first of the layouts that a file has, without reading its rows."""
-    headers = [_find_header(grid, list(layouts)) for grid in read_grids(path)]
-    for layout in layouts:
-        if any(header.layout is layout and not header.missing for header in headers):
-            return layout
-    raise InputError(f"{path} has none of the expected columns")
+def table_in(
+    path: Path, grids: list[Grid], layouts: Sequence[Layout], at: tuple[Grid, int] | None = None
+) -> Table:
+    """The table among a file's grids. `at` is the grid and the row of its header, if known."""
+    if at is None:
+        grid, header = _choose(path, grids, list(layouts))
+    else:
+        grid, row = at
+        header = _best_header(next(islice(grid.rows(), row - 1, None)), list(layouts))
+        header = header._replace(row=row)
+    name = f"{path}, sheet {grid.sheet!r}" if grid.sheet and len(grids) > 1 else str(path)
+    _check_header(header, name)
+    if (size := grid.height * len(header.cells)) > header.layout.most_cells:
+        raise InputError(
+            f"{name} has {size:,} cells, more than the limit of {header.layout.most_cells:,}"
+        )
+    notes: Problems = {}
+    body = dict(_data_rows(grid, header, name, notes))
+    for row, note in notes.items():
+        warnings.warn(f"{name}, row {row} was skipped: {note}", DataWarning, stacklevel=2)
+    cells = np.array(list(body.values()), dtype=object).reshape(len(body), len(header.cells))
+    frame = pd.DataFrame(cells, list(body), _column_names(header, name), dtype=object)
+    written = _written(header)
+    unnamed = [c for c, cell in zip(frame, header.cells, strict=True) if not (cell or c in written)]
+    empty = [c for c in unnamed if _is_filler(frame[c], first=c == frame.columns[0])]
+    frame = frame.drop(columns=empty)
+    return _with_rows(Table(name, frame, header.layout, grid.delimiter, notes, written, grid.guess))
+
+
+def header_cells(row: Sequence[Any]) -> list[str]:
+    """A row's cells as the names of columns."""
+    return [" ".join(to_text(cell).split()) for cell in row]
+
+
+def frame_name(frame: pd.DataFrame) -> str:
+    """What messages call a DataFrame."""
+    return str(frame.attrs.get(_NAME, "the table"))
 
 
 def named_frame(frame: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -82,7 +109,7 @@ def named_frame(frame: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _from_frame(source: pd.DataFrame, layouts: list[Layout]) -> Table:
-    name = source.attrs.get(_NAME, "the table")
+    name = frame_name(source)
     if len(source) > MAX_ROWS:
         raise InputError(f"{name} has more rows than the limit of {MAX_ROWS:,}")
     named = [level for level in source.index.names if level and level not in source.columns]
@@ -92,40 +119,39 @@ def _from_frame(source: pd.DataFrame, layouts: list[Layout]) -> Table:
     header = _best_header(list(frame.columns), layouts)
     _check_header(header, name)
     frame = frame.set_axis(_column_names(header, name), axis="columns").dropna(how="all")
-    return Table(name, frame, header.layout)
+    return Table(name, frame, header.layout, written=_written(header))
 
 
-def _from_file(path: Path, layouts: list[Layout]) -> Table:
-    found = [(grid, _find_header(grid, layouts)) for grid in read_grids(path)]
+def _with_rows(table: Table) -> Table:
+    if not len(table):
+        raise InputError(f"{table.name} has a header but no rows")
+    return table
+
+
+def _written(header: _Header) -> dict[str, str]:
+    return {name: header.cells[at] for name, at in header.layout.locate(header.cells).items()}
+
+
+def _choose(path: Path, grids: list[Grid], layouts: list[Layout]) -> tuple[Grid, _Header]:
+    found = [(grid, _find_header(grid, layouts)) for grid in grids]
     if not any(header.cells for _, header in found):
         for grid, _ in found[:1]:
             next(grid.rows(), None)  # a fault in the first row is the better message
         raise InputError(f"{path} is empty")
-    grid, header = max(found, key=lambda pair: pair[1].rank)
     sheets = [g.sheet for g, h in found if g.sheet is not None and not h.missing]
     if len(sheets) > 1:
         raise InputError(
             f"{path} has such a table on each of the sheets {', '.join(map(repr, sheets))}; "
             "save the one to use as a file of its own"
         )
-    name = f"{path}, sheet {grid.sheet!r}" if grid.sheet and len(found) > 1 else str(path)
-    _check_header(header, name)
-    notes: Problems = {}
-    body = dict(_data_rows(grid, header, name, notes))
-    for row, note in notes.items():
-        warnings.warn(f"{name}, row {row} was skipped: {note}", DataWarning, stacklevel=2)
-    cells = np.array(list(body.values()), dtype=object).reshape(len(body), len(header.cells))
-    frame = pd.DataFrame(cells, list(body), _column_names(header, name), dtype=object)
-    unnamed = [frame.columns[i] for i, cell in enumerate(header.cells) if not cell]
-    empty = [c for c in unnamed if _is_filler(frame[c], first=c == frame.columns[0])]
-    return Table(name, frame.drop(columns=empty), header.layout, grid.delimiter, notes)
+    return max(found, key=lambda pair: pair[1].rank)
 
 
 def _find_header(grid: Grid, layouts: list[Layout]) -> _Header:
     """The first row with all of a layout's columns, or failing that the row that comes nearest."""
     best = _best_header([], layouts)
     with suppress(InputError):  # quotes are out of place under the wrong delimiter
-        for row, cells in enumerate(islice(grid.rows(), _TITLE_ROWS), start=1):
+        for row, cells in enumerate(islice(grid.rows(), TITLE_ROWS), start=1):
             header = _best_header(cells, layouts)._replace(row=row)
             best = max(best, header, key=lambda one: one.rank)
             if not best.missing:
@@ -134,7 +160,7 @@ def _find_header(grid: Grid, layouts: list[Layout]) -> _Header:
 
 
 def _best_header(row: Sequence[Any], layouts: list[Layout]) -> _Header:
-    cells = [" ".join(to_text(cell).split()) for cell in row]
+    cells = header_cells(row)
     headers = [_Header(cells, layout, layout.missing(cells)) for layout in layouts]
     complete = (header for header in headers if not header.missing)
     nearest = max(
@@ -161,7 +187,11 @@ def _check_header(header: _Header, name: str) -> None:
 def _column_names(header: _Header, name: str) -> list[str]:
     repeats = Counter(cell.casefold() for cell in header.cells if cell)
     names = [cell or f"column {position + 1}" for position, cell in enumerate(header.cells)]
-    for column, position in header.layout.locate(header.cells).items():
+    found = header.layout.locate(header.cells)
+    # Where the user has named another column for a part, the usual one steps aside.
+    taken = {column.casefold() for column in found if column in header.layout.named}
+    names = [f"{cell} (not used)" if cell.casefold() in taken else cell for cell in names]
+    for column, position in found.items():
         names[position] = column
     for cell, count in (repeats | Counter(map(str.casefold, names))).items():
         if count > 1:
@@ -175,7 +205,7 @@ def _data_rows(
     """Rows as wide as the header. Those that are not data go to `notes`, unless they are blank."""
     width = len(header.cells)
     found = header.layout.locate(header.cells)
-    required = [found[column] for column in header.layout.required]
+    required = [found[column] for column in header.layout.required] or [0]
     probe = required[0]
     needed = itemgetter(probe, *required)
     numeric = "lat" in found or "year" in found

@@ -18,6 +18,7 @@ from haplofield.errors import DataWarning, InputError
 from haplofield.guard import note_input
 from haplofield.limits import MAX_FILE_BYTES, MAX_ROWS, MAX_SHEET_CELLS
 from haplofield.tables.encoding import chosen_encoding
+from haplofield.tables.extents import column_letters, sheet_extents
 from haplofield.tables.pipes import read_pipe
 
 _DELIMITERS = ",;\t| "
@@ -30,6 +31,12 @@ _MARKS = (
 )
 _CODE_PAGES = {"cp1252": "Windows-1252", "mac_roman": "Mac Roman", "cp850": "DOS 850"}
 _COMMON_ACCENTS = "éèêëàâãáäçíîïñóôõöúùûüÉ°\N{NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}–"
+_PMO_KEYS = re.compile('"(pmo_header|detected_microhaplotypes|microhaplotypes_detected)"')
+_PMO = (
+    "is a Portable Microhaplotype Object (PMO), which holds DNA and no amino acids. "
+    "PlasmoGenEpi's tools (pmotools, then PGEcore or plasmodiumdrugres) turn it into a table of "
+    "amino-acid calls, which haplofield reads"
+)
 _ZIP, _OLE, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b"
 
 
@@ -40,6 +47,8 @@ class Grid:
     rows: Callable[[], Iterator[Sequence[Any]]]
     sheet: str | None = None
     delimiter: str | None = None
+    height: int = 0
+    guess: str = ""  # the encoding, if the file does not reveal it
 
 
 def read_grids(path: Path) -> list[Grid]:
@@ -47,14 +56,18 @@ def read_grids(path: Path) -> list[Grid]:
     data = read_bytes(path)
     if data.startswith((_ZIP, _OLE)):
         return _read_workbook(data, path)
-    text = _decode(data, path)
+    text, guess = _decode(data, path)
     if not text.strip():
         raise InputError(f"{path} is empty")
-    if text.lstrip()[:200].lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
+    start = text[:10_000].lstrip()
+    if start[:200].lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
         raise InputError(f"{path} is a web page or XML, not a table; save it as CSV or .xlsx")
-    if max(text.count("\n"), text.count("\r")) > MAX_ROWS + 1:
+    if re.match(r'\[?\s*\{\s*"[^"\n]*"\s*:', start):
+        raise InputError(f"{path} {_PMO if _PMO_KEYS.search(text) else 'is JSON, not a table'}")
+    height = max(text.count("\n"), text.count("\r"))
+    if height > MAX_ROWS + 1:
         raise InputError(f"{path} has more rows than the limit of {MAX_ROWS:,}")
-    return [Grid(partial(_split, text, d, path), delimiter=d) for d in _DELIMITERS]
+    return [Grid(partial(_split, text, d, path), None, d, height, guess) for d in _DELIMITERS]
 
 
 def read_bytes(path: Path, *, unpack: bool = True) -> bytes:
@@ -81,12 +94,14 @@ def _check_size(size: int, path: Path) -> None:
         raise InputError(f"{path} holds more than the limit of {MAX_FILE_BYTES // 10**6} MB")
 
 
-def _decode(data: bytes, path: Path) -> str:
+def _decode(data: bytes, path: Path) -> tuple[str, str]:
+    """The text, and a sentence on its encoding if that was guessed."""
+    guess = ""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:400]
     if encoding is None and (chosen := chosen_encoding()) and not _is_utf8(data):
         try:
-            return data.decode(chosen)
+            return data.decode(chosen), guess
         except UnicodeError as error:
             raise InputError(f"{path} is not in the encoding {chosen}: {error}") from None
     if encoding is None and head.count(0) > len(head) // 3:  # UTF-16 without its mark
@@ -98,19 +113,19 @@ def _decode(data: bytes, path: Path) -> str:
             raise InputError(
                 f"{path} is not a table in text or Excel form, or is damaged at byte {error.start}"
             ) from None
-        text = _decode_legacy(data, path)
+        text, guess = _decode_legacy(data, path)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path} is not a table in text or Excel form: line {line} has a NUL byte")
-    return text
+    return text, guess
 
 
 def _is_utf8(data: bytes) -> bool:
     return b"\0" not in data and data.decode("utf-8", "ignore").encode() == data
 
 
-def _decode_legacy(data: bytes, path: Path) -> str:
+def _decode_legacy(data: bytes, path: Path) -> tuple[str, str]:
     """A code page is not recorded in the file: take the likeliest, and say so."""
     text = data.decode("utf-8", "surrogateescape")
     stray = re.compile("[\udc80-\udcff]")
@@ -133,7 +148,7 @@ def _decode_legacy(data: bytes, path: Path) -> str:
         DataWarning,
         stacklevel=2,
     )
-    return text
+    return text, f"Read {path.name} as {_CODE_PAGES[encoding]}; --encoding names another."
 
 
 def _split(text: str, delimiter: str, path: Path) -> Iterator[Sequence[str]]:
@@ -172,25 +187,19 @@ def _read_workbook(data: bytes, path: Path) -> list[Grid]:
         raise InputError(
             f"cannot read {path} as a workbook; it may be damaged or have a password ({error})"
         ) from None
-    return [Grid(rows.__iter__, sheet=name) for name, rows in sheets.items()]
+    return [Grid(rows.__iter__, name, height=len(rows)) for name, rows in sheets.items()]
 
 
 def _check_archive(data: bytes, path: Path) -> None:
     """A sheet is held as a full rectangle, so one stray far cell could exhaust the memory."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         _check_size(sum(member.file_size for member in archive.infolist()), path)
-        for name in archive.namelist():
-            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                continue
-            filled = re.findall(rb'<c r="([A-Z]+)([0-9]+)"[^>]*(?<!/)>', archive.read(name))
-            columns = {column for column, _ in filled}
-            last = max(columns, key=lambda column: (len(column), column), default=b"A")
-            width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(last)))
-            height = int(filled[-1][1]) if filled else 0
+        for width, height in sheet_extents(archive):
             if width * height > MAX_SHEET_CELLS:
                 raise InputError(
-                    f"{path} has a sheet that reaches to {last.decode()}{height}, more than the "
-                    f"limit of {MAX_SHEET_CELLS:,} cells; delete stray cells far from the table"
+                    f"{path} has a sheet that reaches to {column_letters(width)}{height}, more "
+                    f"than the limit of {MAX_SHEET_CELLS:,} cells; delete stray cells far from "
+                    "the table"
                 )
 
 

@@ -152,7 +152,7 @@ def test_a_spreadsheet_of_ones_own(tmp_path):
     )
     prepared = prepare(path, region="east-africa")
     assert prepared.pools.table.to_numpy().tolist() == [
-        ["A -1.3 36.8 1995", -1.3, 36.8, 1995, "dhps 437G", 5, 10, "A", 7]
+        ["A -1.3 36.8 1995", -1.3, 36.8, 1995, "dhps 437G", 5, 10, "A", 7, 1]
     ]
     assert (prepared.rows_in, prepared.account["row"].tolist()) == (5, [3, 4, 5, 7])
 
@@ -197,7 +197,8 @@ def test_the_sp_export_gives_the_reference_pools(shared, markers, name):
         covariates={"pfpr": data / "map_pfpr_by_country_2000_2019.csv"},
     )
     expected = read_pools(data / name, markers).table
-    pd.testing.assert_frame_equal(prepared.pools.table, expected, atol=1e-6, rtol=0)
+    table = prepared.pools.table.drop(columns="mixed")  # the paper's tables do not have it
+    pd.testing.assert_frame_equal(table, expected, atol=1e-6, rtol=0)
     assert len(expected) + len(prepared.account) == prepared.rows_in == 7855
     misplaced = [text for text in prepared.warnings if "km outside" in text]
     assert ["Huambo" in misplaced[0], "Salima" in misplaced[1], len(misplaced)] == [True, True, 2]
