@@ -1,4 +1,4 @@
-"""What the surveys have shown: each surveyed area's change, up to its own last survey.
+"""What the surveys have shown: each surveyed area's change, over the years of its own surveys.
 
 The years of a history are drawn apart. Each year's log odds is taken as a normal distribution with
 its own spread on each side, and the years as independent. That understates how sure a change is.
@@ -14,15 +14,20 @@ _SCORES = ndtri((np.arange(40) + 0.5) / 40)
 _ENDS = ["lower", "median", "upper"]
 
 
-def courses(rows: pd.DataFrame, history: pd.DataFrame, level: float) -> pd.DataFrame:
+def courses(
+    rows: pd.DataFrame, history: pd.DataFrame, counts: pd.DataFrame, level: float
+) -> pd.DataFrame:
     """The surveyed units among `rows`, which are of one label and year, with their largest change.
 
     It runs from `before` in the year `since` to `after` in `until`. `risen` and `fallen` are the
-    probabilities that it is one that matters.
+    probabilities that it is one that matters. `counts` has the years in which each was surveyed.
     """
-    last = np.minimum(rows["year"], rows["latest_year"].astype(float))
-    known = history.merge(rows[["id", "mutation"]].assign(last=last))
-    known = known[(known["year"] <= known["last"]) & ~known["far_from_data"]]
+    years = counts.groupby("id", as_index=False)["year"].agg(first="min", last="max")
+    known = history.merge(rows[["id", "mutation"]]).merge(years)
+    surveyed = known["year"].between(
+        known["first"] - 1, known["last"].clip(upper=rows["year"].max())
+    )
+    known = known[surveyed & ~known["far_from_data"]]
     known = known.sort_values("year")[["id", "year", *_ENDS]]
     pairs = known.drop_duplicates("id", keep="last").merge(known, on="id", suffixes=("", "_then"))
     pairs = pairs[pairs["year_then"] < pairs["year"]]

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from haplofield.answers.rules import exceedance_name
-from haplofield.area.latest import with_latest
+from haplofield.area.latest import with_latest, yearly_counts
 from haplofield.area.result import Areas
 from haplofield.area.summary import DOUBT, RISE, RULE, SURE, may_be_surveyed, verdicts
 from haplofield.area.units import AREA
@@ -131,9 +131,11 @@ def find(areas: Areas, year: float, pools: Pools) -> Findings:
     units = units.assign(country=units["country"].fillna(""), name=full_names(units), own=own)
     if "rising_1" not in units:  # release 0.4.0
         units = with_latest(units, pools, areas.pool_areas).assign(malaria_free=False)
-        units["rising_1"] = units["rising"].where(units["change_lower"] > RISE, 0)
+        units["rising_1"] = units["rising"].where(units["change_lower"] > RISE)
     noise = max(_LEAST_NOISE, 2 * math.sqrt(SURE * DOUBT / areas.draws))
-    labels = [_finding(areas, units[units["mutation"] == label], noise) for label in areas.labels]
+    labels = [
+        _finding(areas, units[units["mutation"] == label], pools, noise) for label in areas.labels
+    ]
     labels.sort(key=_importance, reverse=True)
     rows = units[units["kind"] == AREA]
     once = rows.drop_duplicates("id")
@@ -156,7 +158,9 @@ def full_names(rows: pd.DataFrame) -> list[str]:
     return [area if country in ("", area) else f"{area} ({country})" for area, country in pairs]
 
 
-def _finding(areas: Areas, units: pd.DataFrame, noise: float) -> Finding:
+def _finding(areas: Areas, units: pd.DataFrame, pools: Pools, noise: float) -> Finding:
+    label = units["mutation"].iloc[0]
+    counts = yearly_counts(units, pools, areas.pool_areas, label)
     rows, above = _descending(units[units["kind"] == AREA], "median"), None
     rows = rows.assign(is_rising=(rows["rising_1"] >= SURE) & ~rows["far_from_data"])
     if areas.thresholds:
@@ -164,11 +168,11 @@ def _finding(areas: Areas, units: pd.DataFrame, noise: float) -> Finding:
         rows, above = _judged(rows, column, noise), split_by(rows, column, noise)
     one_country = units["country"].nunique() == 1 and units["country"].iloc[0] != ""
     return Finding(
-        label=rows["mutation"].iloc[0],
+        label=label,
         rows=rows,
         rising=_descending(rows[rows["is_rising"]], "change"),
         above=above,
-        courses=courses(units, areas.history, areas.level),
+        courses=courses(units, areas.history, counts, areas.level),
         plan=_plan(areas.survey_plan, rows),
         nation=_first(units.tail(1)) if one_country else None,
     )

@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -10,8 +9,9 @@ from haplofield.reporting import wording
 from haplofield.reporting.course import courses
 from haplofield.reporting.findings import find
 from haplofield.reporting.track_record import track_record
-from support import small_pools
+from support import small_table
 
+MARKERS = "k13:R561H[validated],k13:other[validated],hrp23"
 COLUMNS = ["area", "country", "median", "above_5", "change", "rising_1", "weight", "far_from_data"]
 ROWS = [
     ("North", "Uganda", 0.2, 0.9, 0.03, 0.95, 1, False),
@@ -35,7 +35,8 @@ def areas_of(labels=("k13 561H",), rows=ROWS):
 
 
 def findings(labels=("k13 561H",), rows=ROWS):
-    return find(areas_of(labels, rows), 2022, small_pools(2))
+    table = small_table(1).head(1).assign(mutation="k13 561H")
+    return find(areas_of(labels, rows), 2022, hf.read_pools(table, MARKERS))
 
 
 def test_areas_are_above_rising_or_in_doubt_by_their_probabilities():
@@ -77,13 +78,15 @@ def test_a_course_ends_with_the_areas_own_surveys_and_needs_a_change_that_matter
         "only forecast": [0.02, 0.02, 0.02, 0.3],
         "fell back": [0.1, 0.4, 0.1, 0.1],
         "never surveyed": [0.02, 0.1, 0.3, 0.3],
+        "surveyed once": [0.02, 0.1, 0.3, 0.3],
     }
     history = pd.DataFrame(medians, index=pd.Index([2018, 2022, 2024, 2026], name="year"))
     history = history.melt(var_name="id", value_name="median", ignore_index=False).reset_index()
     history = history.assign(lower=history["median"] / 1.4, upper=history["median"] * 1.4)
     history = history.assign(mutation="m", far_from_data=False)
-    rows = history.query("year == 2026").assign(latest_year=[2024] * 4 + [np.nan])
-    found = courses(rows, history, 0.95).set_index("id")
+    counts = pd.DataFrame({"id": list(medians)[:4] * 2, "year": [2019] * 4 + [2024] * 4})
+    counts.loc[len(counts)] = "surveyed once", 2024
+    found = courses(history.query("year == 2026"), history, counts, 0.95).set_index("id")
     assert list(found.index[found["risen"] >= 0.9]) == ["levelled off"]
     assert list(found.index[found["fallen"] >= 0.9]) == ["fell back"]
     told = found.loc["levelled off", ["since", "before", "until", "after"]]
