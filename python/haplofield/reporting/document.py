@@ -56,7 +56,7 @@ def render(contents: Contents, *, mixed: str | None, own_areas: bool, **values: 
     grid_first = not own_areas and len(frame_of(maps).years) > 1  # countries hide hotspots
     scripts = _scripts()
     country, markers = findings.country if findings else "", fit.pools.markers
-    local = {*areas.pool_areas, *own_pools(fit.pools)} if areas and country else None
+    local = list(areas.pool_areas) if areas and country else None
     deletions = all(marker.is_deletion for marker in markers)
     if country and values["title"] == defaults.REPORT_TITLE:
         values["title"] += f" in {country}"
@@ -77,7 +77,7 @@ def render(contents: Contents, *, mixed: str | None, own_areas: bool, **values: 
         "own_areas": own_areas,
         "findings": findings,
         "headline": areas and findings and headline_picture(findings, areas, base, settled),
-        "course": areas and findings and course_picture(findings, areas, fit.pools),
+        "course": areas and findings and course_picture(findings, areas, fit.pools, settled),
         "track_record": validation and track_record(validation, areas, findings),
         "rules": {rule: sections.map_pictures(maps, painter, rule, settled) for rule in rules},
         "explorer": explorer_data(maps, painter, base, areas, findings, grid_first=grid_first),

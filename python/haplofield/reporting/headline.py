@@ -28,7 +28,7 @@ _CLOSE_UP = 0.6  # of the whole width: a wider close-up would add little
 _INSET = 0.3  # of the picture's width
 
 
-def course_picture(findings: Findings, areas: Areas, pools: Pools) -> Picture | None:
+def course_picture(findings: Findings, areas: Areas, pools: Pools, settled: bool) -> Picture | None:
     """A country's prevalence over the years, with each year's samples. A forecast is dashed."""
     first, history = findings.labels[0], areas.history
     if first.nation is None:
@@ -59,12 +59,12 @@ def course_picture(findings: Findings, areas: Areas, pools: Pools) -> Picture | 
             ax.scatter(*seen, sizes, zorder=3, label="All samples of a year", **look)
         if findings.threshold:
             ax.axhline(findings.threshold, color=style.RED, lw=0.8, ls="--")
-        ax.set_title(f"{first.label} in {findings.country}")
+        ax.set_title(f"{first.label} in {findings.country}" + " (not converged)" * (not settled))
         ax.set_ylim(0, min(1.15 * ax.get_ylim()[1], 1))
         ax.xaxis.set_major_locator(MaxNLocator(8, integer=True))
         ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))
-        ax.legend(loc="best")
+        ax.legend(loc="best", frameon=True, edgecolor="none")
     return picture(figure, f"Prevalence of {first.label} in {findings.country} by year", 200)
 
 

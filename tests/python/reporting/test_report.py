@@ -173,6 +173,13 @@ def test_the_areas_of_release_0_4_0_get_todays_findings(tmp_path):
     assert "Where to survey next" not in page.text and "nan" not in page.text.split()
 
 
+def test_a_country_without_districts_gets_its_probability_and_no_count_of_areas(fit, tmp_path):
+    options = QUICK | {"region": "Uganda", "thresholds": "50%", "resolution": 2, "places": PLACE}
+    page = Page(hf.report(fit, tmp_path / "report.html", **options))
+    assert "Probability above 50%: " in page.text and "answers by district" in page.text
+    assert "of 1 country" not in page.text
+
+
 def test_large_data_are_offered_as_a_zip_file(fit, monkeypatch):
     plain = decoded(document._download(fit.pools.table)["url"])
     monkeypatch.setattr(document, "_LARGEST_CSV", 10)
