@@ -1,15 +1,14 @@
 """The areas to answer for: each with a name, a country and a valid outline."""
 
-import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import shapely
 
+from haplofield.area import naming
 from haplofield.area.features import AreaSource, Features, read_features
 from haplofield.area.shapes import Shape, country_shape, lattice, polygons, tidied
 from haplofield.data.pools import Pools
@@ -20,23 +19,6 @@ from haplofield.geography.distance import wrap_longitude
 from haplofield.geography.outlines import SEA, country_at
 from haplofield.maps.extent import Region, parse_map_region
 from haplofield.sources.account import plural, some
-from haplofield.tables.headers import name_key
-
-# The columns of Natural Earth, GADM, geoBoundaries and the UN's data sets, as `name_key` spells
-# them. The finest level comes first.
-_NAME_COLUMNS = [
-    *("name", "area", "areaname", "shapename"),
-    *(
-        pattern.format(level)
-        for level in (4, 3, 2, 1)
-        for pattern in ("name{}", "adm{}name", "admin{}name", "adm{}en", "adm{}fr", "adm{}pt")
-    ),
-    *("district", "county", "province", "state", "region", "nom"),
-]
-_COUNTRY_COLUMNS = [
-    *("country", "admin", "name0", "adm0name", "admin0name", "adm0en", "adm0fr", "adm0pt"),
-    *("pays", "shapegroup", "iso3", "adm0a3", "gid0"),
-]
 
 
 @dataclass(frozen=True)
@@ -47,6 +29,8 @@ class Boundary:
     shape: Shape
     cautions: list[str] = field(default_factory=list)
     malaria_free: bool = False
+    named_by: str | None = None  # the column that its name is from
+    covered: float = 1.0  # by the weights, if that is too little
 
 
 def read_boundaries(
@@ -105,12 +89,12 @@ def country_code(area: Boundary) -> str:
 def _from_features(
     features: Features, name_column: str | None, wanted: Callable[[Boundary], bool]
 ) -> list[Boundary]:
-    columns = list(dict.fromkeys(name for row in features.properties for name in row))
-    names = _names(features, columns, name_column)
+    column = naming.name_column(features, name_column)
+    names = naming.texts(features, column)
     shapes, repaired = zip(*map(tidied, features.shapes), strict=True) if names else ((), ())
     if all(shape.is_empty for shape in shapes):
         raise InputError(f"{features.source} holds no polygons")
-    nations = _nations(features, columns, shapes)
+    nations = _nations(features, shapes)
 
     areas, renamed, mended, seen = [], [], [], Counter[tuple[str, str]]()
     taken = set(zip(names, nations, strict=True))
@@ -120,7 +104,7 @@ def _from_features(
         while name and copy > 1 and (unique, nation) in taken:
             unique, copy = f"{name} ({copy})", copy + 1
         taken.add((unique, nation))
-        if not wanted(area := Boundary(number, unique, nation, shape)):
+        if not wanted(area := Boundary(number, unique, nation, shape, named_by=column)):
             continue
         areas.append(area)
         if unique != name and not shape.is_empty:
@@ -135,42 +119,9 @@ def _from_features(
     return [one for one in areas if not one.shape.is_empty]
 
 
-def _names(features: Features, columns: list[str], given: str | None) -> list[str]:
-    """From the column given, or a usual one, or else the only column of distinct texts."""
-    listed = f"its columns are {', '.join(map(str, columns))}" if columns else "it has no columns"
-    if given is not None:
-        if (column := _find(columns, [name_key(given)])) is None:
-            raise InputError(f"{features.source} has no column {given!r}; {listed}")
-        return _texts(features.properties, given if given in columns else column)
-    usual = [_find(columns, [key]) for key in _NAME_COLUMNS]
-    candidates = [_texts(features.properties, column) for column in usual if column is not None]
-    if named := [texts for texts in candidates if any(texts)]:
-        # A file of districts also names their provinces, which repeat.
-        most = max(len(set(texts)) for texts in named)
-        return next(texts for texts in named if len(set(texts)) > 0.8 * most)
-    rows = features.properties
-    distinct = [
-        column
-        for column in columns
-        if all(isinstance(row.get(column), str) for row in rows)
-        and len(set(_texts(rows, column))) == len(rows)
-    ]
-    if column := _find(distinct, _COUNTRY_COLUMNS) or (distinct[0] if len(distinct) == 1 else None):
-        return _texts(rows, column)
-    if columns:
-        raise InputError(
-            f"{features.source}: say with --name-column which column holds the names; {listed}"
-        )
-    return [""] * len(rows)
-
-
-def _nations(features: Features, columns: list[str], shapes: Sequence[Shape]) -> list[str]:
-    """As the file names them, with codes spelt out; or else the country that each mostly is in."""
-    column = _find(columns, _COUNTRY_COLUMNS)
-    names = _texts(features.properties, column) if column else [""] * len(shapes)
-    for row, name in enumerate(names):
-        if re.fullmatch("[A-Z]{2,3}", name) and (code := find_country(name)):
-            names[row] = countries()[code].name
+def _nations(features: Features, shapes: Sequence[Shape]) -> list[str]:
+    """As the file names them, or else the country that each mostly is in."""
+    names = naming.country_names(features)
     spelling = {find_country(name): name for name in names}
     unnamed = [row for row, name in enumerate(names) if not name and not shapes[row].is_empty]
     for row, code in zip(unnamed, _countries_under([shapes[i] for i in unnamed]), strict=True):
@@ -188,14 +139,3 @@ def _countries_under(shapes: Sequence[Shape]) -> list[str]:
     pieces = np.split(codes, np.cumsum([sample.shape[1] for sample in samples])[:-1])
     votes = (Counter(piece[piece != SEA].tolist() or [SEA]) for piece in pieces)
     return [vote.most_common(1)[0][0] for vote in votes]
-
-
-def _find(columns: list[str], keys: Sequence[str]) -> str | None:
-    by_key = {name_key(str(column)): column for column in reversed(columns)}
-    return next((by_key[key] for key in keys if key in by_key), None)
-
-
-def _texts(rows: Sequence[Mapping[str, Any]], column: str) -> list[str]:
-    values = (row.get(column) for row in rows)
-    texts = ("" if value is None or value != value else str(value) for value in values)
-    return [" ".join(text.encode(errors="replace").decode().split()) for text in texts]

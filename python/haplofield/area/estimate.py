@@ -128,7 +128,7 @@ def estimate(
     seed = fit.settings["seed"] if seed is None else choose_seed(seed)
     weighted = f"by {layout.weights_name or 'land area, since no weights were given'}"
     size = f"{plural(len(layout.areas), 'area')} in {years_text(question.years)}"
-    say(progress, f"Estimating {size}, weighted {weighted}")
+    say(progress, f"Estimating {size}, weighted {weighted}{layout.naming}")
     frames = []
     with noted() as later, connected(scheduler) as client:
         units = list_units(layout, fit.pools)

@@ -1,4 +1,4 @@
-"""The features of a GeoJSON file, a GeoPackage or a shapefile, in longitude and latitude.
+"""The features of a file of areas, in longitude and latitude.
 
 GeoJSON in WGS 84 needs only Shapely. Everything else needs the extra `areas`.
 """
@@ -8,6 +8,7 @@ import os
 import re
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,9 @@ import shapely
 from shapely.errors import ShapelyError
 from shapely.geometry import shape as from_mapping
 
+from haplofield.area.gis_files import legacy_encoding, read_layer
 from haplofield.area.shapes import Shape
-from haplofield.errors import DataWarning, InputError
+from haplofield.errors import DataWarning, InputError, missing_package
 from haplofield.files import PathLike
 from haplofield.geography.raster_files import DEGREES, project
 from haplofield.guard import note_input
@@ -27,7 +29,8 @@ from haplofield.limits import MAX_FILE_BYTES
 AreaSource = PathLike | Mapping[str, Any]  # or anything with a `__geo_interface__`
 
 _WGS84 = re.compile(r"(?i)(urn:ogc:def:crs:)?(EPSG:[\d.]*:?4326|(OGC:[\d.]*:?)?CRS:?84)")
-_DRIVERS = ("GPKG", "ESRI Shapefile")
+_GEOMETRIES = ("Polygon", "MultiPolygon", "GeometryCollection")
+_UNDEFINED = re.compile(r'LOCAL_CS|ENGCRS|\w+\["Undefined')  # as a GeoPackage says that it has none
 
 
 @dataclass(frozen=True)
@@ -55,38 +58,52 @@ def read_features(source: AreaSource) -> Features:
     if not path.exists():
         raise InputError(f"{path} does not exist")
     note_input(path)
-    if path.is_file() and path.stat().st_size > MAX_FILE_BYTES:
-        raise InputError(f"{path} is over {MAX_FILE_BYTES // 10**6} MB: simplify its outlines")
-    if path.is_dir() or path.suffix.lower() in (".gpkg", ".shp", ".zip"):
+    if path.is_dir() or not _may_be_json(path):
         return _from_gdal(path, layer)
     try:
-        content = json.loads(_text(path.read_bytes()))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        content = json.loads(_text(path))
+    except InputError:
+        raise
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not GeoJSON ({error}), a GeoPackage (.gpkg) or a shapefile (.shp, .zip)"
-        ) from None
+        with suppress(InputError):  # one feature on each line, or another format by this name
+            return _from_gdal(path, layer)
+        raise InputError(f"{path} is not GeoJSON: {error}") from None
+    if isinstance(content, dict) and (
+        content.get("type") == "Topology" or "geometryType" in content
+    ):
+        return _from_gdal(path, layer)  # TopoJSON, or Esri's JSON
+    if layer not in (None, path.stem, isinstance(content, dict) and content.get("name")):
+        raise InputError(f"{path} has no layer {layer!r}: GeoJSON has only one, so leave it out")
     return _from_geojson(content, str(path), None)
 
 
-def need_pyogrio(purpose: str) -> Any:
+def _may_be_json(path: Path) -> bool:
+    if not path.is_file() or path.suffix.lower() in (".json", ".geojson"):
+        return True
     try:
-        import pyogrio
-    except ImportError:
-        raise InputError(f"{purpose} needs pyogrio: pip install 'haplofield[areas]'") from None
-    return pyogrio
+        with path.open("rb") as file:
+            return file.read(200).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def _text(content: bytes) -> str:
+def _text(path: Path) -> str:
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"{path} is over {MAX_FILE_BYTES // 10**6} MB: simplify its outlines")
     try:
-        return content.decode(json.detect_encoding(content))
-    except UnicodeDecodeError:  # as older programs on Windows save it
-        return content.decode("cp1252")
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    encoding: str = json.detect_encoding(content)
+    if encoding == "utf-8" and b"\0" not in content:
+        encoding = legacy_encoding([content], path)
+    return content.decode(encoding)
 
 
 def _from_geojson(content: Any, name: str, crs: str | None) -> Features:
     kind = content.get("type") if isinstance(content, Mapping) else None
+    if kind in _GEOMETRIES:
+        content, kind = {"geometry": content, "crs": content.get("crs")}, "Feature"
     if kind not in ("FeatureCollection", "Feature"):
         raise InputError(f"{name}: GeoJSON with a FeatureCollection is needed")
     features = content.get("features") if kind == "FeatureCollection" else [content]
@@ -110,46 +127,22 @@ def _from_geojson(content: Any, name: str, crs: str | None) -> Features:
 
 
 def _from_gdal(path: Path, layer: str | None) -> Features:
-    pyogrio = need_pyogrio(f"reading {path}")
-    file = path.resolve()
-    try:
-        layers = [name for name, kind in pyogrio.list_layers(file) if _may_hold_areas(kind)]
-        if not layers:
-            raise InputError(f"{path} has no layer of polygons")
-        if layer not in layers and (layer is not None or len(layers) > 1):
-            raise InputError(
-                f"{path} has the layers {', '.join(layers)}; "
-                f"choose one, as in {path.name}#{layers[-1]}"
-            )
-        if pyogrio.read_info(file, layer=layer or layers[0])["driver"] not in _DRIVERS:
-            raise InputError(f"{path} is neither a GeoPackage nor a shapefile")
-        about, _, outlines, columns = pyogrio.raw.read(file, layer=layer or layers[0])
-        shapes = list(shapely.from_wkb(outlines, on_invalid="fix"))
-    except (RuntimeError, ShapelyError, UnicodeError) as error:  # pyogrio's are RuntimeErrors
-        raise InputError(f"cannot read {path}: {error}") from None
-    properties = [
-        {name: column[row] for name, column in zip(about["fields"], columns, strict=True)}
-        for row in range(len(shapes))
-    ]
-    shapes = _in_degrees(shapes, about["crs"], str(path))
-    if about["crs"] is None:
+    properties, shapes, crs = read_layer(path, layer)
+    crs = None if crs is None or _UNDEFINED.match(crs) else crs
+    shapes = _in_degrees(shapes, crs, str(path))
+    if crs is None:
         message = f"{path} has no coordinate system and was read as longitude and latitude"
         warnings.warn(message, DataWarning, stacklevel=2)
     return Features(str(path), properties, shapes)
-
-
-def _may_hold_areas(kind: str | None) -> bool:
-    return kind is not None and not re.search("Point|Line", kind)
 
 
 def _in_degrees(shapes: list[Shape | None], crs: str | None, name: str) -> list[Shape | None]:
     if crs is not None and not _WGS84.fullmatch(crs):
         try:
             from rasterio.crs import CRS
-        except ImportError:
-            raise InputError(
-                f"{name} is not in WGS 84, and so needs rasterio: pip install 'haplofield[areas]'"
-            ) from None
+        except ImportError as error:
+            purpose = f"{name} is not in WGS 84, and so"
+            raise missing_package(purpose, "rasterio", "areas", error) from None
         try:
             system = CRS.from_user_input(crs)
         except ValueError as error:

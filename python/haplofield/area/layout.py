@@ -19,7 +19,7 @@ from haplofield.answers.surfaces import (
 from haplofield.area.boundaries import Boundary, country_code, read_boundaries, warn_of
 from haplofield.area.features import AreaSource
 from haplofield.area.points import SAMPLES, Patches, choose_points
-from haplofield.area.shapes import Floats, square_km
+from haplofield.area.shapes import Floats, large_lakes, square_km
 from haplofield.area.weights import land_cells, weighing
 from haplofield.checks import whole_number
 from haplofield.errors import InputError
@@ -48,6 +48,12 @@ class Layout:
     covariates: dict[float, dict[str, Floats]]  # by year and name: (point,)
     weights_name: str | None
     sources: list[str]  # of the covariates, in words
+
+    @property
+    def naming(self) -> str:
+        """Where the names came from, for a summary."""
+        column = self.areas[0].named_by
+        return "" if column is None else f", named by the column {column!r}"
 
     def places(self, year: float) -> pd.DataFrame:
         where = {"lat": self.sites.lat, "lon": self.sites.lon, "year": year}
@@ -78,7 +84,7 @@ def lay_out(
         area.cautions.append(NO_MALARIA)
     whole_number("points", points, least=1, most=MOST_POINTS)
     _check_count(sum(_expected_points(area, points) for area in areas))
-    weight, patches = _weigh(areas, weights, points)
+    areas, weight, patches = _weigh(areas, weights, points)
     values, covered = _read_covariates(surfaces, areas, patches, years)
     sources = [surface.description for surface in surfaces.values()]
     kept = _with_covariates(areas, covered, " or ".join(sources))
@@ -111,26 +117,39 @@ def _check_count(points: int) -> None:
 
 def _weigh(
     areas: list[Boundary], path: PathLike | None, points: int
-) -> tuple[Floats, list[Patches]]:
-    totals, patches, empty, cut = [], [], [], []
+) -> tuple[list[Boundary], Floats, list[Patches]]:
+    weighed, totals, patches, empty, cut = [], [], [], [], []
     with weighing(path) as cells_of:
         for area in areas:
             count = _CELLS_FOR_A_POINT * max(points, _expected_points(area, points))
             cells = cells_of(area.shape, count)
             totals.append(cells.weight.sum())
             if not totals[-1]:
+                area = replace(area, covered=cells.covered)
                 cells = land_cells(area.shape, count)
                 area.cautions.append("it has no weight, so it was averaged over its land")
                 empty.append(area)
-            elif cells.covered < _WHOLE:
-                area.cautions.append(f"the weights reach only {cells.covered:.0%} of it")
-                cut.append(area)
+            elif cells.reached < _WHOLE and cells.reached < _WHOLE * _dry_share(area):
+                area = replace(area, covered=cells.covered)
+                area.cautions.append(f"the weights reach only {share_text(cells.covered)} of it")
+                cut.append(replace(area, name=f"{area.name} ({share_text(cells.covered)})"))
+            weighed.append(area)
             patches.append(choose_points(cells, points))
     if len(empty) == len(areas):
         raise InputError(f"{path} has no weight in any of the areas; do they lie in the raster?")
     warn_of(empty, f"with no weight in {path}, averaged over land and not counted in totals")
-    warn_of(cut, f"partly outside {path}, where only the part inside counts")
-    return np.array(totals), patches
+    cut.sort(key=lambda area: area.covered)
+    warn_of(cut, f"only partly covered by {path}, where just the part with data counts")
+    return weighed, np.array(totals), patches
+
+
+def _dry_share(area: Boundary) -> float:
+    """A raster of people has no data in lakes, and lacks nothing there."""
+    return (area.shape - large_lakes()).area / area.shape.area
+
+
+def share_text(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else f"{share:.2%}"
 
 
 def _read_covariates(

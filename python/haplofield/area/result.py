@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 
 from haplofield import defaults
-from haplofield.area.features import need_pyogrio
+from haplofield.area.gis_files import need_pyogrio
 from haplofield.area.question import Question
 from haplofield.area.shapes import Shape
 from haplofield.area.survey_plan import COLUMNS

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from shapely.affinity import translate
 
 from haplofield.geography.distance import KM_PER_DEGREE
+from haplofield.geography.lakes import lakes
 from haplofield.geography.outlines import outlines
 
 Floats = NDArray[np.float64]
@@ -76,6 +77,11 @@ def lattice(part: shapely.Polygon, step: float) -> tuple[Floats, Floats, float]:
     if not len(x):
         x, y = shapely.get_coordinates(part.representative_point()).T
     return x, y, part.area / len(x)
+
+
+@cache
+def large_lakes() -> Shape:
+    return shapely.union_all(shapely.make_valid([shapely.Polygon(ring) for ring in lakes()]))
 
 
 @cache

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from haplofield.area.boundaries import Boundary, warn_of
-from haplofield.area.layout import NO_MALARIA, Layout
+from haplofield.area.layout import NO_MALARIA, Layout, share_text
 from haplofield.area.shapes import Floats, country_shape
 from haplofield.data.pools import Pools
 from haplofield.geography.countries import find_country
@@ -18,6 +18,7 @@ from haplofield.geography.distance import KM_PER_DEGREE, wrap_longitude
 AREA, TOTAL = "area", "total"
 SHORE_KM = 10.0  # a survey in no area counts for the nearest one within this distance
 
+_WELL_COVERED = 0.9
 _MOST_OVERLAP = 1.05
 _WHOLE_COUNTRY = 0.8  # of its built-in outline, which is coarse and includes lakes
 
@@ -99,6 +100,9 @@ def _total_cautions(country: str, members: list[Boundary]) -> list[str]:
     outline = country_shape(find_country(country) or "")
     if union.area < _WHOLE_COUNTRY * outline.area:
         cautions.append(f"its areas cover about {union.area / outline.area:.0%} of the country")
+    covered = np.average([area.covered for area in members], weights=shapely.area(shapes))
+    if covered < _WELL_COVERED:
+        cautions.append(f"the weights reach only {share_text(covered)} of it")
     return cautions
 
 

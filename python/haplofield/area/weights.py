@@ -1,13 +1,13 @@
 """Where an area's weight lies: its people or cases by a raster, or else its land.
 
-A raster holds an amount in each cell. A cell that a border crosses is shared by area. Fine rasters
+A raster holds an amount in each cell. A cell that a border crosses is shared exactly. Fine rasters
 are read in strips and summed in blocks, so that memory does not grow with them.
 """
 
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -15,10 +15,12 @@ import numpy as np
 import shapely
 from shapely.affinity import affine_transform, translate
 
+from haplofield.area.coverage import cover
 from haplofield.area.features import reprojected, split_layer
 from haplofield.area.shapes import Floats, Shape, lattice, polygons, square_km
 from haplofield.errors import DataWarning, InputError
 from haplofield.files import PathLike
+from haplofield.geography.raster_bands import choose_band, split_choice
 from haplofield.geography.raster_files import (
     DEGREES,
     check_georeference,
@@ -29,14 +31,14 @@ from haplofield.geography.raster_files import (
 )
 
 _CELLS_IN_A_STRIP = 1 << 20
-_MANY_CELLS = 256  # in a polygon: the cells on its border then count by their centres
 
 
 class Cells(NamedTuple):
     lat: Floats
     lon: Floats
     weight: Floats
-    covered: float = 1.0  # the share of the area that the raster reaches
+    covered: float = 1.0  # the share of the area that has data
+    reached: float = 1.0  # the same, with gaps filled that are small, as between settlements
 
 
 def land_cells(shape: Shape, count: int) -> Cells:
@@ -56,42 +58,46 @@ def weighing(path: PathLike | None) -> Iterator[Callable[[Shape, int], Cells]]:
         return
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"weights must be the path of a raster, not {type(path).__name__}")
-    file, variable = split_layer(path)
+    file, choice = split_layer(path)
+    name, number = split_choice(file, choice)
     if not file.exists():
         raise InputError(f"{path} does not exist")
-    with opened(file, variable) as raster:
+    with opened(file, name) as raster:
         note_files(raster)
         check_georeference(raster, file)
-        if raster.count > 1:
-            message = f"{path} has {raster.count} bands; the first was used as the weights"
-            warnings.warn(message, DataWarning, stacklevel=2)
-        yield _Raster(raster, str(path)).cells
+        band, *others = choose_band(raster, file, name, number)
+        if others:
+            used = f"the first was used as the weights. To choose, write {file.name}#{others[0]}"
+            warnings.warn(f"{path} has {len(others) + 1} bands; {used}", DataWarning, stacklevel=2)
+        yield _Raster(raster, band, str(path)).cells
 
 
 class _Raster:
     """Works in the raster's own columns and rows."""
 
-    def __init__(self, raster: Any, name: str) -> None:
-        self._raster, self._name = raster, name
+    def __init__(self, raster: Any, band: int, name: str) -> None:
+        self._raster, self._band, self._name = raster, band, name
         self._crs = raster.crs or DEGREES
         self._frame = shapely.box(0, 0, raster.width, raster.height)
         in_degrees = not raster.crs or raster.crs.is_geographic
         self._turns = (0, -360, 360) if in_degrees else (0,)  # it may run from 0° to 360°
 
     def cells(self, shape: Shape, count: int) -> Cells:
-        parts, covered = self._parts(shape)
-        step = math.sqrt(sum(part.area for part in parts) / count)
+        parts, within = self._parts(shape)
+        size = sum(part.area for part in parts)
+        step = math.sqrt(size / count)
+        sums = [self._in_blocks(part, math.ceil(step)) for part in parts]
+        *_, known, extent = np.hstack([np.empty((5, 0)), *sums])
+        covered, reached = (within * x.sum() / (size or 1) for x in (known, extent[known > 0]))
         pieces = [
-            self._in_blocks(part, math.ceil(step))
-            if step >= 1 and part.area >= _MANY_CELLS
-            else self._on_lattice(part, 1 / math.ceil(1 / min(step, 0.5)))
-            for part in parts
+            blocks[:3] if step >= 1 else _spread(blocks[:3], part, min(step, 0.5))
+            for part, blocks in zip(parts, sums, strict=True)
         ]
         column, row, weight = np.hstack([np.empty((3, 0)), *pieces])
         a, b, c, d, e, f = tuple(self._raster.transform)[:6]
         lon, lat = project(self._crs, DEGREES, a * column + b * row + c, d * column + e * row + f)
         keep = (weight > 0) & np.isfinite(lat + lon)
-        return Cells(lat[keep], lon[keep], weight[keep], covered)
+        return Cells(lat[keep], lon[keep], weight[keep], covered, reached)
 
     def _parts(self, shape: Shape) -> tuple[list[shapely.Polygon], float]:
         """The area's polygons within the raster, and their share of it."""
@@ -103,46 +109,32 @@ class _Raster:
                 whole = affine_transform(translate(moved, turn), [a, b, d, e, c, f])
                 if not whole.area or not self._frame.intersects(whole.envelope):
                     continue
-                inside = whole
+                inside = shapely.make_valid(whole)
                 if not self._frame.covers(whole.envelope):
-                    inside = shapely.make_valid(whole) & self._frame
+                    inside &= self._frame
                 parts += [one for one in polygons(inside) if one.area > 0]
                 covered += inside.area / whole.area * part.area / shape.area
         return parts, covered
 
-    def _on_lattice(self, part: shapely.Polygon, step: float) -> Floats:
-        """(3, cell): column, row and weight, at points that divide the raster's cells evenly."""
-        x, y, size = lattice(part, step)
-        row, column = y.astype(int), x.astype(int)
-        values = self._read((row.min(), row.max() + 1), (column.min(), column.max() + 1))
-        found = values[row - row.min(), column - column.min()]
-        return np.array([x, y, size * self._checked(found)])
-
     def _in_blocks(self, part: shapely.Polygon, side: int) -> Floats:
-        """The same, for the centres of weight of blocks of cells."""
-        from rasterio.features import geometry_mask
-        from rasterio.transform import Affine
-
+        """(5, block): the column and row of the centre of weight, the weight, the area with data,
+        and the whole area, for each square of `side` cells that the polygon touches."""
         left, top = map(math.floor, part.bounds[:2])
         right, bottom = map(math.ceil, part.bounds[2:])
-        across = -(-(right - left) // side)
-        sums = np.zeros((3, across * -(-(bottom - top) // side)))
+        across, strips = -(-(right - left) // side), []
         height = max(_CELLS_IN_A_STRIP // (right - left), 1)
         for start in range(top, bottom, height):
-            values = self._read((start, min(start + height, bottom)), (left, right))
-            outside = geometry_mask([part], values.shape, Affine.translation(left, start))
-            row, column = np.nonzero(~outside & (values != 0))
-            weight = self._checked(values[row, column])
-            block = (row + start - top) // side * across + column // side
-            for total, factor in zip(
-                sums, (column + left + 0.5, row + start + 0.5, 1), strict=True
-            ):
-                total += np.bincount(block, weight * factor, len(total))
-        x, y, weight = sums[:, sums[2] > 0]
-        return np.array([x / weight, y / weight, weight])
-
-    def _read(self, rows: tuple[int, int], columns: tuple[int, int]) -> Floats:
-        return np.nan_to_num(read_window(self._raster, 1, rows, columns), nan=0)
+            window = (start, min(start + height, bottom)), (left, right)
+            row, column, share, x, y = cover(part, *window)
+            values = read_window(self._raster, self._band, *window)[row - start, column - left]
+            weight = share * self._checked(np.nan_to_num(values, nan=0))
+            block = (row - top) // side * across + (column - left) // side
+            terms = x * weight, y * weight, weight, share * np.isfinite(values), share
+            strips.append(_sum_by(block, terms))
+        blocks, *terms_of_strips = np.hstack(strips)
+        sums = _sum_by(blocks.astype(int), terms_of_strips)[1:]
+        sums[:2] /= np.where(sums[2] > 0, sums[2], 1)
+        return sums
 
     def _checked(self, values: Floats) -> Floats:
         if (values < 0).any():
@@ -151,3 +143,22 @@ class _Raster:
                 "if that stands for no data, declare it as the raster's no-data value"
             )
         return values
+
+
+def _sum_by(keys: np.ndarray, terms: Iterable[Floats]) -> Floats:
+    """The keys that occur, and below them the sum of each term for each."""
+    first = keys.min(initial=np.iinfo(int).max)
+    present = np.flatnonzero(np.bincount(keys - first))
+    return np.array([present + first, *(np.bincount(keys - first, x)[present] for x in terms)])
+
+
+def _spread(cells: Floats, part: shapely.Polygon, step: float) -> Floats:
+    """Share each large cell's weight among points in it. `cells` is column, row and weight."""
+    cells = cells[:, cells[2] > 0]
+    x, y, _ = lattice(part, 1 / math.ceil(1 / step))
+    numbers = {key: at for at, key in enumerate(zip(*cells[:2].astype(int).tolist(), strict=True))}
+    keys = zip(x.astype(int).tolist(), y.astype(int).tolist(), strict=True)
+    cell = np.array([numbers.get(key, -1) for key in keys])
+    x, y, cell = x[cell >= 0], y[cell >= 0], cell[cell >= 0]
+    points = np.bincount(cell, minlength=cells.shape[1])
+    return np.hstack([[x, y, cells[2, cell] / points[cell]], cells[:, points == 0]])

@@ -3,6 +3,7 @@
 import os
 import re
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from haplofield.errors import DataWarning, InputError
+from haplofield.errors import DataWarning, InputError, missing_package
 from haplofield.guard import note_input
 
 Floats = NDArray[np.float64]
@@ -35,8 +36,9 @@ def is_raster(path: Path) -> bool:
         return True
     if path.suffix.lower() in _TABLES or not path.is_file():
         return False
+    address = _address(path)
     try:
-        with _dataset(path, path.resolve()) as raster:
+        with _dataset(path, address) as raster:
             return bool(raster.driver != "XYZ")  # which takes any table of numbers
     except InputError:
         return False
@@ -62,21 +64,33 @@ def opened(path: Path, variable: str | None = None) -> Iterator[Any]:
     """A rasterio dataset. `variable` chooses among those of a file such as netCDF."""
     with ExitStack() as stack:
         note_input(path)
-        raster = stack.enter_context(_dataset(path, path.resolve()))
+        raster = stack.enter_context(_dataset(path, _address(path)))
         if not raster.count:
             parts = {name.rpartition(":")[2].strip("/"): name for name in raster.subdatasets}
             raster = stack.enter_context(_dataset(path, _choose(path, parts, variable)))
         yield raster
 
 
+def _address(path: Path) -> Path | str:
+    """GDAL's name for a file, or for the one raster in an archive."""
+    if path.suffix.lower() == ".gz":
+        return f"/vsigzip/{path.resolve()}"
+    if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path):
+        return path.resolve()
+    with zipfile.ZipFile(path) as archive:
+        members = [name for name in archive.namelist() if not Path(name).name.startswith(".")]
+    found = [name for name in members if name.lower().endswith(_GEOTIFF + _OTHERS)]
+    if len(found) > 1:
+        raise InputError(f"{path} holds several rasters, such as {found[0]}: unpack it first")
+    return "/".join([f"/vsizip/{{{path.resolve()}}}", *found])
+
+
 @contextmanager
 def _dataset(path: Path, address: Path | str) -> Iterator[Any]:
     try:
         import rasterio
-    except ImportError:
-        raise InputError(
-            f"reading {path} needs rasterio: pip install 'haplofield[raster]'"
-        ) from None
+    except ImportError as error:
+        raise missing_package(f"reading {path}", "rasterio", "raster", error) from None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)

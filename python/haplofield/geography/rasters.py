@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from haplofield.errors import DataWarning, InputError
 from haplofield.geography.distance import KM_PER_DEGREE, great_circle_km, wrap_longitude
+from haplofield.geography.raster_bands import split_choice
 from haplofield.geography.raster_files import (
     DEGREES,
     centres,
@@ -56,9 +57,7 @@ class Rasters:
         `choice` is the first band's year, a variable, or both with a comma between. Without one,
         a file of several variables gives that called `name`.
         """
-        parts = [] if choice is None else [part.strip() for part in choice.split(",")]
-        first_year = next((part for part in parts if part.isdigit()), None)
-        chosen = next((part for part in parts if not part.isdigit()), None)
+        chosen, first_year = split_choice(path, choice)
         paths = list_files(path)
         if len(paths) > 1 and first_year is not None:
             raise InputError(f"{path}: #{first_year} is for one raster with a band a year")

@@ -1,5 +1,6 @@
 import json
 import sys
+import zipfile
 
 import numpy as np
 import pyogrio
@@ -7,7 +8,7 @@ import pytest
 import shapely
 from shapely import box
 
-from haplofield import DataWarning, InputError
+from haplofield import DataWarning, InputError, text_encoding
 from haplofield.area.boundaries import read_boundaries
 from haplofield.area.features import reprojected
 from haplofield.area.shapes import country_shape, square_km
@@ -23,9 +24,9 @@ def read(source, region=None, column=None):
     return read_boundaries(source, POOLS, region, column)
 
 
-def write_layer(path, crs, **options):
+def write_layer(path, crs="EPSG:4326", names=("Murang’a", "Lira"), **options):  # noqa: RUF001
     shapes = [reprojected(shape, "EPSG:4326", crs or "EPSG:4326") for shape in (KENYAN, UGANDAN)]
-    names = np.array(["Murang’a", "Lira"], dtype=object)  # noqa: RUF001
+    names = np.array(names, dtype=object)
     outlines = shapely.to_wkb(shapes)
     pyogrio.raw.write(
         path, outlines, [names], ["ADM1_EN"], crs=crs, geometry_type="Polygon", **options
@@ -73,11 +74,122 @@ def test_only_plain_geojson_and_countries_work_without_the_extra(geojson, tmp_pa
             read(source)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_names_survive_the_encodings_of_windows(geojson, encoding):
     path = geojson(("Ségou", KENYAN))
     path.write_text(json.dumps(json.loads(path.read_text()), ensure_ascii=False), encoding)
     assert read(path)[0].name == "Ségou"
+
+
+def names_in(source):
+    return [one.name for one in read(source)]
+
+
+@pytest.fixture(params=["shapefile", "wrongly declared", "geojson"])
+def undeclared(request, tmp_path, geojson):
+    """Writes names in an encoding that the file does not declare."""
+
+    def write(names, encoding):
+        if request.param == "geojson":
+            path = geojson(*zip(names, (KENYAN, UGANDAN), strict=True))
+            path.write_text(json.dumps(json.loads(path.read_text()), ensure_ascii=False), encoding)
+            return path
+        path = write_layer(tmp_path / "a.shp", names=names, encoding=encoding)
+        path.with_suffix(".cpg").unlink()
+        if request.param == "wrongly declared":
+            path.with_suffix(".cpg").write_text("1252" if encoding == "utf-8" else "UTF-8")
+        return path
+
+    return write
+
+
+def test_an_encoding_is_recognised_given_or_guessed_aloud(undeclared):
+    french, tajik = ["Ségou", "Île Verte"], ["Хатлон", "Согд"]
+    assert names_in(undeclared(french, "utf-8")) == french
+    with pytest.warns(DataWarning, match="Windows-1252. If 'Ségou' is misspelt, give --encoding"):
+        assert names_in(undeclared(french, "cp1252")) == french
+    with text_encoding("cp1251"):
+        assert names_in(undeclared(tajik, "cp1251")) == tajik
+    with text_encoding("ascii"), pytest.raises(InputError, match="nor in ascii"):
+        read(undeclared(tajik, "cp1251"))
+
+
+def test_a_declared_encoding_is_believed(tmp_path):
+    path = write_layer(tmp_path / "a.shp", names=["Хатлон", "Согд"], encoding="cp1251")
+    assert names_in(path) == ["Хатлон", "Согд"]
+
+
+@pytest.mark.parametrize("name", ["a.gpkg", "a.shp", "a.fgb", "a.gml", "a.geojsonl", "a.tab"])
+def test_what_gdal_reads_is_read_in_any_folder_and_in_any_archive(tmp_path, name):
+    (plain := tmp_path / "plain").mkdir()
+    write_layer(plain / name, names=["Embu", "Lira"])
+    folder = plain.rename(tmp_path / "!results; 1")
+    files = sorted(folder.iterdir())
+    assert sorted(names_in(folder / name)) == ["Embu", "Lira"] and sorted(folder.iterdir()) == files
+    with zipfile.ZipFile(folder / "B.ZIP", "w") as archive:
+        archive.writestr("about.json", "{}")
+        for file in files:
+            archive.write(file, f"inner/{file.name}")
+            archive.writestr(f"__MACOSX/inner/._{file.name}", "")
+    assert sorted(names_in(folder / "B.ZIP")) == ["Embu", "Lira"]
+
+
+def test_an_archive_of_several_shapefiles_asks_which(tmp_path):
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        for level in ("adm1", "adm2"):
+            write_layer(tmp_path / f"{level}.shp", names=[level, "Lira"])
+            for file in tmp_path.glob(f"{level}.*"):
+                archive.write(file, f"{level}/{file.name.upper()}")
+    with pytest.raises(InputError, match=r"layers ADM1, ADM2; choose one, as in all\.zip#ADM2"):
+        read(tmp_path / "all.zip")
+    assert names_in(tmp_path / "all.zip#adm2")[0] == "adm2"
+
+
+@pytest.mark.filterwarnings("ignore:.crs. was not provided")
+def test_topojson_and_a_geopackage_with_an_undefined_system(tmp_path):
+    square = {"type": "Polygon", "arcs": [[0]], "properties": {"name": "Embu"}}
+    objects = {"a": {"type": "GeometryCollection", "geometries": [square]}}
+    arcs = [list(KENYAN.exterior.coords)]
+    (tmp_path / "a.json").write_text(
+        json.dumps({"type": "Topology", "objects": objects, "arcs": arcs})
+    )
+    write_layer(tmp_path / "a.gpkg", None, ["Embu", "Lira"], layer_options={"SRID": "-1"})
+    for name in ("a.json", "a.gpkg"):
+        with pytest.warns(DataWarning, match="no coordinate system"):
+            first, *_ = read(tmp_path / name)
+        assert first.name == "Embu" and first.shape.equals(KENYAN)
+
+
+def test_the_true_cause_is_passed_on(tmp_path, geojson):
+    write_layer(tmp_path / "a.shp").with_suffix(".shx").unlink()
+    with pytest.raises(InputError, match=r"Unable to open a\.shx|Unable to open .*a\.shx"):
+        read(tmp_path / "a.shp")
+    with pytest.raises(InputError, match="has no layer 'districts'"):
+        read(f"{geojson(('a', KENYAN))}#districts")
+
+
+@pytest.mark.parametrize("sizes", [[3071.5, 12.25], ["3071.5", "1,200 km2"], [3071, 12]])
+def test_a_column_of_sizes_gives_no_names(geojson, sizes):
+    for column in ("DISTRICT", "wilaya"):
+        rows = [{"AREA": size, column: name} for size, name in zip(sizes, "ab", strict=True)]
+        found = read(geojson(*((row, KENYAN) for row in rows)))
+        assert [(one.name, one.named_by) for one in found] == [("a", column), ("b", column)]
+    with pytest.raises(InputError, match="--name-column"):
+        read(geojson(*(({"AREA": size}, KENYAN) for size in sizes)))
+
+
+@pytest.mark.parametrize(
+    ("spellings", "one"),
+    [
+        (["KENYA", "Kenya", "kenya ", "KEN", None], "Kenya"),
+        (["Ivory Coast", "Côte d'Ivoire", "Ivory Coast"], "Ivory Coast"),
+        (["ATLANTIS", "Atlantis"], "Atlantis"),
+        ([404, 404], "Kenya"),
+    ],
+)
+def test_a_country_has_one_spelling(geojson, spellings, one):
+    rows = [{"name": f"n{at}", "country": name} for at, name in enumerate(spellings)]
+    assert {area.country for area in read(geojson(*((row, KENYAN) for row in rows)))} == {one}
 
 
 def test_repeated_and_missing_names_stay_separate_areas(geojson):
