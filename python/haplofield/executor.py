@@ -65,9 +65,10 @@ def connected(scheduler: Scheduler) -> Iterator[Any]:
         return
     try:
         from distributed import Client
-    except ImportError:
+    except ImportError as error:
         raise InputError(
-            'a scheduler needs Dask: install the "dask" extra, or `pip install distributed`'
+            'a scheduler needs Dask: install the "dask" extra, or `pip install distributed` '
+            f"({error})"
         ) from None
     if isinstance(scheduler, Client):
         yield scheduler

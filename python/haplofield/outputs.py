@@ -153,7 +153,10 @@ def output_file(
             check_writable(path)
             if not is_stream(target):
                 locks.enter_context(workroom(_work_of(target), target))
-                guard.check([target], lambda file: not file.stat().st_size or is_ours(file))
+                guard.check(
+                    filter(Path.exists, [target]),
+                    lambda file: not file.stat().st_size or is_ours(file),
+                )
         yield
 
 

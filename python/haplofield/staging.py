@@ -69,8 +69,8 @@ def is_staged(path: Path) -> bool:
 
 
 def files_in(stage: Path) -> dict[str, Path]:
-    """Each file under its name within the stage, such as `maps/a.tif`."""
-    return {x.relative_to(stage).as_posix(): x for x in sorted(stage.rglob("*")) if x.is_file()}
+    """Each file under its name within the stage, such as `maps/a.tif`. Hidden ones are the OS's."""
+    return {x.relative_to(stage).as_posix(): x for x in sorted(stage.rglob("[!.]*")) if x.is_file()}
 
 
 def swap(new: Mapping[Path, Path | None], work: Path) -> None:

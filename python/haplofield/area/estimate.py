@@ -183,12 +183,15 @@ def noted() -> Iterator[list[str]]:
     notes: list[str] = []
     try:
         with warnings.catch_warnings(record=True) as caught, files_read() as files:
-            warnings.simplefilter("always")
+            warnings.simplefilter("always", UserWarning)
             yield notes
     finally:
-        for message, category in {str(one.message): one.category for one in caught}.items():
-            notes += [without_folders(message, files)] * (category is DataWarning)
-            warnings.warn(message, category, stacklevel=4)
+        for message, one in {str(one.message): one for one in caught}.items():
+            notes += [without_folders(message, files)] * (one.category is DataWarning)
+            if issubclass(one.category, UserWarning):
+                warnings.warn(message, one.category, stacklevel=4)
+            else:  # a library's, which must not pass for ours
+                warnings.warn_explicit(message, one.category, one.filename, one.lineno)
 
 
 def _most_of_the_weight(marks: pd.DataFrame, layout: Layout, units: Units) -> dict[str, np.ndarray]:

@@ -139,7 +139,7 @@ def _weigh(
         raise InputError(f"{path} has no weight in any of the areas; do they lie in the raster?")
     warn_of(empty, f"with no weight in {path}, averaged over land and not counted in totals")
     cut.sort(key=lambda area: area.covered)
-    warn_of(cut, f"only partly covered by {path}, where just the part with data counts")
+    warn_of(cut, f"partly outside the data of {path}, where only the share with data counts")
     return weighed, np.array(totals), patches
 
 

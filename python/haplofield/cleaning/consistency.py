@@ -123,7 +123,7 @@ def _solvable(problems: list[Problem]) -> list[bool]:
     from scipy.optimize import LinearConstraint, milp
 
     matrices, lowers, uppers = zip(*problems, strict=True)
-    blocks = sparse.block_diag(matrices, format="csc")
+    blocks = sparse.block_diag([sparse.coo_array(matrix) for matrix in matrices], format="csc")
     blocks.eliminate_zeros()
     rows, kinds = blocks.shape
     slack = sparse.eye_array(rows)

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from haplofield.data.pools import Pools
+from haplofield.data.pools import Pools, source_name
 from haplofield.errors import InputError
 from haplofield.files import PathLike, csv_bytes
+from haplofield.guard import guarding
 from haplofield.outputs import save_files
 from haplofield.own_files import table_with
 from haplofield.sources.account import plural
@@ -76,7 +77,8 @@ class Prepared:
             written = max((one.stat().st_mtime_ns for one in accounts), default=-1)
             return is_pools(file) and file.stat().st_mtime_ns <= written
 
-        save_files({**contents, account: csv_bytes(self.account)}, is_ours, overwrite=overwrite)
+        with guarding([source_name(self.pools)], overwrite=overwrite):
+            save_files({**contents, account: csv_bytes(self.account)}, is_ours)
 
 
 def account_path(output: PathLike) -> Path | None:

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from haplofield.cli.encoding import with_encoding
+from haplofield.cli.repeats import Command
 from haplofield.cli.writing import buffer_stdout, flush_stdout, with_guard
 from haplofield.errors import InputError
 
@@ -37,7 +38,7 @@ app = typer.Typer(
 )
 for _name in COMMANDS:
     _command = with_guard(import_module(f"{__name__}.{_name}").command)
-    app.command(_name)(_command if _name == "demo" else with_encoding(_command))
+    app.command(_name, cls=Command)(_command if _name == "demo" else with_encoding(_command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,5 +1,6 @@
 """What a map covers: its grid, and which of the cells are land in the region."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from haplofield.checks import number_between
 from haplofield.data.pools import Pools
-from haplofield.errors import InputError
+from haplofield.errors import DataWarning, InputError
 from haplofield.geography.countries import parse_region
 from haplofield.geography.distance import wrap_longitude
 from haplofield.geography.grid import WORLD, Box, Grid, default_resolution
@@ -87,6 +88,9 @@ def choose_area(
             land_mask = False
         keep[surveyed[surveyed >= 0]] = True
         keep |= not land_mask
+    elif not land_mask:
+        message = "--no-land-mask has no effect on countries; give --region as a box to map the sea"
+        warnings.warn(message, DataWarning, stacklevel=3)
     if not keep.any():
         raise InputError("the region holds no land; to map it all the same, give --no-land-mask")
     clip = codes or (frozenset(outlines()) if land_mask else None)

@@ -93,6 +93,8 @@ def map_prevalence(
         raise InputError("a threshold needs a haplotype to apply to")
     if change and not job.haplotypes:
         raise InputError("the yearly change needs a haplotype to apply to")
+    if level != defaults.LEVEL and not job.haplotypes:
+        warnings.warn("--level has no effect: a rule has no interval", DataWarning, stacklevel=2)
     last_year = math.floor(surveyed_years(fit.pools)[1])
     chosen_years = parse_years(last_year if years is None else years)
     surfaces = open_surfaces(posterior_of(fit).model, covariates)

@@ -83,7 +83,7 @@ def test_weights_that_miss_much_of_an_area_bring_a_caution_with_the_share(raster
     values = np.ones((20, 40))
     values[:, 22:] = -1
     areas = geojson(("West", box(35, 0, 37, 2)), ("East", box(37, 0, 39, 2)))
-    with pytest.warns(DataWarning, match=r"1 area only partly covered .*: East \(10%\)"):
+    with pytest.warns(DataWarning, match=r"1 area partly outside the data .*: East \(10%\)"):
         west, east, total = cautions(areas, raster(values, 35, 2, 0.1))
     assert (west, east) == ("", "the weights reach only 10% of it")
     assert "the weights reach only 55% of it" in total

@@ -78,17 +78,21 @@ def test_a_users_files_of_the_same_names_survive(command, call, capsys):
     names = [name for name in contents("first") if name != RECORD and "folds/" not in name]
     assert names and not any(".haplofield" in name for name in names)
 
-    for name in names:
-        mine = Path("mine", name)
-        mine.parent.mkdir(parents=True, exist_ok=True)
-        mine.write_text("a month of work\n")
+    mine = dict.fromkeys(names, b"a month of work\n")
+    for name, content in mine.items():
+        Path("mine", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("mine", name).write_bytes(content)
+    while mine:  # each is refused by name, a few at a time
         capsys.readouterr()
-        assert call(command, "mine") == 2, name
+        assert call(command, "mine") == 2, mine
         out, err = capsys.readouterr()
-        assert f"Error: {mine} is in the way" in err and "--overwrite" in err
         assert not any(word in err for word in ("Fitting", "Mapping", "Estimating", "Drawing"))
-        assert out == "" and contents("mine") == {name: b"a month of work\n"}
-        mine.unlink()
+        assert out == "" and "--overwrite" in err and contents("mine") == mine
+        refused = [name for name in mine if str(Path("mine", name)) in err]
+        assert refused
+        for name in refused:
+            Path("mine", name).unlink()
+            del mine[name]
 
     for name in [*names, "notes.txt"]:
         Path("mine", name).write_text("a month of work\n")

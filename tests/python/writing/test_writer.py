@@ -107,6 +107,13 @@ def test_a_table_within_a_source_folder_is_an_input(tmp_path, capsys, more):
     assert contents(tmp_path) == {"counts.csv": counts, "surveys.csv": surveys}
 
 
+@pytest.mark.filterwarnings("ignore::haplofield.DataWarning")
+def test_pools_are_not_saved_over_their_own_source(tmp_path):
+    hf.prepare(small_table()).save(path := tmp_path / "pools.csv")
+    with pytest.raises(hf.InputError, match="is an input"):
+        hf.prepare(path, years="2010-").save(path, overwrite=True)
+
+
 def test_a_record_cannot_reach_outside_its_folder(tmp_path):
     write(tmp_path / "out", "old")
     (tmp_path / "mine").write_text("old")
