@@ -25,6 +25,7 @@ SCORES = ("median", "lower", "upper", "log_score", "pit_lower", "pit_upper")
 K_FOLD, LEAVE_FUTURE_OUT, HOLD_OUT_AFTER = "k-fold", "leave-future-out", "hold-out-after"
 FILES = PREDICTIONS, ERRORS, FOLDS, PIT = "predictions.csv", "errors.csv", "folds.csv", "pit.png"
 BACKTEST, BACKTEST_PLOT = "backtest.csv", "backtest.png"
+_FROM_ORIGIN = "predictions_after_{}.csv"
 _OF_A_BACKTEST = (*ADDED, "covered")
 
 
@@ -61,31 +62,38 @@ class CrossValidation:
         """Write the tables and the plots, and return their paths. `overwrite` replaces files of
         other origin too."""
         from haplofield.answers.style import write_png
-        from haplofield.validation.plot import backtest_figure
 
         with output_folder(folder, FILES, overwrite=overwrite) as output:
             write_csv(self.predictions, output.stage / PREDICTIONS)
             write_csv(self.errors, output.stage / ERRORS)
             write_csv(self.folds, output.stage / FOLDS)
             write_png(self.plot(), output.stage / PIT)
-            names = list(FILES)
-            if self.backtest is not None:
-                write_csv(self.backtest, output.stage / BACKTEST)
-                names.append(BACKTEST)
-                if len(self.backtest):
-                    write_png(backtest_figure(self.backtest), output.stage / BACKTEST_PLOT)
-                    names.append(BACKTEST_PLOT)
-                for origin, rows in (
-                    self.predictions.groupby("origin") if len(self.folds) > 1 else ()
-                ):
-                    names.append(_from_origin(float(str(origin))))
-                    write_csv(rows, output.stage / names[-1])
+            names = [*FILES, *_write_backtest(self, output.stage)]
+            earlier = [path.name for path in output.folder.glob(_FROM_ORIGIN.format("*"))]
+            output.plan(dict.fromkeys([BACKTEST, BACKTEST_PLOT, *earlier]))  # unless written anew
         return [output.folder / name for name in names]
 
     def __repr__(self) -> str:
         folds = f"{len(self.folds)} fold{'s' * (len(self.folds) > 1)}"
         size = f"{folds}, {len(self.predictions):,} counts"
         return f"<CrossValidation: {size}, MAE {self.errors['MAE'].iloc[-1]:.3f}>"
+
+
+def _write_backtest(validation: CrossValidation, folder: Path) -> list[str]:
+    from haplofield.answers.style import write_png
+    from haplofield.validation.plot import backtest_figure
+
+    if (table := validation.backtest) is None:
+        return []
+    tables, predictions = {BACKTEST: table}, validation.predictions
+    for origin in sorted(set(predictions["origin"])) if len(validation.folds) > 1 else ():
+        tables[_from_origin(origin)] = predictions[predictions["origin"] == origin]
+    for name, rows in tables.items():
+        write_csv(rows, folder / name)
+    if table.empty:
+        return list(tables)
+    write_png(backtest_figure(table), folder / BACKTEST_PLOT)
+    return [*tables, BACKTEST_PLOT]
 
 
 def file_names(origins: Sequence[float]) -> list[str]:
@@ -95,7 +103,7 @@ def file_names(origins: Sequence[float]) -> list[str]:
 
 
 def _from_origin(origin: float) -> str:
-    return f"predictions_after_{year_text(origin)}.csv"
+    return _FROM_ORIGIN.format(year_text(origin))
 
 
 def is_backtest(validation: CrossValidation) -> bool:

@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 
@@ -70,6 +71,15 @@ def test_each_origin_has_its_fit_its_predictions_and_its_rows(folder):
     assert sizes.to_dict() == {"2009": first, "2012": second, "all": first + second}
     assert (folder / "backtest.png").stat().st_size > 10_000
     np.testing.assert_allclose(read_validation(folder).backtest["MAE"], table["MAE"])
+
+
+def test_a_later_result_removes_the_files_of_an_earlier_backtest_unless_edited(folder, tmp_path):
+    copy = shutil.copytree(folder, tmp_path / "cv")
+    (copy / "predictions_after_2012.csv").write_text("my notes")
+    predictions = pd.read_csv(copy / "predictions.csv")
+    hf.CrossValidation(predictions, pd.DataFrame({"scheme": ["k-fold"]})).save(copy)
+    left = {path.name for path in copy.glob("*") if "after" in path.name or "back" in path.name}
+    assert left == {"predictions_after_2012.csv"}
 
 
 def test_the_scores_are_those_of_the_reference(folder, shared):
