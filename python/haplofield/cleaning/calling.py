@@ -99,13 +99,20 @@ def _relevant(lines: pd.DataFrame, counting: Counting) -> pd.DataFrame:
 def _with_faulty_rows(
     lines: pd.DataFrame, relevant: pd.DataFrame, units: pd.Series, records: Records
 ) -> pd.DataFrame:
-    """A codon is not typed if one of its rows was left out, as that row may hold the mutant."""
-    lost = relevant[relevant["row"].isin(list(records.problems)) & (relevant["last"] == 0)]
+    """A codon is not typed if one of its rows was left out, as that row may hold the mutant.
+
+    A row in another pool is of another sample, unless a slip in its place or year made that pool.
+    """
+    lost = relevant[~relevant["row"].isin(units.index) & (relevant["last"] == 0)]
+    about = records.frame[["sample", "site", "pool"]]
+    owners = about.loc[units.index].assign(unit=units).drop_duplicates()
+    lost = lost.join(about, on="row").merge(owners, on=["sample", "site"], suffixes=("", "2"))
+    is_alone = lost["pool"].map(about.groupby("pool")["sample"].nunique()) == 1
+    is_faulty = lost["row"].isin(list(records.problems))
+    lost = lost[is_faulty | is_alone | (lost["pool"] == lost["pool2"])]
     if lost.empty:
         return lines
-    samples = records.frame["sample"]
-    owners = pd.DataFrame({"sample": samples[units.index], "unit": units}).drop_duplicates()
-    lost = lost.assign(sample=lost["row"].map(samples), tested=False, seen=False).merge(owners)
+    lost = lost.assign(tested=False, seen=False)[lines.columns]
     lines = pd.concat([lines.assign(lost=False), lost.assign(lost=True)], ignore_index=True)
     sound = ~lines.groupby(_SITE)["lost"].transform("any")
     unknown = {name: lines[name].where(sound) for name in ("reads", "depth")}

@@ -105,20 +105,25 @@ def surveys_of(lost: pd.DataFrame, kept: pd.DataFrame) -> Iterator[tuple[int, li
 def cut_off(rows: pd.DataFrame, kept: pd.DataFrame) -> Iterator[tuple[int, list[str]]]:
     """The findings that a slip in a name, a place or a year may have parted from some pools.
 
-    Such a row has no wild type beside it, and fits a survey whose rows fall short of its total.
+    The row's own survey and the other both fall short of their total, their totals agree, and only
+    one of them has the wild type.
     """
     rows = rows[rows["finding"]]
-    is_wild = rows["mutation"].map(_is_wild).astype(bool)
-    by_survey = rows.assign(size=rows["tested"].where(is_wild)).groupby(_SURVEY, dropna=False)
-    size, present = by_survey["size"].transform("sum"), by_survey["present"].transform("sum")
-    short = rows[is_wild & (present < size)][[*_SURVEY, "tested"]]
-    short = short.merge(kept[["pool", *_SURVEY]]).rename(columns={"tested": "size"})
-    alone = rows[size == 0][[*_SURVEY, "tested"]].reset_index(names="row")
-    for shared in ([*_NAME, *_PLACE], [*_NAME, *_TIME], [*_PLACE, *_TIME]) if len(short) else ():
-        slack = _NEAR_TOTAL * ("site" in shared)  # another name may well be another study
-        pairs = alone.merge(short, on=shared)
-        pairs = pairs[(pairs["tested"] - pairs["size"]).abs() <= slack * pairs["size"]]
-        yield from ((row, [pool]) for row, pool in zip(pairs["row"], pairs["pool"], strict=True))
+    wild = rows["tested"].fillna(1).where(rows["mutation"].map(_is_wild).astype(bool))
+    by_survey = rows.assign(wild=wild).groupby(_SURVEY, dropna=False)
+    size, present = by_survey["wild"].transform("sum"), by_survey["present"].transform("sum")
+    listed = wild.notna().groupby([rows[name] for name in _NAME]).transform("any")
+    parts = rows[[*_SURVEY, "tested"]].assign(wild=size > 0, listed=listed)
+    parts = parts[(size == 0) | (present < size)]
+    homes = parts[wild.notna()[parts.index] | ~parts["wild"]].merge(kept[["pool", *_SURVEY]])
+    for shared in ([*_NAME, *_PLACE], [*_NAME, *_TIME], [*_PLACE, *_TIME]) if len(homes) else ():
+        pairs = parts.reset_index(names="row").merge(homes, on=shared, suffixes=("", "2"))
+        # Another name may well be another study, and so may be two parts without a wild type.
+        slack = _NEAR_TOTAL * ("site" in shared) * pairs["wild2"]
+        fits = (pairs["tested"] - pairs["tested2"]).abs() <= slack * pairs["tested2"]
+        fits &= (pairs["listed"] | pairs["listed2"]) & ~(pairs["wild"] & pairs["wild2"])
+        found = pairs[fits].drop_duplicates(["row", "pool"])
+        yield from ((row, [pool]) for row, pool in zip(found["row"], found["pool"], strict=True))
 
 
 def _agree(value: float, known: float) -> bool:

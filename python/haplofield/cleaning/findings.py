@@ -140,12 +140,12 @@ def _count(
 ) -> Iterator[tuple[Count, bool]]:
     account = counting.account
     wild_rows = [row for row in rows if not row.genotype.calls]
-    anchor = min(row.number for row in wild_rows or rows)
     # A mutation before the propeller domain shows that the whole gene was sequenced.
     whole_gene = any(c < PROPELLER_START for row in rows for (_, c), _ in row.genotype.calls)
     for row in rows:
         counting.note_double_mutants(row.variant, row.present)
-    any_count = False
+    counts: list[tuple[Count, bool]] = []
+    sound = {row.number for row in wild_rows or rows}  # the rows that a zero can stand under
     for g, marker in enumerate(counting.markers):
         site = marker.gene, marker.codon
         if marker.gene != K13 or not (whole_gene or any(site in row.variant for row in rows)):
@@ -170,20 +170,26 @@ def _count(
             detail = f"the survey's rows give no one count of {counting.singles[g]}"
             for row in naming:
                 account.note(row.number, Entry(LEFT_OUT, reasons.CONFLICT, detail))
+                sound.discard(row.number)
         elif tested > excluded and not (blind and not (naming and marker.codon)):
             first = min(
                 ((row.variant[site].alleles != mutant, row.number) for row in naming),
-                default=(0, anchor),
+                default=(0, 0),
             )[1]
             for row in naming:
                 is_mixed = len(row.variant[site].alleles) > 1
                 reason = reasons.MIXED_ADDED if is_mixed else reasons.SUMMED
                 account.note(row.number, Entry(MERGED, reason, "", first))
-            any_count = True
             count = Count(first, counting.singles[g], max(present, 0), tested - excluded, mixed)
-            yield count, not naming
+            counts.append((count, not naming))
+    anchor = min(sound, default=None)
+    for count, implicit in counts:
+        if not implicit:
+            yield count, False
+        elif anchor is not None:
+            yield count._replace(row=anchor), True
     entry = Entry(MERGED, reasons.NOT_A_CARRIER, "it stays in tested", anchor)
-    if not any_count:
+    if not counts:
         entry = Entry(LEFT_OUT, reasons.INCOMPLETE, "its survey does not tell of the markers")
     for row in rows:
         account.note_unless_known(row.number, entry)

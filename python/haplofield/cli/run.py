@@ -1,22 +1,20 @@
 """`haplofield run`."""
 
 import sys
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from haplofield import defaults
 from haplofield.cli import answer_options as answers
 from haplofield.cli import areas as by_area
 from haplofield.cli import options
+from haplofield.cli.reading import Sources, takes_reading_flags
 
 
+@takes_reading_flags
 def command(
-    source: Annotated[
-        Path,
-        Argument(metavar="SOURCE", help="An export or a table: anything that `prepare` reads."),
-    ],
+    source: Sources,
     output: answers.Folder,
     markers: options.Markers = None,
     areas: by_area.AreasFile = None,
@@ -76,10 +74,6 @@ def command(
     coordinates: Annotated[
         str, Option(metavar="warn|fix|drop", help="What to do with a site outside its country.")
     ] = "warn",
-    metadata: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="The places and years, if the samples' own table lacks them."),
-    ] = None,
     model: Annotated[
         str, Option(metavar="surveillance|paper", help="The model to fit.")
     ] = defaults.RUN_MODEL,
@@ -116,8 +110,9 @@ def command(
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
     quiet: options.Quiet = False,
+    **reading: Any,
 ) -> None:
-    """Go from an export to a report: clean, fit, map, and estimate by province.
+    """Go from the data to a report: clean, fit, map, and estimate by province.
 
     The same command goes on after an interruption, and reuses the steps whose inputs have not
     changed.
@@ -127,6 +122,7 @@ def command(
       haplofield run export.xls --markers k13 --areas provinces.geojson \\
           --weights population.tif --years 2022 --threshold 5% -o out/
       haplofield run export.xls --markers k13 --report-on Uganda --backtest -o uganda/
+      haplofield run ours.csv stave.rds --markers k13 --areas districts.gpkg -o out/
     """
     from haplofield.geography.covariates import parse_covariates
     from haplofield.workflow.run import run
@@ -152,7 +148,6 @@ def command(
             survey_size=survey_size,
             mixed=mixed,
             coordinates=coordinates,
-            metadata=metadata,
             model=model,
             covariance=covariance,
             particles=particles,
@@ -164,6 +159,7 @@ def command(
             threads=threads,
             scheduler=scheduler,
             progress=not quiet,
+            **reading,
         )
     except KeyboardInterrupt:
         print("Stopped. The same command goes on from here.", file=sys.stderr)

@@ -19,6 +19,7 @@ from haplofield.area.question import Question, ask
 from haplofield.area.shapes import country_shape
 from haplofield.checks import choose_seed, choose_threads
 from haplofield.cleaning.prepare import prepare
+from haplofield.cleaning.several import list_sources
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
 from haplofield.executor import Scheduler, connected, off_the_cluster
@@ -31,6 +32,7 @@ from haplofield.maps.extent import choose_area, parse_map_region, surveyed_box
 from haplofield.model.model import build_model
 from haplofield.outputs import output_folder
 from haplofield.posterior.prediction import SUMMARIES
+from haplofield.sources.recognition import OneSource
 from haplofield.tables.reading import Source
 from haplofield.validation.folds import usual_origins
 from haplofield.workflow.outcome import Run
@@ -39,7 +41,7 @@ from haplofield.years import Years
 
 
 def run(
-    source: Source | Mapping[str, Source],
+    source: OneSource | Sequence[OneSource],
     folder: PathLike,
     *,
     markers: MarkerSpec | None = None,
@@ -72,8 +74,9 @@ def run(
     scheduler: Scheduler = None,
     progress: bool = True,
     overwrite: bool = False,
+    **reading: Any,
 ) -> Run:
-    """Clean an export, fit it, and write maps, estimates by area and a report to `folder`.
+    """Clean one or several sources, fit, and write maps, areas and a report to `folder`.
 
     The inputs are checked before the fit. Called again, it goes on with an interrupted fit, and
     reuses each step whose inputs have not changed.
@@ -87,6 +90,7 @@ def run(
     backtest: also forecast from up to three earlier years, and put the record in the report.
     draws: for the areas and the maps. By default each takes its own number.
     overwrite: also replace files that haplofield did not write, or that were changed since.
+    reading: the other keywords of `prepare`, such as `min_reads`, `columns` and `same_survey`.
 
     The other options are those of `prepare`, `fit`, `areas`, `map_prevalence` and `report`.
     """
@@ -95,7 +99,7 @@ def run(
     sources = dict(covariates or {})
     region, report_on = _names(region), _names(report_on)
     answered = _answered(region, report_on)
-    inputs = [source, metadata, areas, weights, *sources.values()]
+    inputs = [*list_sources(source), metadata, areas, weights, *sources.values()]
     _check_folders(folder, inputs)
     choose_threads(threads)
     choose_seed(seed)
@@ -108,7 +112,9 @@ def run(
     ):
         files: dict[str, Any] = {name: x for name, x in sources.items() if not _is_column(x)}
         cleaning: dict[str, Any] = {"region": region, "mixed": mixed, "coordinates": coordinates}
-        prepared = prepare(source, markers, covariates=files, metadata=metadata, **cleaning)
+        prepared = prepare(
+            source, markers, covariates=files, metadata=metadata, **cleaning, **reading
+        )
         say(progress, str(prepared))
         if region and not report_on:
             say(progress, "--region discards the neighbours' surveys; --report-on keeps them.")
