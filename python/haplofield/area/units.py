@@ -101,7 +101,7 @@ def _total_cautions(country: str, members: list[Boundary]) -> list[str]:
     if union.area < _WHOLE_COUNTRY * outline.area:
         cautions.append(f"its areas cover about {union.area / outline.area:.0%} of the country")
     covered = np.average([area.covered for area in members], weights=shapely.area(shapes))
-    if covered < _WELL_COVERED:
+    if 0 < covered < _WELL_COVERED:
         cautions.append(f"the weights reach only {share_text(covered)} of it")
     return cautions
 

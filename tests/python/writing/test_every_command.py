@@ -1,7 +1,9 @@
 """No command loses a file of the user's, and each can run again over its own results."""
 
 import json
+import os
 import shutil
+import time
 import zipfile
 from importlib import import_module
 from pathlib import Path
@@ -144,4 +146,5 @@ def test_prepare_replaces_its_own_pools_but_not_a_tidy_table_or_an_edit(call):
     pools.unlink()
     assert call("prepare", "out") == call("prepare", "out", "--years", "2010-") == 0
     pools.write_text(pools.read_text().replace("p00", "site"))
+    os.utime(pools, (time.time() + 1,) * 2)  # no person edits within one tick of the clock
     assert call("prepare", "out") == 2 and "site" in pools.read_text()
