@@ -96,10 +96,8 @@ def test_order_an_unrelated_column_and_other_studies_change_no_count(
     expected = {(s.number, m): (s.carriers(m), len(s.samples)) for s in surveys for m in "HV"}
     rows = rows.loc[data.draw(st.permutations(rows.index.tolist()))]
     name = data.draw(st.sampled_from(["notes", "year", "sample", "id", "n", "total", "visit_2"]))
-    if not any(column.lower() == name for column in rows) and not (name, layout) == (
-        "total",
-        "counts",
-    ):
+    is_taken = name in map(str.lower, rows) or (name, layout) == ("total", "counts")
+    if not is_taken:
         rows[name] = 2019 if name == "year" else range(len(rows))
     assert read(layout, rows, surveys, tmp_path)[0] == expected
     alone = read(layout, rows[rows["_survey"] == 1], surveys, tmp_path)[0]
