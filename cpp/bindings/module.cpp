@@ -6,7 +6,7 @@
 namespace haplofield::bindings {
 
 void bind_guided(pybind11::module_& module);
-void bind_joint(pybind11::module_& module);
+void bind_neighbors(pybind11::module_& module);
 void bind_model(pybind11::module_& module);
 void bind_predict(pybind11::module_& module);
 void bind_published(pybind11::module_& module);
@@ -15,7 +15,7 @@ PYBIND11_MODULE(HAPLOFIELD_MODULE, module) {
   module.attr("instruction_set") = kInstructionSet;
   bind_model(module);
   bind_guided(module);
-  bind_joint(module);
+  bind_neighbors(module);
   bind_predict(module);
   bind_published(module);
 }

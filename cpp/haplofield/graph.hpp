@@ -19,6 +19,7 @@ class Graph {
   int pools() const { return static_cast<int>(sites_.size()); }
   int k() const { return k_; }
   const Site& site(int pool) const { return sites_[pool]; }
+  const std::vector<Site>& sites() const { return sites_; }
   const Scales& scales() const { return scales_; }
   const Covariance& covariance() const { return covariance_; }
   int neighbor_count(int pool) const { return counts_[pool]; }

@@ -2,8 +2,6 @@
 
 #include <Eigen/Core>
 #include <algorithm>
-#include <set>
-#include <utility>
 
 #include "haplofield/neighbors.hpp"
 
@@ -16,25 +14,27 @@ constexpr double kTie = 1e-9;          // gains that differ by less than this sh
 
 }  // namespace
 
-void Kernel::column(const Site& site, const std::vector<Site>& others, double* out) const {
-  std::vector<Separation> pairs(others.size());
-  for (std::size_t i = 0; i < others.size(); ++i) pairs[i] = scales.between(site, others[i]);
-  covariance.fill(eta, pairs.data(), pairs.size(), out);
+void Kernel::column(const Site& site, const Site* others, int count, double* out) const {
+  constexpr int kAtOnce = 64;
+  Separation pairs[kAtOnce];
+  for (int first = 0; first < count; first += kAtOnce) {
+    const int n = std::min(kAtOnce, count - first);
+    for (int i = 0; i < n; ++i) pairs[i] = scales.between(site, others[first + i]);
+    covariance.fill(eta, pairs, n, out + first);
+  }
 }
 
 // A Cholesky factorisation that picks its own pivots. Each column conditions the rest on one more.
 std::vector<int> select(const Kernel& kernel, const Selection& in) {
   const int n = int(in.candidates.size()), targets = int(in.targets.size());
   const int most = std::min(in.most, n);
-  const auto prior = [&](const Site& site) {
-    return kernel.covariance(kernel.eta, at_year(site.year, false));
-  };
   Eigen::MatrixXd root(n, most), cross(n, targets);
   Eigen::ArrayXd variance(n), open = Eigen::ArrayXd::Ones(n), left(targets), gains(n);
-  for (int c = 0; c < n; ++c) variance[c] = prior(in.candidates[c]) + kernel.nugget() / in.pools[c];
+  for (int c = 0; c < n; ++c)
+    variance[c] = kernel.variance(in.candidates[c].year) + kernel.nugget() / in.pools[c];
   for (int t = 0; t < targets; ++t) {
-    kernel.column(in.targets[t], in.candidates, cross.col(t).data());
-    left[t] = prior(in.targets[t]) + kernel.nugget();
+    kernel.column(in.targets[t], in.candidates.data(), n, cross.col(t).data());
+    left[t] = kernel.variance(in.targets[t].year) + kernel.nugget();
   }
   std::vector<int> chosen;
   for (int step = 0; step < most; ++step) {
@@ -51,7 +51,7 @@ std::vector<int> select(const Kernel& kernel, const Selection& in) {
     open[best] = 0;
     const double scale = variance[best] > 0 ? 1 / std::sqrt(variance[best]) : 0;
     auto column = root.col(step);
-    kernel.column(in.candidates[best], in.candidates, column.data());
+    kernel.column(in.candidates[best], in.candidates.data(), n, column.data());
     column.noalias() -= root.leftCols(step) * root.row(best).head(step).transpose();
     column *= scale;
     const Eigen::RowVectorXd told = cross.row(best) * scale;
@@ -65,23 +65,20 @@ std::vector<int> select(const Kernel& kernel, const Selection& in) {
 // The candidates are a pool's nearest pools, and the first pool at each of its nearest points.
 void select_neighbors(const Kernel& kernel, const std::vector<Site>& pools, int k, int threads,
                       int* neighbors) {
-  std::set<std::pair<std::array<double, 3>, double>> seen;
-  std::vector<Site> points;
-  std::vector<int> firsts, points_before;
-  for (int d = 0; d < int(pools.size()); ++d) {
-    points_before.push_back(int(points.size()));
-    if (!seen.emplace(pools[d].direction, pools[d].year).second) continue;
-    points.push_back(pools[d]), firsts.push_back(d);
-  }
-  const SiteTree pool_tree(pools, kernel.scales), point_tree(points, kernel.scales);
+  const Points points(pools);
+  const SiteTree pool_tree(pools, kernel.scales), point_tree(points.sites, kernel.scales);
   const auto workspace = [] { return std::vector<SiteTree::Rank>(); };
   parallel_for(int(pools.size()), threads, Interrupt(), workspace, [&](auto& found, int d) {
     std::vector<int> near;
     pool_tree.nearest(pools[d], k, d, found);
     for (const auto& one : found) near.push_back(one.second);
-    point_tree.nearest(pools[d], kPointsForNeighbor * k, points_before[d], found);
+    const auto is_earlier = [&](const std::vector<int>& sharing) { return sharing[0] < d; };
+    const int before =
+        int(std::partition_point(points.pools.begin(), points.pools.end(), is_earlier) -
+            points.pools.begin());
+    point_tree.nearest(pools[d], kPointsForNeighbor * k, before, found);
     for (const auto& one : found) {
-      const int first = firsts[one.second];
+      const int first = points.pools[one.second][0];
       if (std::find(near.begin(), near.end(), first) == near.end()) near.push_back(first);
     }
     Selection selection{{}, std::vector<double>(near.size(), 1), 0, {pools[d]}, k};

@@ -8,14 +8,16 @@
 
 #include "haplofield/covariance.hpp"
 #include "haplofield/parallel.hpp"
+#include "haplofield/points.hpp"
 
 namespace haplofield {
 
 // A covariance at one value of η, over s².
 struct Kernel {
   double nugget() const { return square(eta[1] / eta[0]); }
+  double variance(double year) const { return covariance(eta, at_year(year, false)); }
   // out (count) ← the smooth field's covariances between `site` and each of `others`.
-  void column(const Site& site, const std::vector<Site>& others, double* out) const;
+  void column(const Site& site, const Site* others, int count, double* out) const;
 
   Covariance covariance;
   Scales scales;
@@ -23,6 +25,10 @@ struct Kernel {
 };
 
 struct Selection {
+  void add(const Points& points, int point) {
+    candidates.push_back(points.sites[point]), pools.push_back(double(points.pools[point].size()));
+  }
+
   std::vector<Site> candidates;
   std::vector<double> pools;  // (candidate): how many it is the mean of, which divides its nugget
   int certain = 0;            // the first candidates, which are taken whatever they add

@@ -22,6 +22,15 @@ class Model:
     def simulate_fields(self, particles: Particles, key: int, threads: int = 1) -> _Array: ...
 
 def covariances(covariance: Covariance, eta: ArrayLike, pairs: ArrayLike) -> _Array: ...
+
+class Tiles:
+    def __init__(self, model: Model, eta: ArrayLike, most: int) -> None: ...
+    @property
+    def points(self) -> int: ...
+    def residual_weights(
+        self, sequence: object, eta: ArrayLike, points: int, threads: int = 1
+    ) -> NDArray[np.float32]: ...
+
 def nearest_pools(
     pools: ArrayLike,
     places: ArrayLike | None,
@@ -36,17 +45,13 @@ def telling_pools(
 def predict(
     model: Model,
     particles: Particles,
-    chosen: ArrayLike,
+    request: object,
     noise: ArrayLike,
-    places: ArrayLike,
-    design: ArrayLike,
-    neighbors: ArrayLike,
-    labels: ArrayLike,
     smooth: bool,
     threads: int = 1,
 ) -> tuple[_Array, _Array]: ...
 def joint_sums(
-    model: Model, particles: Particles, plan: object, first: int, last: int, threads: int = 1
+    model: Model, particles: Particles, request: object, plan: object, first: int, threads: int = 1
 ) -> _Array: ...
 def learn_guide(
     model: Model, particles: Particles, linkage: NDArray[np.intp], temperature: float

@@ -1,56 +1,60 @@
 #include "check.hpp"
 #include "examples.hpp"
 #include "haplofield/neighbors.hpp"
-#include "haplofield/predict.hpp"
+#include "haplofield/prediction/blended.hpp"
+#include "haplofield/prediction/nearest.hpp"
+#include "haplofield/prediction/predict.hpp"
 
 using namespace haplofield;
+using namespace haplofield::prediction;
 
 namespace {
 
 // Five particles and 11 draws at 70 places, the first 67 of which share their neighbours.
 struct Example {
-  Example(int k, const std::vector<int>& masks, Random& random)
-      : model(examples::model(25, 3, 5, random, true, masks)) {
+  Example(int k_, const std::vector<int>& masks, Random& random)
+      : model(examples::model(25, 3, 5, random, true, masks)), k(k_) {
     for (int n = 0; n < 5; ++n) thetas.emplace_back(model, random);
-    for (auto& theta : thetas) in.particles.push_back(theta.view());
-    in.draws = 11;
-    for (int i = 0; i < in.draws * model.fields(); ++i) noise.push_back(random.normal());
+    for (int i = 0; i < 11; ++i)
+      draws.push_back({thetas[i * 5 / 11].view(), thetas[i * 5 / 11].eta.data()});
+    for (int i = 0; i < 11 * model.fields(); ++i) noise.push_back(random.normal());
     for (int x = 0; x < 70; ++x) {
-      in.places.emplace_back(20 * random.uniform(), 30 * random.uniform(), 2003 + x % 7);
+      places.emplace_back(20 * random.uniform(), 30 * random.uniform(), 2003 + x % 7);
       design.insert(design.end(), {1, random.uniform()});
       for (int i = 0; i < k; ++i) neighbors.push_back(i + std::max(0, x - 66));
     }
-    in.k = k;
-    in.noise = noise.data();
-    in.design = design.data();
-    in.neighbors = neighbors.data();
-    in.labels = &labels;
   }
 
   std::pair<std::vector<double>, std::vector<double>> run(int threads) const {
-    std::vector<double> p(in.places.size() * labels.size() * in.draws, -1), q = p;
-    predict(model, in, threads, Interrupt(), p.data(), q.data());
+    return run(Nearest(model, places, k, neighbors.data()), threads);
+  }
+
+  std::pair<std::vector<double>, std::vector<double>> run(const Rule& rule, int threads) const {
+    std::vector<double> p(places.size() * labels.size() * 11, -1), q = p;
+    const Interrupt never;
+    predict({model, rule, draws, design.data(), labels, threads, never}, noise.data(), smooth,
+            p.data(), q.data());
     return {p, q};
   }
 
   // g at one place, by Gaussian elimination on the joint covariance of its neighbours and itself.
   double field_value(int place, int draw, int field) const {
-    const examples::Theta& theta = thetas[draw % thetas.size()];
+    const examples::Theta& theta = thetas[draw * 5 / 11];
     const double* eta = &theta.eta[4 * field];
-    const int k = in.k, n = k + 1;
+    const int n = k + 1;
     std::vector<Site> sites;
     std::vector<double> f(n), c(n * n);
     for (int i = 0; i < k; ++i) {
       sites.push_back(model.graph.site(neighbors[place * k + i]));
       f[i] = theta.f[field * model.pools() + neighbors[place * k + i]];
     }
-    sites.push_back(in.places[place]);
+    sites.push_back(places[place]);
     for (int a = 0; a < n; ++a) {
       for (int b = 0; b < n; ++b) {
         const Separation x = model.graph.scales().between(sites[a], sites[b]);
         c[a * n + b] = square(eta[0]) / (1 + x.time / square(eta[2]) + x.space / eta[3]);
       }
-      if (a < k || !in.smooth) c[a * n + a] += square(eta[1]);
+      if (a < k || !smooth) c[a * n + a] += square(eta[1]);
     }
     for (int a = 0; a < k; ++a) {
       for (int b = a + 1; b < n; ++b) {
@@ -77,11 +81,14 @@ struct Example {
   }
 
   Model model;
+  int k;
   std::vector<examples::Theta> thetas;
   std::vector<double> noise, design;
   std::vector<int> neighbors;
   Labels labels{8, {0, 1, 0, 1, 0, 1, 0, 1, 0, 0, 1, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0}};
-  PredictionInput in{};
+  std::vector<Draw> draws;
+  std::vector<Site> places;
+  bool smooth = false;
 };
 
 }  // namespace
@@ -90,7 +97,7 @@ TEST(prediction_is_the_gaussian_conditional) {
   Random random(1, 0);
   for (const int k : {0, 1, 6, 20}) {
     Example example(k, k == 6 ? std::vector{1, 2, 4, 3} : std::vector<int>{}, random);
-    example.in.smooth = k == 1 || k == 6;
+    example.smooth = k == 1 || k == 6;
     const auto [p, q] = example.run(1);
     for (const int place : {0, 3, 63, 64, 66, 67, 69}) {
       for (int i = 0; i < 3 * 11; ++i) {
@@ -106,6 +113,49 @@ TEST(prediction_is_the_same_on_any_number_of_threads) {
   Random random(2, 0);
   const Example example(20, {}, random);
   CHECK(example.run(1) == example.run(3));
+}
+
+TEST(blended_sets_that_hold_every_pool_give_the_gaussian_conditional) {
+  Random random(5, 0);
+  Example example(25, {}, random);
+  for (std::size_t i = 0; i < example.neighbors.size(); ++i) example.neighbors[i] = int(i % 25);
+  const auto expected = example.run(1).first;
+  for (const int most : {25, 24}) {  // one set; and tiles, whose sets each leave a little out
+    const Tiles tiles(example.model.graph, example.thetas[0].eta.data(), most);
+    const Blended rule(example.model, example.places, tiles);
+    const auto found = example.run(rule, 1).first;
+    for (std::size_t i = 0; i < found.size(); ++i)
+      CHECK_NEAR(found[i], expected[i], most == 25 ? 1e-5 : 0.15);
+    CHECK(found == example.run(rule, 3).first);
+  }
+}
+
+TEST(joint_draws_of_one_place_are_those_of_its_residuals) {
+  Random random(6, 0);
+  Example example(0, {}, random);
+  const Tiles tiles(example.model.graph, example.thetas[0].eta.data(), 25);
+  std::vector<int> earlier, group(35);
+  for (int place = 0; place < 35; ++place)
+    earlier.insert(earlier.end(), {place - 1, std::max(place - 2, -1)});
+  const Sequence sequence{35, 2, 2, earlier.data(), false};
+  std::vector<float> weights(sequence.values() * sequence.width());
+  const Interrupt never;
+  residual_weights(sequence, example.places, tiles, example.thetas[0].eta.data(), 6, 2, never,
+                   weights.data());
+  const std::vector<const float*> by_field(7, weights.data());
+  Residuals residuals;
+  residuals.simulate(sequence, by_field, 3, 0, 11, never);
+  for (int i = 0; i < 11 * 7; ++i) example.noise[i] = residuals.of(69, i % 7)[i / 7];
+  example.smooth = true;
+  const Blended rule(example.model, example.places, tiles);
+  const auto expected = example.run(rule, 1).first;
+
+  group.back() = 1;
+  const std::vector<double> weight(35, 0.5);
+  std::vector<double> sums(2 * 2 * 33);
+  joint_sums({example.model, rule, example.draws, example.design.data(), example.labels, 2, never},
+             {sequence, by_field, 3, 0, 2, group.data(), weight.data()}, sums.data());
+  for (int i = 0; i < 33; ++i) CHECK_NEAR(sums[3 * 33 + i], expected[69 * 33 + i] / 2, 1e-12);
 }
 
 TEST(prediction_refuses_a_neighbor_that_is_no_pool) {

@@ -68,7 +68,9 @@ def _draws(
     design = np.stack([model.design_at(places.assign(year=one)) for one in years], axis=1)
     members = membership(labels, model.pools.markers)
     sides = np.vstack([members, ~members])  # 1 − p by subtraction would lose its digits
-    plan = plan_draws(posterior, sites, years, design, sides, draws=draws, seed=seed, apart=True)
+    plan = plan_draws(
+        posterior, sites, years, design, sides, draws=draws, seed=seed, apart=True, threads=threads
+    )
     parts = [joint_sums(posterior, plan, task, threads) for task in plan.tasks(threads)]
     logs = np.log(np.concatenate(parts, axis=-1).clip(min=np.finfo(np.float64).tiny))
     before, after = np.moveaxis(logs[:, :, : len(labels)] - logs[:, :, len(labels) :], 1, 0)

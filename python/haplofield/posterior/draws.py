@@ -1,11 +1,13 @@
 """The posterior as one plain value. Prediction, the fit file and every answer take this."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
 from haplofield.native import core
+from haplofield.posterior.surface import Surface
 from haplofield.sampler.diagnostics import Diagnostics
 
 
@@ -24,6 +26,13 @@ class Posterior:
     @property
     def native(self) -> core.Model:
         return self.model.native
+
+    @cached_property
+    def surface(self) -> Surface:
+        return Surface(self.model, self.particles)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "surface"}
 
     @property
     def statistics(self) -> dict[str, Array]:

@@ -17,10 +17,11 @@ from haplofield import defaults
 from haplofield.checks import choose_seed, choose_threads, number_between, whole_number
 from haplofield.errors import InputError
 from haplofield.genetics.labels import Label, format_label, membership, parse_label
-from haplofield.model.neighbors import Points, nearest_pools
+from haplofield.model.neighbors import Points
 from haplofield.model.prevalence import count_prevalences
 from haplofield.native import core
 from haplofield.posterior.draws import Posterior
+from haplofield.posterior.surface import sharing_order
 
 Array = NDArray[np.float64]
 
@@ -67,37 +68,32 @@ def prevalence_draws(
     `places` has checked columns lat, lon, year and the covariates. The seed defaults to the fit's.
     `without` gives, for each place, one pool that it must not be conditioned on.
     """
-    model, particles = posterior.model, posterior.particles
+    model, particles, surface = posterior.model, posterior.particles, posterior.surface
     draws = whole_number("draws", draws, least=1, most=MOST_DRAWS)
     threads = choose_threads(threads)
     rng = np.random.default_rng(posterior.settings["seed"] if seed is None else choose_seed(seed))
-    chosen = _choose_particles(len(particles), draws, rng)
+    chosen = np.resize(_choose_particles(len(particles), draws, rng), draws).astype(np.int32)
     noise = _stratified_normals(draws, model.basis.fields, rng)
-    kappa, wrong = (np.resize(x[chosen], draws) for x in (particles.kappa, particles.wrong))
+    order = surface.order(chosen)
+    chosen, noise = chosen[order], noise[order]
+    kappa, wrong = particles.kappa[chosen], particles.wrong[chosen]
     labels = membership(haplotypes, model.pools.markers)
 
-    cost = 300 * model.basis.fields + model.basis.haplotypes * (10 + len(labels))
+    cost = (30 if surface.blends else 300) * model.basis.fields + model.basis.haplotypes * (
+        10 + len(labels)
+    )
     size = min(VALUES_IN_A_CHUNK / max(len(labels), 1), NANOSECONDS_IN_A_CHUNK * threads / cost)
     chunk = max(1, int(size / draws))
 
-    pools = Points(*model.points.T)
-    k = min(model.options.neighbors, len(model.pools) - (without is not None))
     for start in range(0, len(places), PLACES_IN_A_BATCH):
         batch = places.iloc[start : start + PLACES_IN_A_BATCH]
-        points = batch[list(Points._fields)].to_numpy(np.float64)
-        design = model.design_at(batch)
-        scales = model.space_scale, model.time_scale
-        neighbors = nearest_pools(pools, points, k + (without is not None), *scales, threads)
-        if without is not None:
-            banned = neighbors == without[start : start + len(batch), None]
-            neighbors = np.where(banned, neighbors[:, k:], neighbors)[:, :k]
-        neighbors.sort(axis=1)
-        order = np.lexsort(neighbors.T) if k else np.arange(len(batch))
-        for rows in np.split(order, range(chunk, len(order), chunk)):
-            at = points[rows], design[rows], neighbors[rows]
-            found = core.predict(
-                posterior.native, particles, chosen, noise, *at, labels, bool(smooth), threads
-            )
+        points, design = batch[list(Points._fields)].to_numpy(np.float64), model.design_at(batch)
+        banned = None if without is None else without[start : start + len(batch)]
+        rule = surface.rule(points, threads, banned)
+        for rows in np.split(sharing_order(points, rule), range(chunk, len(batch), chunk)):
+            own = rule[rows] if isinstance(rule, np.ndarray) else rule
+            request = surface.request(points[rows], design[rows], own, labels, chosen)
+            found = core.predict(posterior.native, particles, request, noise, bool(smooth), threads)
             yield start + rows, Draws(found[0], found[1], kappa, wrong)
 
 
@@ -149,7 +145,7 @@ def prediction_table(
 
 
 def _choose_particles(held: int, draws: int, rng: np.random.Generator) -> NDArray[np.intp]:
-    """Draw i comes from entry i modulo the length, so few particles serve many draws."""
+    """Where there are too few, each will serve several draws."""
     return _evenly(held, draws) if draws <= held else rng.permutation(held)
 
 

@@ -6,6 +6,7 @@ import pytest
 from haplofield.model.model import build_model
 from haplofield.model.neighbors import Points, nearest_pools
 from haplofield.native import core
+from haplofield.posterior.surface import Surface
 from support import prior_particles, slow_model, small_pools
 
 
@@ -22,16 +23,15 @@ def test_draws_equal_the_slow_model(pools, options, smooth):
     places = np.array([[0, 30, 2010], [0, 30.01, 2010], [-60, -170, 2030], [0, 0, 0]])
     places[-1] = slow_model.points(model)[0]
     design = np.column_stack([np.ones(4), rng.random(4)])
-    chosen, noise = [2, 0], rng.normal(size=(5, model.basis.fields))
+    chosen, noise = [2, 2, 0, 2, 0], rng.normal(size=(5, model.basis.fields))
     matches = np.arange(8) & np.array([[1], [6], [7]]) == np.array([[1], [2], [7]])
     k, scales = min(pools, model.options.neighbors), (model.space_scale, model.time_scale)
     neighbors = nearest_pools(Points(model.lat, model.lon, model.year), places, k, *scales)
 
-    p, q = core.predict(
-        core.Model(model), theta, chosen, noise, places, design, neighbors, matches, smooth, 2
-    )
+    request = Surface(model, theta).request(places, design, neighbors, matches, chosen)
+    p, q = core.predict(model.native, theta, request, noise, smooth, 2)
 
-    for draw, n in enumerate(np.resize(chosen, len(noise))):
+    for draw, n in enumerate(chosen):
         laws = [
             slow_model.predictive_law(model, theta.eta[n], theta.f[n], place, smooth)
             for place in places

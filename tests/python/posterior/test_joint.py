@@ -7,24 +7,25 @@ import pytest
 
 import haplofield as hf
 from haplofield.fitting.result import posterior_of
-from haplofield.geography.distance import great_circle
 from haplofield.model.model import build_model
 from haplofield.native import core
 from haplofield.posterior import joint
 from haplofield.posterior.joint import Sites, coarse_to_fine, joint_sums, plan_draws
-from support import prior_particles, small_table, tiny_fit
+from support import prior_particles, slow_model, small_table, tiny_fit
 
 YEARS = [2011.0, 2012.0]
 LAT, LON = (x.ravel() for x in np.meshgrid(np.linspace(-6, 6, 6), np.linspace(5, 20, 6)))
 SHARED = [[2, 0.5, 1.5, 0.8], [1, 0.25, 1.5, 0.8], [0.4, 0.1, 1.5, 0.8]]  # s, σ, τ, δ
 SEPARATE = [[2, 0.5, 1.5, 0.8], [1, 0.25, 1.5, 0.8], [1.5, 1.0, 0.7, 0.2]]
+WALKING = [[2, 0.5, 1.5, 3, 2], [1, 0.25, 1.5, 3, 2], [0.4, 0.1, 1.5, 3, 2]]
 DRAWS = 6000
 
 
-def posterior_with(eta, particles=1):
+def posterior_with(eta, particles=1, **options):
     """40 pools of two markers, with fields drawn from the prior."""
     table = small_table(40).query("mutation in ('dhps 437G', 'dhps 540E')")
-    model = build_model(hf.read_pools(table))
+    usual = {"model": "surveillance", "trend": False, "basis": "helmert"} if eta is WALKING else {}
+    model = build_model(hf.read_pools(table), **usual | options)
     drawn = prior_particles(model, particles)
     drawn.eta[:] = eta
     drawn = replace(drawn, f=core.Model(model).simulate_fields(drawn, 1))
@@ -50,21 +51,19 @@ def drawn_fields(posterior, plan):
 def dense(posterior, field):
     """The mean and covariance on the grid, given every pool."""
     model, particles = posterior.model, posterior.particles
-    s, sigma, tau, delta = particles.eta[0, field]
-    lat, lon = np.r_[model.lat, LAT.repeat(2)], np.r_[model.lon, LON.repeat(2)]
-    year, n = np.r_[model.year, YEARS * len(LAT)], len(model.lat)
-    space = great_circle(lat[:, None], lon[:, None], lat, lon) / model.space_scale / delta
-    kernel = s**2 / (1 + ((year[:, None] - year) / model.time_scale / tau) ** 2 + space)
-    weights = np.linalg.solve(kernel[:n, :n] + sigma**2 * np.eye(n), kernel[:n, n:]).T
+    eta, n = particles.eta[0, field], len(model.lat)
+    grid = np.column_stack([LAT.repeat(2), LON.repeat(2), YEARS * len(LAT)])
+    places = np.vstack([slow_model.points(model), grid])
+    kernel = slow_model.smooth_kernel(model, eta, places, places)
+    weights = np.linalg.solve(kernel[:n, :n] + eta[1] ** 2 * np.eye(n), kernel[:n, n:]).T
     mean = particles.coefficients[0, field, 0] + weights @ particles.f[0, field]
     return mean, kernel[n:, n:] - weights @ kernel[:n, n:]
 
 
-@pytest.mark.parametrize(("eta", "factors"), [(SHARED, 1), (SEPARATE, 2)])
-def test_mean_and_covariance_match_the_dense_process(eta, factors):
+@pytest.mark.parametrize("eta", [SHARED, SEPARATE, WALKING])
+def test_mean_and_covariance_match_the_dense_process(eta):
     posterior = posterior_with(eta)
     plan = plan_for(posterior)
-    assert np.count_nonzero(~plan.like_previous) == factors
     fields = drawn_fields(posterior, plan)
     block = (LAT < 0) & (LON < 12)
     sums = [np.kron(cells, years) for cells in (block, LAT < 99) for years in ([0, 1], [-1, 1])]
@@ -79,9 +78,10 @@ def test_mean_and_covariance_match_the_dense_process(eta, factors):
     assert abs(np.corrcoef(fields[0, 0], fields[1, 0])[0, 1]) < 0.04
 
 
-def test_with_every_pool_and_point_as_neighbours_the_draws_are_exact(monkeypatch):
-    monkeypatch.setattr(joint, "POOLS", 40)
-    posterior, points = posterior_with(SEPARATE), 6
+@pytest.mark.parametrize("eta", [SEPARATE, WALKING])
+def test_with_every_pool_and_point_as_neighbours_the_draws_are_exact(eta, monkeypatch):
+    monkeypatch.setattr(joint, "SURVEYS", 40)
+    posterior, points = posterior_with(eta, neighbors=40), 6
     fields = drawn_fields(posterior, plan_for(posterior, LAT[:points], LON[:points]))
     for field, values in enumerate(fields):
         mean, covariance = dense(posterior, field)
@@ -92,8 +92,9 @@ def test_with_every_pool_and_point_as_neighbours_the_draws_are_exact(monkeypatch
         np.testing.assert_allclose(np.cov(white), np.eye(2 * points), atol=np.sqrt(2) * error)
 
 
-def test_draws_depend_on_neither_threads_nor_their_split():
-    posterior = posterior_with(SEPARATE, particles=7)
+@pytest.mark.parametrize("eta", [SEPARATE, WALKING])
+def test_draws_depend_on_neither_threads_nor_their_split(eta):
+    posterior = posterior_with(eta, particles=7)
     plan = plan_for(posterior, draws=23)
     whole = joint_sums(posterior, plan, range(23))
     parts = [joint_sums(posterior, plan, part, threads=2) for part in (range(5), range(5, 23))]
@@ -101,8 +102,9 @@ def test_draws_depend_on_neither_threads_nor_their_split():
     assert [draw for task in plan.tasks(2) for draw in task] == list(range(23))
 
 
-def test_a_point_drawn_apart_does_not_depend_on_the_others():
-    posterior = posterior_with(SEPARATE, particles=3)
+@pytest.mark.parametrize("eta", [SEPARATE, WALKING])
+def test_a_point_drawn_apart_does_not_depend_on_the_others(eta):
+    posterior = posterior_with(eta, particles=3)
     among, alone = (
         joint_sums(posterior, plan_for(posterior, LAT[i:], LON[i:], 6, apart=True), range(6))
         for i in (0, -1)
@@ -132,9 +134,13 @@ def test_the_order_starts_spread_out_however_the_points_crowd():
     assert sorted(order) == list(range(536)) and (order[:30] >= 500).sum() > 24
 
 
-@pytest.mark.parametrize("name", ["pools", "earlier", "group", "chosen"])
+@pytest.mark.parametrize("name", ["neighbors", "earlier", "group", "chosen"])
 def test_the_core_refuses_an_index_out_of_range(name):
     posterior = posterior_with(SHARED)
     plan = plan_for(posterior, draws=4)
+    if name == "earlier":
+        plan = replace(plan, sequence=plan.sequence._replace(earlier=plan.sequence.earlier + 50))
+    else:
+        plan = replace(plan, **{name: getattr(plan, name) + 50})
     with pytest.raises(ValueError, match=r"out of range|must be"):
-        joint_sums(posterior, replace(plan, **{name: getattr(plan, name) + 50}), range(4))
+        joint_sums(posterior, plan, range(4))
