@@ -13,11 +13,13 @@ def test_the_stub_has_every_function_with_its_arguments():
     declared = {
         node.name: [argument.arg for argument in node.args.args + node.args.kwonlyargs]
         for node in ast.walk(stub)
-        if isinstance(node, ast.FunctionDef) and not node.name.startswith("_")
+        if isinstance(node, ast.FunctionDef)
+        and not node.name.startswith("_")
+        and not node.decorator_list
     }
     built = {
         name: re.findall(r"(\w+): ", member.__doc__.splitlines()[0])
-        for name, member in (vars(core) | vars(core.Model)).items()
-        if not name.startswith("_") and name not in ("Model", "instruction_set")
+        for name, member in (vars(core) | vars(core.Model) | vars(core.Tiles)).items()
+        if not name.startswith("_") and name not in ("Model", "Tiles", "points", "instruction_set")
     }
     assert declared == built

@@ -12,7 +12,7 @@ namespace {
 
 constexpr int kMostRows = 4096;
 constexpr int kCandidatesForPoint = 3;
-constexpr int kPilotVectors = 64, kPilotValues = 2048;  // at once, and in all
+constexpr int kPilotDraws = 2048, kPilotDrawsAtOnce = 256;
 
 int earlier_count(const Sequence& sequence, int place) {
   const int* first = sequence.earlier + std::size_t(place) * sequence.m;
@@ -74,37 +74,40 @@ void weigh_place(const Sequence& sequence, const std::vector<Site>& sites, const
   }
 }
 
+// Entry (row, column) of a Hadamard matrix.
+float walsh(int row, int column) { return __builtin_parity(row & column) ? -1.0f : 1.0f; }
+
 // The sequence is approximate, so its variances are not quite the Gaussian process's. A pilot run
-// measures them. Its noise is ±1, which has the right variance exactly.
+// measures them. Its noise is the rows of a Hadamard matrix, so it is exact until those run out.
+// They are then used again with random signs, which leaves an error of about 1% in an sd.
 void set_scales(const Sequence& sequence, const Interrupt& interrupt, float* weights) {
   constexpr int kWide = kLanesOf<Floats>;
-  const int vectors = sequence.m ? kPilotVectors : 8,
-            rounds = sequence.m ? kPilotValues / (vectors * kWide) : 1;
-  std::vector<Floats> values(sequence.values() * vectors);
+  const std::size_t noises = sequence.apart ? sequence.years : sequence.values();
+  int draws = kWide;
+  while (draws < kPilotDraws && std::size_t(draws) < noises) draws *= 2;
+  const int vectors = std::min(draws, kPilotDrawsAtOnce) / kWide;
+  std::vector<Floats> values(sequence.values() * vectors), signs(vectors);
   std::vector<double> variances(sequence.values());
   Random random(0, 0);
-  for (int round = 0; round < rounds; ++round) {
-    for (int place = 0, at = 0; place < sequence.places; ++place) {
+  for (int first = 0; first < draws; first += vectors * kWide) {
+    for (int at = 0; at < int(sequence.values()); ++at) {
       interrupt.check();
-      if (sequence.apart) random = Random(0, 0);
-      for (int year = 0; year < sequence.years; ++year, ++at) {
-        Floats* e = &values[std::size_t(at) * vectors];
-        std::fill_n(e, vectors, Floats{});
-        const float sd =
-            for_each_weight(sequence, weights, place, year, [&](float b, std::size_t from) {
-              for (int v = 0; v < vectors; ++v) e[v] += b * values[from * vectors + v];
-            });
-        Floats squares{};
-        for (int v = 0; v < vectors; ++v) {
-          squares += square(e[v]);
-          const std::uint64_t bits = random.bits();
-          Words32 lanes{};
-          for (int l = 0; l < kWide; ++l) lanes[l] = 1u << l;
-          e[v] += (lanes & std::uint32_t(bits >> 32)) != 0 ? broadcast<Floats>(sd)
-                                                           : broadcast<Floats>(-sd);
-        }
-        variances[at] += (sum(squares) / (vectors * kWide) + square(double{sd})) / rounds;
+      const int year = at % sequence.years, row = (sequence.apart ? year : at) % draws;
+      for (int i = 0; row == 0 && i < vectors * kWide; ++i)
+        scalars(signs.data())[i] = walsh(1, random.below(2));
+      Floats *e = &values[std::size_t(at) * vectors], noise{}, squares{};
+      std::fill_n(e, vectors, Floats{});
+      const float sd = for_each_weight(sequence, weights, at / sequence.years, year,
+                                       [&](float b, std::size_t from) {
+                                         for (int v = 0; v < vectors; ++v)
+                                           e[v] += b * values[from * vectors + v];
+                                       });
+      for (int l = 0; l < kWide; ++l) noise[l] = sd * walsh(row, l);
+      for (int v = 0; v < vectors; ++v) {
+        e[v] += noise * signs[v] * walsh(row, first + v * kWide);
+        squares += square(e[v]);
       }
+      variances[at] += sum(squares) / draws;
     }
   }
   for (std::size_t at = 0; at < variances.size(); ++at) {

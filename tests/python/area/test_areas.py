@@ -174,7 +174,7 @@ def test_cautions_mark_late_years_and_distant_countries():
 
 def test_threads_and_a_cluster_give_the_same_tables(monkeypatch):
     local = estimate(history=2010)
-    monkeypatch.setattr(joint, "OPERATIONS_IN_A_TASK", 1)
+    monkeypatch.setattr(joint, "NANOSECONDS_IN_A_TASK", 1)
     loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.Client(processes=False, n_workers=2, **loopback) as client,

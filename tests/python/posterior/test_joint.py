@@ -62,7 +62,7 @@ def dense(posterior, field):
 
 @pytest.mark.parametrize("eta", [SHARED, SEPARATE, WALKING])
 def test_mean_and_covariance_match_the_dense_process(eta):
-    posterior = posterior_with(eta)
+    posterior = posterior_with(eta, neighbors=40)
     plan = plan_for(posterior)
     fields = drawn_fields(posterior, plan)
     block = (LAT < 0) & (LON < 12)

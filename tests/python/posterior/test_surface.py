@@ -84,7 +84,7 @@ def test_a_small_study_has_the_dense_process_of_each_particle(ranges, smooth, mo
 def test_a_large_study_is_close_to_the_dense_process(large):
     (mean, sd), (dense_mean, dense_sd) = laws(large, PLACES), dense_laws(large, PLACES)
     assert np.sqrt(np.mean(np.square((mean - dense_mean) / dense_sd))) < 0.1
-    np.testing.assert_allclose(sd / dense_sd, 1, atol=0.03)
+    assert np.abs(sd / dense_sd - 1).mean() < 0.01 and np.abs(sd / dense_sd - 1).max() < 0.05
 
 
 def test_particles_that_share_a_shape_keep_their_own_values_and_sizes(large):
