@@ -115,7 +115,9 @@ def cut_off(rows: pd.DataFrame, kept: pd.DataFrame) -> Iterator[tuple[int, list[
     listed = wild.notna().groupby([rows[name] for name in _NAME]).transform("any")
     parts = rows[[*_SURVEY, "tested"]].assign(wild=size > 0, listed=listed)
     parts = parts[(size == 0) | (present < size)]
-    homes = parts[wild.notna()[parts.index] | ~parts["wild"]].merge(kept[["pool", *_SURVEY]])
+    homes = parts[wild.notna()[parts.index] | ~parts["wild"]].merge(
+        kept[["pool", *_SURVEY]].drop_duplicates()
+    )
     for shared in ([*_NAME, *_PLACE], [*_NAME, *_TIME], [*_PLACE, *_TIME]) if len(homes) else ():
         pairs = parts.reset_index(names="row").merge(homes, on=shared, suffixes=("", "2"))
         # Another name may well be another study, and so may be two parts without a wild type.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from haplofield.cleaning import reasons
-from haplofield.cleaning.finding_surveys import surveys_of
+from haplofield.cleaning.finding_surveys import cut_off, surveys_of
 from haplofield.cleaning.groups import Count, Counting, as_frame
 from haplofield.genetics.calls import OTHER_CODON, UNREADABLE, LabelError
 from haplofield.genetics.genotypes import (
@@ -36,13 +36,14 @@ class _Finding(NamedTuple):
     tested: int
 
 
-def count_findings(frame: pd.DataFrame, faulty: pd.DataFrame, counting: Counting) -> pd.DataFrame:
+def count_findings(frame: pd.DataFrame, source: pd.DataFrame, counting: Counting) -> pd.DataFrame:
     """One record a count, with `filled` for an implicit zero.
 
-    `faulty` are the rows that were left out, with the `cause` if it is a bad cell. The markers
-    that they may have found get no count.
+    `source` has all the findings, each with the `cause` if it has a bad cell. The markers that
+    those outside `frame` may have found get no count.
     """
     account = counting.account
+    faulty = source[~source.index.isin(frame.index)]
     if not any(gene == K13 for gene, _ in counting.at):
         detail = "k13 is not among the markers"
         return as_frame(account.leave_out(frame, np.ones(len(frame)), OTHER_CODON, detail), [])
@@ -61,7 +62,12 @@ def count_findings(frame: pd.DataFrame, faulty: pd.DataFrame, counting: Counting
     unknown: dict[str, set[int]] = defaultdict(set)  # pool -> markers that cannot be counted
     blind = set(unread["pool"][unread["present"] > 0])  # pools whose zeros are unknown
     doubted = {}
-    for row, pools in surveys_of(faulty, frame):
+    kept = source.loc[frame.index].assign(pool=frame["pool"])
+    for row, pools in cut_off(source, kept):
+        if row in faulty.index and faulty.at[row, "present"] != 0:
+            carried = _carried(read.get(str(faulty.at[row, "mutation"]), ((), {}))[1], counting)
+            unknown[pools[0]].update(carried)
+    for row, pools in surveys_of(faulty, kept):
         text, present, tested, cause = faulty.loc[
             row, ["mutation", "present", "tested", "cause"]
         ].to_numpy()

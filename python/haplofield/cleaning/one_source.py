@@ -128,9 +128,9 @@ def _count_rows(part: Part, counting: Counting, rules: Rules) -> pd.DataFrame:
     frame = drop_contradictions(frame, summed, counting.markers, rule, account)
     if findings.empty:
         return frame
-    lost = part.rows[part.rows["finding"] & ~part.rows.index.isin(findings.index)]
-    lost = lost.assign(cause=[records.problems.get(row, "") for row in lost.index])
-    counts = count_findings(findings, lost, counting)
+    source = part.rows[part.rows["finding"]]
+    source = source.assign(cause=[records.problems.get(row, "") for row in source.index])
+    counts = count_findings(findings, source, counting)
     return pd.concat([frame.assign(filled=False), counts]) if len(frame) else counts
 
 

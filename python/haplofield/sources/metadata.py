@@ -166,7 +166,9 @@ def _join(table: Table, second: Table, missing: list[str]) -> Placed:
     spare = sorted(set(names) - set(names[about.index]) - {""})
     if by_sample and spare:
         placed.notes.append(f"{_short(second)} lists {plural(len(spare), 'sample')} without calls.")
-    _tell_of_unjoined(placed, own[at.isna()], spare, _short(second), noun)
+    _tell_of_unjoined(
+        placed, own[at.isna()], spare if by_sample else sorted(set(names)), _short(second), noun
+    )
     return placed
 
 

@@ -154,3 +154,21 @@ def test_whos_export_saved_as_csv(tmp_path):
     account = prepare(tmp_path).account.set_index("row")
     assert account.at[4, "reason"] == "study of another gene"
     assert "has no study '3'" in account.at[5, "detail"]
+
+
+def test_two_sets_of_samples_share_out_their_rows():
+    found = counts("a: WT 70 80, WT 70 81, R561H 6 76, R561H 6 80", "k13:R561H")
+    assert found == {"a (n=80) 561H": (6, 76), "a (n=81) 561H": (6, 80)}
+    assert counts("a: WT 70 80, WT 70 81, R561H 6 80", "k13:R561H") == {"a (n=80) 561H": (6, 80)}
+
+
+@pytest.mark.parametrize("slip", [{"year": 2002}, {"country": "Peru"}, {"pool": ""}])
+def test_a_row_that_a_filter_drops_leaves_no_zero(slip):
+    table = sheet("a: WT 7 10, R561H 2 10; b: WT 5 5").assign(country="Rwanda")
+    table.loc[1, list(slip)] = list(slip.values())
+    found = counts(table, years="2010-", region="africa")
+    assert found == {"a 469Y": (0, 10), "b 561H": (0, 5), "b 469Y": (0, 5)}
+
+
+def test_a_group_of_rare_mutations_is_no_zero_beside_a_lost_carrier():
+    assert counts("a: WT 7 10, R561H ? 10; b: WT 5 5", "k13") == {"b other validated": (0, 5)}

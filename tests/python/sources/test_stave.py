@@ -146,3 +146,10 @@ def test_the_formats_example_data_set(shared):
     expected = kept[["survey_id", "variant_num", "total_num"]].to_numpy().tolist()
     found = prepared.pools.table[["pool", "present", "tested"]].to_numpy().tolist()
     assert sorted(found) == sorted(expected)
+
+
+def test_a_mixed_row_counts_for_the_mutant_only_if_no_pure_mutants_can_be_unlisted():
+    mixed = ("dhps:437:A/G", 3, 50)
+    assert read(mixed)[0] == {"dhps 437G": (3, 50)}
+    found = read(mixed, ("dhps:437:A", 10, 50))
+    assert found == ({"dhps A437": (10, 50)}, {0: "incomplete counts"})

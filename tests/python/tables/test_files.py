@@ -1,3 +1,5 @@
+import zipfile
+
 import pandas as pd
 import pytest
 
@@ -46,3 +48,22 @@ def test_text_stays_text(tmp_path, capsys):
     write_csv(frame, None)
     assert capsys.readouterr().out == path.read_bytes().decode()
     assert frame["=name"].tolist() == names
+
+
+def test_a_far_cell_of_an_ods_sheet_is_refused_before_it_is_loaded(tmp_path):
+    rows = (
+        '<table:table-row table:number-rows-repeated="999999"><table:table-cell/></table:table-row>'
+        '<table:table-row><table:table-cell table:number-columns-repeated="99"/>'
+        '<table:table-cell office:value-type="string"/></table:table-row>'
+    )
+    with zipfile.ZipFile(tmp_path / "far.ods", "w") as archive:
+        archive.writestr("content.xml", f"<table:table>{rows}</table:table>")
+    with pytest.raises(InputError, match="reaches to CV1000000"):
+        read_table(tmp_path / "far.ods", ["pool"])
+
+
+def test_json_is_named(tmp_path):
+    for text, cause in [('{\n "pmo_header": {}}', "Portable Microhap"), ('[{"a": 1}]', "is JSON")]:
+        (tmp_path / "a.json").write_text(text)
+        with pytest.raises(InputError, match=cause):
+            read_table(tmp_path / "a.json", ["pool"])

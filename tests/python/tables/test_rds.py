@@ -1,11 +1,12 @@
 import gzip
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 import rdata
 
-from haplofield import InputError, prepare
+from haplofield import DataWarning, InputError, prepare
 from haplofield.tables import rds
 
 SURVEYS = {
@@ -57,3 +58,28 @@ def test_other_objects_and_large_files_are_refused(saved, monkeypatch):
     rdata.write_rds(path, np.arange(3.0))
     with pytest.raises(InputError, match="holds no STAVE object"):
         prepare(path)
+
+
+def test_a_workspace_is_read_too(saved, tmp_path):
+    data = saved(compression=None).read_bytes()
+    (tmp_path / "all.RData").write_bytes(gzip.compress(b"RDX3\n" + data))
+    assert prepare(tmp_path / "all.RData").pools.table["pool"].tolist() == ["Ségou"]
+
+
+def test_unmarked_text_is_in_the_encoding_of_the_header(saved):
+    path = saved(compression=None)
+    marked = b"\0\0\x80\x09\0\0\0\x06" + "Ségou".encode()
+    data = path.read_bytes().replace(marked, b"\0\0\0\x09\0\0\0\x04" + "Юдяж".encode("cp1251"))
+    path.write_bytes(re.sub(rb"(?i)\0\0\0\x05utf-8", b"\0\0\0\x06CP1251", data))
+    assert prepare(path).pools.table["pool"].tolist() == ["Юдяж"]
+    path.write_bytes(data)
+    assert prepare(path, encoding="cp1251").pools.table["pool"].tolist() == ["Юдяж"]
+    with pytest.warns(DataWarning, match="give --encoding"):
+        prepare(path)
+
+
+@pytest.mark.parametrize("zone", ["Africa/Nairobi", ""])
+def test_a_time_has_its_local_date(zone):
+    new_year = pd.Timestamp("2021-01-01", tz="Africa/Nairobi").timestamp()
+    seconds = rds._local(np.array([new_year, np.nan]), zone)
+    assert pd.Timestamp(seconds[0], unit="s") == pd.Timestamp("2021-01-01")
