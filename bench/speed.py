@@ -7,55 +7,25 @@ that folder to start afresh, and whenever the machine changes. docs/speed.md giv
 """
 
 import argparse
-import resource
-import subprocess
 import sys
-import time
 from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from commands import NEW, Commands, Cost
 from fits import SCALES, STUDIES, agreement
-from processes import in_fresh_process, peak_megabytes
-from results import Results, parse, print_row
+from results import parse, print_row
 from studies import simulated
 
 import haplofield as hf
 
-NEW = (sys.executable, "-m", "haplofield")
 DHPS3 = ("--markers", "dhps3", "--covariates", "pfpr", *SCALES)
-
-
-class Cost(NamedTuple):
-    processor: float
-    wall: float
-    megabytes: float
 
 
 Row = tuple[str, Cost, str, str]
 
 
-def _run(name: str, command: list[str]) -> Cost:
-    """For a fresh process, since a child's peak memory starts from its parent's."""
-    start = time.perf_counter()
-    if subprocess.run(command, stdout=sys.stderr, check=False).returncode:
-        raise SystemExit(f"{name} failed")
-    wall, used = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
-    return Cost(used.ru_utime + used.ru_stime, wall, peak_megabytes(resource.RUSAGE_CHILDREN))
-
-
-class Bench(Results):
-    def __init__(self, options: argparse.Namespace) -> None:
-        super().__init__(options)
-        self.old = ["env", "-u", "PYTHONPATH", options.old]  # or it could import this release
-        self.shared, self.threads = options.shared, options.threads or 1
-
-    def cost(self, name: str, *command: object) -> Cost:
-        measure = partial(in_fresh_process, _run, name, list(map(str, command)))
-        return Cost(*self.kept(name, measure))
-
+class Bench(Commands):
     def fit(self, name: str, *options: object, by: Sequence[str] = NEW, seed: int = 1) -> Cost:
         usual = ("--threads", self.threads, "--seed", seed, "-q", "-o", self.folder / f"{name}.nc")
         return self.cost(name, *by, "fit", *usual, *options)
