@@ -10,6 +10,7 @@ import argparse
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from scipy import stats
 
 import haplofield as hf
 from haplofield.fitting.result import posterior_of
+from haplofield.model.covariance import Covariance
 from haplofield.model.model import build_model
 from haplofield.model.prevalence import count_prevalences
 from haplofield.posterior.prediction import choose_haplotypes, prevalence_draws
@@ -38,11 +40,19 @@ def ranks(design, choices, particles, seed):
     rng = np.random.default_rng(seed)
     options = {"covariates": ["pfpr"], "neighbors": 5, "space_scale": 10, "time_scale": 4}
     options |= choices
-    # The last pool is held out. Its neighbours are then the ones that a prediction uses.
+    # The last pool is held out. Its neighbours are then the ones that a prediction uses: the
+    # nearest in the paper's model, and all of so few pools in the surveillance model.
+    if options["model"] == "surveillance":
+        options["neighbors"] = POOLS
     whole = study(POOLS + 1, design, rng)
     model = build_model(whole, **options)
     assert np.allclose(model.weights, 1)
-    if model.options.trend:  # centred as the fit will centre it, without the last pool
+    # The walk's start and the trend's centre are as the fit will have them, without the last pool.
+    scales = model.space_scale, model.time_scale
+    model = replace(
+        model, covariance=Covariance.to_suit(model.covariance.name, model.year[:-1], *scales)
+    )
+    if model.options.trend:
         model.design[:, -1] = model.year - model.year[:-1].mean()
     truth = prior_particles(model, 1, seed=int(rng.integers(2**62)))
     table = whole.table.assign(present=independent_counts(model, truth, rng)[:, 0].astype(int))
@@ -59,7 +69,8 @@ def ranks(design, choices, particles, seed):
 
     def parameters(theta):
         values = [*theta.eta[:, field].T, theta.kappa, *theta.coefficients[:, field].T]
-        named = dict(zip(["s", "σ", "τ", "δ", "κ", "μ", "β", "trend"], values, strict=False))
+        names = ["s", "σ", "τ", "δ", *model.covariance.names[4:], "κ", "μ", "β", "trend"]
+        named = dict(zip(names, values, strict=False))
         return named | ({"ε": theta.wrong} if model.options.wrong_counts else {})
 
     true = parameters(truth)
@@ -77,9 +88,9 @@ def ranks(design, choices, particles, seed):
 def draw(counts, p_values, path):
     figure = Figure(figsize=(11, 5), layout="constrained")
     low, high = stats.binom.interval(0.99, counts.sum().iloc[0], 1 / BINS)
-    for axes, name in zip(
-        figure.subplots(2, len(counts.columns) // 2, sharey=True).flat, counts, strict=True
-    ):
+    for place, name in enumerate(counts, start=1):
+        axes = figure.add_subplot(2, (len(counts.columns) + 1) // 2, place)
+        axes.set_ylim(0, 1.1 * max(high, counts.max(axis=None)))
         axes.axhspan(low, high, color="0.88")
         axes.bar((counts.index + 0.5) / BINS, counts[name], width=0.9 / BINS, color="#2b6a99")
         axes.set_title(f"{name} (p = {p_values[name]:.2f})")

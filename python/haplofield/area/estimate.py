@@ -224,10 +224,18 @@ class _Drawer:
         """(year, unit, label, draw): prevalences that are joint across all four."""
         posterior, layout = self._posterior, self._layout
         design = np.stack([posterior.model.design_at(layout.places(y)) for y in years], axis=1)
+        threads = choose_threads(self._threads)
         plan = plan_draws(
-            posterior, layout.sites, years, design, self._members, draws=draws, seed=self._seed
+            posterior,
+            layout.sites,
+            years,
+            design,
+            self._members,
+            draws=draws,
+            seed=self._seed,
+            threads=threads,
         )
-        tasks = plan.tasks(choose_threads(self._threads))
+        tasks = plan.tasks(threads)
         shared = posterior, plan, self._threads
         results = run_tasks(_draw, tasks, shared=shared, scheduler=self._scheduler)
         means = np.empty((len(layout.areas), len(years), len(self._members), draws))
