@@ -25,8 +25,8 @@ from haplofield.area.points import choose_points
 from haplofield.area.weights import land_cells
 from haplofield.fitting.result import fit_of, posterior_of
 from haplofield.geography.distance import great_circle
+from haplofield.machine.native import core
 from haplofield.model.model import Model, build_model
-from haplofield.native import core
 from haplofield.posterior.joint import Sites, joint_sums, plan_draws
 
 BOUNDS = WEST, SOUTH, EAST, NORTH = 20, -10, 40, 10

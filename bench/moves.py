@@ -11,8 +11,8 @@ import time
 import numpy as np
 
 import haplofield as hf
+from haplofield.machine.native import core
 from haplofield.model.model import build_model
-from haplofield.native import core
 from haplofield.sampler import diagnostics, smc
 from haplofield.sampler.guided import DefaultKernel, Proposal
 from haplofield.sampler.smc import Population, Tuning

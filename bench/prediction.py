@@ -20,9 +20,9 @@ from haplofield.fitting.result import Fit, load, posterior_of
 from haplofield.genetics.labels import membership, parse_label
 from haplofield.genetics.markers import parse_markers
 from haplofield.geography.distance import great_circle
+from haplofield.machine.native import core
 from haplofield.model.model import build_model, design_matrix
 from haplofield.model.neighbors import Points, nearest_pools
-from haplofield.native import core
 from haplofield.posterior.prediction import prevalence_draws, summarize
 
 MARKERS = parse_markers("dhps3")

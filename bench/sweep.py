@@ -15,10 +15,10 @@ import numpy as np
 from processes import in_fresh_process, peak_megabytes
 from studies import simulated
 
+from haplofield.machine.native import core
 from haplofield.model.model import build_model
 from haplofield.model.particles import Particles
 from haplofield.model.prevalence import draw_counts
-from haplofield.native import core
 from haplofield.sampler.guided import DefaultKernel, Target
 
 LEAPFROG_STEPS = 50

@@ -12,9 +12,9 @@ from layouts import CORES
 from scipy import stats
 
 import haplofield as hf
+from haplofield.machine.native import core
 from haplofield.model.model import Model, build_model
 from haplofield.model.particles import Particles
-from haplofield.native import core
 
 OPTIONS: dict[str, Any] = {"covariates": ["pfpr"], "space_scale": 24, "time_scale": 4}
 

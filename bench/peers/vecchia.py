@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 from layouts import CORES
 
+from haplofield.machine.native import core
 from haplofield.model.model import Model
 from haplofield.model.particles import Particles
-from haplofield.native import core
 
 BATCH = 128
 # GPBoost's nearest covariances and its cheapest, with the noise variance first. Smoothness ½ needs

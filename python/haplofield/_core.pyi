@@ -1,4 +1,4 @@
-"""Types of the extension modules _core_avx2 and _core_portable. Import `haplofield.native.core`."""
+"""Types of the extension modules _core_avx2 and _core_portable. Import machine.native.core."""
 
 from typing import Any
 

@@ -13,6 +13,7 @@ MODULES = {
 }
 # From the ground up. A package imports only those before it, and the modules beside `__init__`.
 LAYERS = [
+    *("machine", "arguments", "storage"),
     *("tables", "genetics", "geography", "data", "sources", "cleaning", "model", "sampler"),
     *("posterior", "fitting", "answers", "maps", "trend", "validation", "area"),
     *("reporting", "workflow", "cli"),

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import haplofield
-from haplofield.native import core
+from haplofield.machine.native import core
 
 
 def test_the_stub_has_every_function_with_its_arguments():

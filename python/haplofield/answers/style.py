@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 from PIL import Image
 
 from haplofield.answers.fonts import choose_fonts
-from haplofield.files import write_new
+from haplofield.storage.files import write_new
 
 INK, MUTED, FAINT = "#1f2933", "#5f6b76", "#e4e7eb"
 BLUE, RED = "#1f5f99", "#b3261e"

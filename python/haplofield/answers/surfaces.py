@@ -14,17 +14,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from haplofield.arguments.years import years_text
 from haplofield.errors import DataWarning, InputError
-from haplofield.files import file_sum
 from haplofield.geography.covariates import Covariate, open_covariate
 from haplofield.geography.distance import great_circle
 from haplofield.geography.rasters import Extent
-from haplofield.guard import files_read
 from haplofield.model.model import Model
 from haplofield.model.neighbors import Points, nearest_pools
+from haplofield.storage.files import file_sum
+from haplofield.storage.guard import files_read
 from haplofield.tables.encoding import chosen_encoding
 from haplofield.tables.reading import Source
-from haplofield.years import years_text
 
 Floats = NDArray[np.float64]
 Sources = Mapping[str, Source | float]

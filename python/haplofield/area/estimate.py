@@ -7,7 +7,6 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from haplofield import defaults
 from haplofield.answers.status import counted, say
 from haplofield.answers.surfaces import Sources
 from haplofield.area.features import AreaSource
@@ -19,22 +18,23 @@ from haplofield.area.shapes import Floats
 from haplofield.area.summary import area_table, changes, estimates, history_table
 from haplofield.area.survey_plan import Planner
 from haplofield.area.units import Units, list_units
-from haplofield.checks import choose_seed, choose_threads
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import choose_seed, choose_threads
+from haplofield.arguments.years import Years, year_text, years_text
 from haplofield.errors import DataWarning
-from haplofield.executor import Scheduler, connected, run_tasks
-from haplofield.files import PathLike
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.genetics.labels import membership
 from haplofield.geography.malaria_free import MalariaFree
-from haplofield.guard import files_read
+from haplofield.machine.executor import Scheduler, connected, run_tasks
+from haplofield.machine.memory import require_memory
 from haplofield.maps.extent import Region
-from haplofield.memory import require_memory
 from haplofield.posterior.cautions import CAUTIONS, Cautions
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.joint import Plan, joint_sums, plan_draws
-from haplofield.privacy import without_folders
 from haplofield.sources.account import plural
-from haplofield.years import Years, year_text, years_text
+from haplofield.storage.files import PathLike
+from haplofield.storage.guard import files_read
+from haplofield.storage.privacy import without_folders
 
 _SHARE_FOR_HISTORY = 0.25  # of the draws
 _COPIES = 3  # of one year's draws, while the totals are added

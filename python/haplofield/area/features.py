@@ -20,11 +20,11 @@ from shapely.geometry import shape as from_mapping
 
 from haplofield.area.gis_files import legacy_encoding, read_layer
 from haplofield.area.shapes import Shape
+from haplofield.arguments.limits import MAX_FILE_BYTES
 from haplofield.errors import DataWarning, InputError, missing_package
-from haplofield.files import PathLike
 from haplofield.geography.raster_files import DEGREES, project
-from haplofield.guard import note_input
-from haplofield.limits import MAX_FILE_BYTES
+from haplofield.storage.files import PathLike
+from haplofield.storage.guard import note_input
 
 AreaSource = PathLike | Mapping[str, Any]  # or anything with a `__geo_interface__`
 

@@ -14,8 +14,8 @@ from shapely.errors import ShapelyError
 
 from haplofield.area.shapes import Shape
 from haplofield.errors import DataWarning, InputError, missing_package
-from haplofield.files import write_new
-from haplofield.guard import note_input
+from haplofield.storage.files import write_new
+from haplofield.storage.guard import note_input
 from haplofield.tables.encoding import chosen_encoding
 
 _IN_ARCHIVES = (

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from haplofield import defaults
 from haplofield.answers.surfaces import (
     Sources,
     Surface,
@@ -21,9 +20,9 @@ from haplofield.area.features import AreaSource
 from haplofield.area.points import SAMPLES, Patches, choose_points
 from haplofield.area.shapes import Floats, large_lakes, square_km
 from haplofield.area.weights import land_cells, weighing
-from haplofield.checks import whole_number
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import whole_number
 from haplofield.errors import InputError
-from haplofield.files import PathLike
 from haplofield.geography.countries import find_country
 from haplofield.geography.distance import wrap_longitude
 from haplofield.geography.malaria_free import MalariaFree, malaria_free_countries
@@ -31,6 +30,7 @@ from haplofield.geography.outlines import SEA
 from haplofield.maps.extent import Region
 from haplofield.model.model import Model
 from haplofield.posterior.joint import Sites
+from haplofield.storage.files import PathLike
 
 NO_MALARIA = "its country has no malaria, so no survey is proposed"
 MOST_POINTS = 250_000

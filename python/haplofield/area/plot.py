@@ -19,11 +19,11 @@ from haplofield.answers.rules import exceedance_name, percent
 from haplofield.area.shapes import polygons, rings
 from haplofield.area.summary import RULE
 from haplofield.area.units import AREA
-from haplofield.files import write_new
+from haplofield.arguments.years import year_text
 from haplofield.geography.grid import Box
 from haplofield.maps.basemap import Basemap, path_of
-from haplofield.outputs import file_stem
-from haplofield.years import year_text
+from haplofield.storage.files import write_new
+from haplofield.storage.outputs import file_stem
 
 if TYPE_CHECKING:
     from haplofield.area.result import Areas

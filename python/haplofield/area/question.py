@@ -6,19 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from haplofield import defaults
 from haplofield.answers.rules import Rule, parse_rule, proportion
-from haplofield.checks import number_between, whole_number
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import number_between, whole_number
+from haplofield.arguments.limits import MAX_COUNT
+from haplofield.arguments.years import Years, parse_years
 from haplofield.data.coverage import surveyed_years
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
 from haplofield.genetics.labels import Label, headline_labels, parse_label
 from haplofield.geography.covariates import COAST_KM
 from haplofield.geography.outlines import country_at
-from haplofield.limits import MAX_COUNT
 from haplofield.maps.extent import Region, parse_map_region
 from haplofield.posterior.prediction import MOST_DRAWS
-from haplofield.years import Years, parse_years
 
 NO_HISTORY = "none"
 MOST_NEW_SURVEYS = 200

@@ -14,21 +14,21 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from haplofield import defaults
 from haplofield.area.gis_files import need_pyogrio
 from haplofield.area.question import Question
 from haplofield.area.shapes import Shape
 from haplofield.area.survey_plan import COLUMNS
 from haplofield.area.units import AREA
-from haplofield.checks import one_of
-from haplofield.digest import digest
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import one_of
+from haplofield.arguments.years import year_text, years_text
 from haplofield.errors import InputError
-from haplofield.files import PathLike, cannot_write, write_csv, write_new
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.geography.raster_files import DEGREES
-from haplofield.outputs import file_stem, output_folder
+from haplofield.storage.digest import digest
+from haplofield.storage.files import PathLike, cannot_write, write_csv, write_new
+from haplofield.storage.outputs import file_stem, output_folder
 from haplofield.tables.headers import name_key
-from haplofield.years import year_text, years_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

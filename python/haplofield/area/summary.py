@@ -10,7 +10,7 @@ from haplofield.area.shapes import Floats
 from haplofield.area.units import AREA
 from haplofield.posterior.cautions import CAUTIONS
 from haplofield.posterior.prediction import summarize
-from haplofield.rounding import rounded
+from haplofield.storage.rounding import rounded
 
 RULE = "rule: "  # and its text, make the name of a column
 DOUBT = 0.1  # a side of a threshold is in doubt when the other has more than this probability

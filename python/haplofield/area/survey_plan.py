@@ -13,7 +13,7 @@ from haplofield.area.survey_value import Doubts, Scatter
 from haplofield.posterior.doubt import pool_places
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.prediction import prevalence_draws
-from haplofield.rounding import rounded
+from haplofield.storage.rounding import rounded
 
 MOST_AREAS = 2000  # with the most weight in doubt; the cost grows with their square
 _SIZES = {"": 1, "_half": 0.5, "_twice": 2}

@@ -19,7 +19,6 @@ from haplofield.area.coverage import cover
 from haplofield.area.features import reprojected, split_layer
 from haplofield.area.shapes import Floats, Shape, lattice, polygons, square_km
 from haplofield.errors import DataWarning, InputError
-from haplofield.files import PathLike
 from haplofield.geography.raster_bands import choose_band, split_choice
 from haplofield.geography.raster_files import (
     DEGREES,
@@ -29,6 +28,7 @@ from haplofield.geography.raster_files import (
     project,
     read_window,
 )
+from haplofield.storage.files import PathLike
 
 _CELLS_IN_A_STRIP = 1 << 20
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from haplofield.arguments.limits import MAX_HAPLOTYPES
 from haplofield.cleaning.calling import judge, units_of
 from haplofield.errors import InputError
 from haplofield.genetics.calls import Call, LabelError, Term, read_terms
@@ -16,7 +17,6 @@ from haplofield.genetics.inference import calls_by_site, infer_markers
 from haplofield.genetics.markers import Choice, parse_choice
 from haplofield.genetics.variant_strings import parse_variant
 from haplofield.genetics.who import known_alleles
-from haplofield.limits import MAX_HAPLOTYPES
 from haplofield.sources.account import plural, some
 from haplofield.sources.options import ReadRule
 from haplofield.sources.records import COUNTS, SAMPLES, VARIANTS, Records

@@ -5,8 +5,9 @@ from numbers import Integral
 
 import pandas as pd
 
-from haplofield import defaults
-from haplofield.checks import one_of, whole_number
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import one_of, whole_number
+from haplofield.arguments.years import Span, parse_span
 from haplofield.cleaning import options
 from haplofield.cleaning.attach import attach_covariate
 from haplofield.cleaning.contents import contents_of, infer_choice, terms_of
@@ -36,7 +37,6 @@ from haplofield.sources.stave import warn_of_access
 from haplofield.tables.encoding import text_encoding
 from haplofield.tables.pipes import remembering_pipes
 from haplofield.tables.reading import Source
-from haplofield.years import Span, parse_span
 
 
 def prepare(

@@ -8,11 +8,11 @@ import pandas as pd
 
 from haplofield.data.pools import Pools, source_name
 from haplofield.errors import InputError
-from haplofield.files import PathLike, csv_bytes
-from haplofield.guard import guarding
-from haplofield.outputs import save_files
-from haplofield.own_files import table_with
 from haplofield.sources.account import plural
+from haplofield.storage.files import PathLike, csv_bytes
+from haplofield.storage.guard import guarding
+from haplofield.storage.outputs import save_files
+from haplofield.storage.own_files import table_with
 
 is_pools = table_with("pool", "lat", "lon", "year", "mutation", "present", "tested")
 is_account = table_with("row", "action", "reason", "detail")

@@ -43,7 +43,7 @@ for _name in COMMANDS:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from haplofield.native import core
+        from haplofield.machine.native import core
         from haplofield.version import __version__
 
         print(f"haplofield {__version__} ({core.instruction_set})")

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from haplofield import defaults
 from haplofield.answers.status import say
+from haplofield.arguments import defaults
 from haplofield.cli import answer_options as answers
 from haplofield.cli import options
 from haplofield.cli.model_options import read_model_flags, takes_model_flags

@@ -8,9 +8,9 @@ from typer import Option
 
 from haplofield.cli import options
 from haplofield.cli.model_options import read_model_flags, takes_model_flags
-from haplofield.files import is_stream
-from haplofield.outputs import output_file
-from haplofield.own_files import is_fit
+from haplofield.storage.files import is_stream
+from haplofield.storage.outputs import output_file
+from haplofield.storage.own_files import is_fit
 
 
 @takes_model_flags

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from typer import Option
 
-from haplofield import defaults
 from haplofield.answers.status import say
+from haplofield.arguments import defaults
 from haplofield.cli import answer_options as answers
 from haplofield.cli import options
-from haplofield.outputs import output_folder
+from haplofield.storage.outputs import output_folder
 
 
 def command(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from haplofield import defaults
+from haplofield.arguments import defaults
 
 
 def _by_sampler(position: int) -> str:

@@ -5,12 +5,12 @@ from typing import Annotated
 
 from typer import Option
 
-from haplofield import defaults
+from haplofield.arguments import defaults
 from haplofield.cli import answer_options as answers
 from haplofield.cli import options
-from haplofield.files import csv_bytes
-from haplofield.outputs import output_file, save_files
-from haplofield.own_files import table_with
+from haplofield.storage.files import csv_bytes
+from haplofield.storage.outputs import output_file, save_files
+from haplofield.storage.own_files import table_with
 
 _is_prediction = table_with("mutation", "mean", "median", "lower", "upper")
 
@@ -38,7 +38,7 @@ def command(
       haplofield predict fit.nc --at places.csv --haplotype "dhps 437G-540E" -o out.csv
     """
     from haplofield.fitting.result import load
-    from haplofield.rounding import rounded
+    from haplofield.storage.rounding import rounded
 
     with output_file(output, _is_prediction):
         table = load(fit).predict(

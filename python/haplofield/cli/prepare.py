@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from haplofield import defaults
+from haplofield.arguments import defaults
 from haplofield.cli import options
 from haplofield.cli.reading import Sources, takes_reading_flags
-from haplofield.files import csv_bytes
-from haplofield.outputs import output_file, save_files
+from haplofield.storage.files import csv_bytes
+from haplofield.storage.outputs import output_file, save_files
 
 
 @takes_reading_flags

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from haplofield import defaults
 from haplofield.answers.status import say
+from haplofield.arguments import defaults
 from haplofield.cli import answer_options as answers
 from haplofield.cli import options
 

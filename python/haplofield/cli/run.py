@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from haplofield import defaults
+from haplofield.arguments import defaults
 from haplofield.cli import answer_options as answers
 from haplofield.cli import areas as by_area
 from haplofield.cli import options

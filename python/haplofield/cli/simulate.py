@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from haplofield.checks import choose_seed
+from haplofield.arguments.checks import choose_seed
 from haplofield.cli import options
 from haplofield.cli.model_options import read_model_flags, takes_model_flags
-from haplofield.files import csv_bytes
-from haplofield.outputs import output_file, save_files
-from haplofield.own_files import table_with
+from haplofield.storage.files import csv_bytes
+from haplofield.storage.outputs import output_file, save_files
+from haplofield.storage.own_files import table_with
 
 _is_simulation = table_with("pool", "mutation", "present", "true_prevalence")
 

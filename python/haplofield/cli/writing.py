@@ -12,8 +12,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from haplofield.files import cannot_write
-from haplofield.guard import guarding
+from haplofield.storage.files import cannot_write
+from haplofield.storage.guard import guarding
 
 _OUTPUTS = ("output", "account")  # every other path among a command's options is an input
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from haplofield.arguments.limits import MAX_POOLS
 from haplofield.data.future import in_the_future
 from haplofield.data.positives import only_positives
 from haplofield.errors import DataWarning, InputError
@@ -16,7 +17,6 @@ from haplofield.genetics.calls import LabelError, Term, read_terms
 from haplofield.genetics.inference import markers_for
 from haplofield.genetics.labels import Label, bit_masks, parse_label, simplest_first
 from haplofield.genetics.markers import Choice, Marker, MarkerSpec, parse_choice
-from haplofield.limits import MAX_POOLS
 from haplofield.tables.columns import Table
 from haplofield.tables.encoding import text_encoding
 from haplofield.tables.headers import Layout

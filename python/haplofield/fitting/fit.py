@@ -8,13 +8,12 @@ from contextlib import nullcontext
 from dataclasses import asdict, replace
 from typing import Any
 
-from haplofield.checks import choose_seed, choose_threads
+from haplofield.arguments.checks import choose_seed, choose_threads
 from haplofield.data.pools import Pools, read_pools
 from haplofield.errors import ConvergenceWarning, DataWarning, InputError
-from haplofield.executor import Scheduler
-from haplofield.files import PathLike
 from haplofield.fitting.progress import progress_bar
 from haplofield.fitting.result import Fit, fit_of, posterior_of
+from haplofield.machine.executor import Scheduler
 from haplofield.model.design import Scaling
 from haplofield.model.model import Model, build_model
 from haplofield.model.options import ModelOptions, takes_model_options
@@ -23,6 +22,7 @@ from haplofield.sampler.checkpoint import Checkpoint, is_unscaled, stored_settin
 from haplofield.sampler.footprint import check_memory
 from haplofield.sampler.scheduling import sample
 from haplofield.sampler.settings import Settings
+from haplofield.storage.files import PathLike
 from haplofield.tables.reading import Source
 
 

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from haplofield import defaults
-from haplofield.checks import number_between
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import number_between
 from haplofield.data.places import make_way, read_places
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
-from haplofield.files import PathLike
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
 from haplofield.posterior import fitfile, prediction
@@ -23,6 +22,7 @@ from haplofield.posterior.draws import Posterior
 from haplofield.posterior.groups import posterior_dataset
 from haplofield.posterior.surveys import Surveys, survey_tables
 from haplofield.sampler.diagnostics import Diagnostics
+from haplofield.storage.files import PathLike
 from haplofield.tables.reading import Source
 
 if TYPE_CHECKING:

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
+from haplofield.arguments.limits import MAX_HAPLOTYPES
 from haplofield.errors import InputError
 from haplofield.genetics.calls import NO_MARKER, OTHER, WILD_TYPE, Call, Term
 from haplofield.genetics.genes import ALLELES
@@ -15,7 +16,6 @@ from haplofield.genetics.markers import (
     parse_choice,
 )
 from haplofield.genetics.who import GROUPS, UNLISTED, known_alleles
-from haplofield.limits import MAX_HAPLOTYPES
 
 Site = tuple[str, int]  # gene, codon
 

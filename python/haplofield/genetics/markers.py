@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from haplofield.arguments.limits import MAX_HAPLOTYPES, MAX_MARKERS
 from haplofield.errors import InputError
 from haplofield.genetics.genes import AMINO_ACIDS, DELETED, GENE_NAME, INTACT, WHOLE_GENE, gene_name
 from haplofield.genetics.who import GROUPS, UNLISTED, read_marker_list, shipped_list
-from haplofield.limits import MAX_HAPLOTYPES, MAX_MARKERS
 
 UNNAMED = "X"  # the allele of a marker that no label names
 

@@ -6,9 +6,9 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
+from haplofield.arguments.limits import MAX_LISTED
 from haplofield.errors import InputError
 from haplofield.genetics.genes import ALLELES, AMINO_ACIDS, DELETED, INTACT, WHOLE_GENE
-from haplofield.limits import MAX_LISTED
 from haplofield.tables.toml import read_toml
 
 VALIDATED, CANDIDATE, UNLISTED = GROUPS = ("validated", "candidate", "unlisted")

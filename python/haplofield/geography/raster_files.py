@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from haplofield.errors import DataWarning, InputError, missing_package
-from haplofield.guard import note_input
+from haplofield.storage.guard import note_input
 
 Floats = NDArray[np.float64]
 

@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import NDArray
 
-from haplofield.checks import number_between
+from haplofield.arguments.checks import number_between
 from haplofield.data.pools import Pools
 from haplofield.errors import DataWarning, InputError
 from haplofield.geography.countries import parse_region
@@ -16,7 +16,7 @@ from haplofield.geography.distance import wrap_longitude
 from haplofield.geography.grid import WORLD, Box, Grid, default_resolution
 from haplofield.geography.outlines import SEA, country_at, outlines
 from haplofield.geography.rasters import Extent
-from haplofield.memory import require_memory
+from haplofield.machine.memory import require_memory
 
 Floats = NDArray[np.float64]
 Region = str | Sequence[str] | Sequence[float]

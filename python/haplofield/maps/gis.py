@@ -8,9 +8,9 @@ from xml.sax.saxutils import escape
 import numpy as np
 from numpy.typing import NDArray
 
-from haplofield.executor import off_the_cluster
-from haplofield.files import write_new
 from haplofield.geography.grid import Grid
+from haplofield.machine.executor import off_the_cluster
+from haplofield.storage.files import write_new
 
 if TYPE_CHECKING:
     import xarray as xr

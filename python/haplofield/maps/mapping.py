@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from haplofield import defaults
 from haplofield.answers.rules import parse_rule, proportion
 from haplofield.answers.status import counted, say
 from haplofield.answers.surfaces import (
@@ -18,12 +17,14 @@ from haplofield.answers.surfaces import (
     needed_covariates,
     open_surfaces,
 )
-from haplofield.checks import choose_seed, number_between, whole_number
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import choose_seed, number_between, whole_number
+from haplofield.arguments.years import Years, parse_years, year_text, years_text
 from haplofield.data.coverage import surveyed_years
 from haplofield.errors import DataWarning, InputError
-from haplofield.executor import Scheduler, connected, run_tasks
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.geography.countries import countries
+from haplofield.machine.executor import Scheduler, connected, run_tasks
 from haplofield.maps.extent import Area, Region, choose_area
 from haplofield.maps.gis import georeferenced
 from haplofield.maps.result import Frame, Maps
@@ -34,7 +35,6 @@ from haplofield.posterior.prediction import (
     choose_haplotypes,
 )
 from haplofield.version import __version__
-from haplofield.years import Years, parse_years, year_text, years_text
 
 CELLS_IN_A_TILE = 8192
 

@@ -19,13 +19,13 @@ from haplofield.answers import style
 from haplofield.answers.observed import observed
 from haplofield.answers.rules import exceedance_name, percent
 from haplofield.answers.style import INK, MUTED, RED, Scale, sample_sizes, styled
+from haplofield.arguments.years import year_text
 from haplofield.data.coverage import extrapolated
 from haplofield.data.pools import Pools
 from haplofield.geography.grid import Box
 from haplofield.maps.basemap import Basemap, path_of
 from haplofield.maps.extent import Area
 from haplofield.posterior.cautions import MEANINGS
-from haplofield.years import year_text
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from haplofield import defaults
 from haplofield.answers.rules import exceedance_name, parse_rule, thresholds_named
-from haplofield.checks import one_of
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import one_of
+from haplofield.arguments.years import Years, parse_years, year_text
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
-from haplofield.files import PathLike
 from haplofield.fitting.result import Fit
 from haplofield.genetics.labels import parse_label
 from haplofield.maps.extent import Area
 from haplofield.maps.gis import grid_of, layer_names, write_geotiff, write_netcdf
-from haplofield.outputs import file_stem, output_folder
 from haplofield.posterior.change import CHANGES
 from haplofield.posterior.prediction import SUMMARIES
-from haplofield.years import Years, parse_years, year_text
+from haplofield.storage.files import PathLike
+from haplofield.storage.outputs import file_stem, output_folder
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -17,7 +17,7 @@ from itertools import combinations, product
 import numpy as np
 from numpy.typing import NDArray
 
-from haplofield.checks import whole_number
+from haplofield.arguments.checks import whole_number
 from haplofield.errors import InputError
 from haplofield.genetics.haplotypes import HaplotypeList
 

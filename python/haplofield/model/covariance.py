@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from haplofield.machine.native import core
 from haplofield.model.formulas import FORMULAS
-from haplofield.native import core
 
 Array = NDArray[np.float64]
 

@@ -12,6 +12,7 @@ from scipy.special import expit
 from haplofield.data.pools import Pools
 from haplofield.genetics.haplotypes import haplotype_list
 from haplofield.genetics.labels import membership
+from haplofield.machine.native import core
 from haplofield.model.basis import Basis, choose_basis
 from haplofield.model.covariance import Covariance
 from haplofield.model.design import Scaling, design_matrix
@@ -21,7 +22,6 @@ from haplofield.model.particles import Particles
 from haplofield.model.prior_arrays import prior_arrays, usual_eta
 from haplofield.model.priors import Priors
 from haplofield.model.weights import leverage_weights
-from haplofield.native import core
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int32]

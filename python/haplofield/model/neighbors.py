@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from haplofield.geography.distance import KM_PER_DEGREE, great_circle, unit_vectors
-from haplofield.native import core
+from haplofield.machine.native import core
 
 Array = NDArray[np.float64]
 

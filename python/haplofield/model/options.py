@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from functools import partial
 from typing import Any, TypeVar
 
-from haplofield.checks import number_between, one_of, whole_number
+from haplofield.arguments.checks import number_between, one_of, whole_number
 from haplofield.errors import InputError
 from haplofield.model.formulas import FORMULAS
 from haplofield.model.priors import Priors, default_priors, given_priors

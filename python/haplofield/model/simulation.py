@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from haplofield.checks import choose_seed, whole_number
+from haplofield.arguments.checks import choose_seed, whole_number
+from haplofield.arguments.limits import MAX_COUNT
 from haplofield.data.places import read_places
 from haplofield.data.pools import Pools, ordered_pools, read_pools
 from haplofield.errors import InputError
 from haplofield.genetics.labels import format_label, marker_label, parse_label
 from haplofield.genetics.markers import MarkerSpec, parse_markers
-from haplofield.limits import MAX_COUNT
 from haplofield.model.model import Model, build_model
 from haplofield.model.options import ModelOptions, takes_model_options
 from haplofield.model.particles import Particles

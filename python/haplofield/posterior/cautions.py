@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from haplofield.arguments.years import year_text, years_text
 from haplofield.data.coverage import extrapolated, surveyed_years
 from haplofield.errors import ConvergenceWarning, DataWarning
 from haplofield.model.model import Array
 from haplofield.model.neighbors import Points
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.reach import FAR_KM, Reach
-from haplofield.years import year_text, years_text
 
 MEANINGS = {
     "extrapolated": "The year is before the first survey or after the last.",

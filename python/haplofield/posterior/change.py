@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from haplofield.checks import choose_seed, choose_threads
+from haplofield.arguments.checks import choose_seed, choose_threads
 from haplofield.genetics.labels import Label, membership
 from haplofield.model.model import Array
 from haplofield.posterior.draws import Posterior

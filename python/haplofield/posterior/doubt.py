@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from haplofield import defaults
+from haplofield.arguments import defaults
 from haplofield.data.places import make_way
 from haplofield.data.pools import Pools
 from haplofield.model.model import Array

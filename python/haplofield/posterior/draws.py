@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from haplofield.machine.native import core
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
-from haplofield.native import core
 from haplofield.posterior.surface import Surface
 from haplofield.sampler.diagnostics import Diagnostics
 

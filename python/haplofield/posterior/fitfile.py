@@ -14,15 +14,15 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from haplofield.digest import digest
 from haplofield.errors import InputError
-from haplofield.executor import off_the_cluster
-from haplofield.files import PathLike
-from haplofield.native import core
-from haplofield.outputs import save_files
-from haplofield.own_files import is_fit
+from haplofield.machine.executor import off_the_cluster
+from haplofield.machine.native import core
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.groups import from_groups, log_likelihood_group, to_groups
+from haplofield.storage.digest import digest
+from haplofield.storage.files import PathLike
+from haplofield.storage.outputs import save_files
+from haplofield.storage.own_files import is_fit
 from haplofield.version import __version__
 
 if TYPE_CHECKING:

@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from haplofield.geography.distance import unit_vectors
+from haplofield.machine.native import core
 from haplofield.model.model import Array, Indices
 from haplofield.model.neighbors import Points, ordered_neighbors
-from haplofield.native import core
 from haplofield.posterior.draws import Posterior
 
 EARLIER_POINTS = 12

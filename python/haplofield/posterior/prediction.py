@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from haplofield import defaults
-from haplofield.checks import choose_seed, choose_threads, number_between, whole_number
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import choose_seed, choose_threads, number_between, whole_number
 from haplofield.errors import InputError
 from haplofield.genetics.labels import Label, format_label, membership, parse_label
+from haplofield.machine.native import core
 from haplofield.model.neighbors import Points
 from haplofield.model.prevalence import count_prevalences
-from haplofield.native import core
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.surface import sharing_order
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from haplofield.machine.native import core
 from haplofield.model.model import Array, Indices, Model
 from haplofield.model.neighbors import Points, nearest_pools
 from haplofield.model.particles import Particles
-from haplofield.native import core
 
 MOST_POINTS_IN_A_SET = 512
 # Weights cost the square of the points, for each shape. The more points there are, the better they

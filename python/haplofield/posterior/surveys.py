@@ -9,20 +9,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from haplofield import defaults
-from haplofield.checks import choose_threads, number_between
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import choose_threads, number_between
 from haplofield.errors import DataWarning
-from haplofield.files import PathLike, write_csv
 from haplofield.genetics.labels import Label, haplotype_label, membership
 from haplofield.model.model import Array
-from haplofield.outputs import output_folder
 from haplofield.posterior.cautions import warn_if_unconverged
 from haplofield.posterior.doubt import DOUBTFUL, FITTED, count_table, doubts
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.prediction import SUMMARIES, choose_haplotypes, summarize
 from haplofield.posterior.raking import sample_shares
 from haplofield.posterior.reported import Reported
-from haplofield.rounding import rounded
+from haplofield.storage.files import PathLike, write_csv
+from haplofield.storage.outputs import output_folder
+from haplofield.storage.rounding import rounded
 
 FILES = HAPLOTYPES, COUNTS = "haplotypes.csv", "counts.csv"
 # The most that a pool's unlisted haplotypes hold together, of its prevalence and of its samples.

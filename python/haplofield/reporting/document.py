@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import jinja2
 import pandas as pd
 
-from haplofield import defaults
 from haplofield.answers.rules import exceedance_name, percent
 from haplofield.area.result import Areas
 from haplofield.area.summary import SURE
-from haplofield.files import csv_bytes
+from haplofield.arguments import defaults
+from haplofield.arguments.years import year_text
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.maps.basemap import Basemap
 from haplofield.maps.result import Maps, frame_of, painter_of
@@ -29,9 +29,9 @@ from haplofield.reporting.explorer import explorer_data
 from haplofield.reporting.findings import Findings, own_pools
 from haplofield.reporting.headline import course_picture, headline_picture
 from haplofield.reporting.track_record import track_record
+from haplofield.storage.files import csv_bytes
 from haplofield.validation.result import CrossValidation
 from haplofield.version import __version__
-from haplofield.years import year_text
 
 _PAGE = files(__package__).joinpath("page")
 _LARGEST_CSV = 200_000  # bytes; larger data are offered as a zip file

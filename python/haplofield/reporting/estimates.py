@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from haplofield import defaults
 from haplofield.answers.surfaces import needed_covariates
 from haplofield.area.estimate import areas as estimate_areas
 from haplofield.area.result import Areas
 from haplofield.area.shapes import Shape
+from haplofield.arguments import defaults
 from haplofield.errors import DataWarning, InputError
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.geography.grid import Box
@@ -22,8 +22,8 @@ from haplofield.geography.outlines import SEA, country_at
 from haplofield.maps.extent import Region, parse_map_region, surveyed_box
 from haplofield.maps.result import Maps, frame_of
 from haplofield.posterior.prediction import MOST_DRAWS
-from haplofield.privacy import without_folders
 from haplofield.reporting.findings import Findings, find
+from haplofield.storage.privacy import without_folders
 from haplofield.tables.reading import Source
 from haplofield.trend.places import DEFAULT_PLACES, Surveyed, read_trend_places
 from haplofield.trend.trends import trends

@@ -15,12 +15,12 @@ from haplofield.answers.rules import percent
 from haplofield.area.latest import yearly_counts
 from haplofield.area.result import Areas
 from haplofield.area.shapes import rings
+from haplofield.arguments.years import year_text
 from haplofield.data.pools import Pools
 from haplofield.maps.basemap import Basemap, path_of
 from haplofield.reporting.estimates import box_around
 from haplofield.reporting.figures import WIDE, Picture, picture
 from haplofield.reporting.findings import Findings
-from haplofield.years import year_text
 
 _ABOVE, _UNSUPPORTED, _IN_DOUBT, _BELOW = "#c62828", "#d99a9a", "#f6c96b", "#d3e4dc"
 _MOST_NUMBERED = 20

@@ -7,33 +7,33 @@ from typing import Any
 
 import pandas as pd
 
-from haplofield import defaults
 from haplofield.answers.rules import percent
 from haplofield.answers.status import say
 from haplofield.answers.surfaces import SURVEYS, Sources, with_fallback
 from haplofield.area.estimate import noted
 from haplofield.area.result import Areas, read_areas
-from haplofield.checks import one_of
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import one_of
+from haplofield.arguments.years import Years, year_text
 from haplofield.cleaning.options import MIXED_RULES
 from haplofield.errors import DataWarning
-from haplofield.executor import Scheduler, connected
-from haplofield.files import PathLike
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.genetics.labels import headline_labels
 from haplofield.geography.grid import default_resolution
+from haplofield.machine.executor import Scheduler, connected
 from haplofield.maps.extent import Region
 from haplofield.maps.mapping import map_prevalence
 from haplofield.maps.result import Maps, frame_of
-from haplofield.outputs import output_file, save_files
-from haplofield.own_files import is_report
 from haplofield.posterior.doubt import count_table
 from haplofield.reporting import estimates
 from haplofield.reporting.commands import command, file_name, fit_command
+from haplofield.storage.files import PathLike
+from haplofield.storage.outputs import output_file, save_files
+from haplofield.storage.own_files import is_report
 from haplofield.tables.reading import Source
 from haplofield.trend.places import Surveyed
 from haplofield.validation.record import check_same_model
 from haplofield.validation.result import CrossValidation, read_validation
-from haplofield.years import Years, year_text
 
 
 def report(

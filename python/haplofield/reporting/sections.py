@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from haplofield.arguments.years import year_text
 from haplofield.data.origins import origins
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
@@ -15,7 +16,6 @@ from haplofield.maps.plot import SURVEYS_CAPTION, Painter
 from haplofield.maps.result import Maps, frame_of
 from haplofield.posterior.doubt import DOUBTFUL
 from haplofield.posterior.prediction import summarize
-from haplofield.privacy import without_folders
 from haplofield.reporting.figures import (
     Picture,
     fitted_picture,
@@ -24,13 +24,13 @@ from haplofield.reporting.figures import (
     trend_picture,
 )
 from haplofield.reporting.wording import span
+from haplofield.storage.privacy import without_folders
 from haplofield.tables.tidy import COUNT_COLUMNS, OWN, READ_RULE, SITE_COLUMNS, SOURCE
 from haplofield.trend.plot import axis_top, trend_caption, whereabouts
 from haplofield.validation.backtest import ALL
 from haplofield.validation.plot import STRATUM_NAMES, backtest_figure, pit_groups
 from haplofield.validation.result import HOLD_OUT_AFTER, LEAVE_FUTURE_OUT, CrossValidation
 from haplofield.validation.scores import covered, error_table, simplest_first
-from haplofield.years import year_text
 
 Section = dict[str, Any]
 

@@ -1,11 +1,11 @@
 """A backtest, in words that a programme officer can use."""
 
 from haplofield.area.result import Areas
+from haplofield.arguments.years import year_text
 from haplofield.reporting.findings import Findings
 from haplofield.reporting.wording import counted, listed
 from haplofield.validation.backtest import ALL, FOCUS, NONE_SCORED, STRATA, backtest_table
 from haplofield.validation.result import CrossValidation, is_backtest
-from haplofield.years import year_text
 
 _ENOUGH = 20  # counts, for a record of their own
 _ALIKE = 1.15  # errors within this ratio are not told apart

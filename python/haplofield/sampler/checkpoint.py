@@ -19,13 +19,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from haplofield.digest import digest
 from haplofield.errors import InputError
-from haplofield.files import PathLike, check_writable, replacing
+from haplofield.machine.native import core
 from haplofield.model.model import Model
 from haplofield.model.options import completed
-from haplofield.native import core
 from haplofield.sampler import migration
+from haplofield.storage.digest import digest
+from haplofield.storage.files import PathLike, check_writable, replacing
 from haplofield.version import __version__
 
 FORMAT = "haplofield checkpoint"

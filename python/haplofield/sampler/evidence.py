@@ -16,9 +16,9 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import expit, gammaln, logit, softmax
 
+from haplofield.machine.native import core
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
-from haplofield.native import core
 from haplofield.sampler.guided import DefaultKernel, Line, Target, leapfrog_steps
 from haplofield.sampler.keys import draw_key
 from haplofield.sampler.mass import governed, log_eta_slopes, other_sds

@@ -1,6 +1,6 @@
 """The memory that a fit will need at its peak."""
 
-from haplofield.memory import require_memory
+from haplofield.machine.memory import require_memory
 from haplofield.model.model import Model
 from haplofield.sampler.effort import most_draws
 from haplofield.sampler.guided import REMEMBERED_PARTICLES, chain_count

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from haplofield.machine.native import core
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
-from haplofield.native import core
 from haplofield.sampler.axes import Axis, cycle_of_lines
 from haplofield.sampler.keys import draw_key
 from haplofield.sampler.mass import has_one_factor, linkage_fields, mass_matrix, parameter_count

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from haplofield.machine.native import core
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
-from haplofield.native import core
 from haplofield.sampler import diagnostics, smc
 from haplofield.sampler.effort import Goal
 from haplofield.sampler.keys import stage_rng

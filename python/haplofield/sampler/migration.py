@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from haplofield.digest import digest
 from haplofield.genetics.haplotypes import haplotype_list
 from haplofield.model.model import Model
 from haplofield.sampler.guided import FIRST_TEMPERATURE
 from haplofield.sampler.mass import has_one_factor, parameter_count
 from haplofield.sampler.replicate import Arrays
 from haplofield.sampler.switches import NO_SWITCHES
+from haplofield.storage.digest import digest
 
 
 def data_digest(model: Model) -> str | None:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from haplofield.machine.native import core
 from haplofield.model.model import Model
 from haplofield.model.particles import Particles
-from haplofield.native import core
 from haplofield.sampler.keys import draw_key
 from haplofield.sampler.prior import draw_prior
 from haplofield.sampler.smc import Population, Tuning

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from haplofield.executor import Scheduler, task_queue
+from haplofield.machine.executor import Scheduler, task_queue
 from haplofield.model.model import Model
 from haplofield.sampler.checkpoint import Checkpoint
 from haplofield.sampler.effort import Goal

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from haplofield import defaults
-from haplofield.checks import one_of, whole_number
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import one_of, whole_number
 from haplofield.errors import InputError
 from haplofield.model.model import Model
 

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
+from haplofield.machine.native import core
 from haplofield.model.model import Array, Model
 from haplofield.model.neighbors import Points, nearest_pools
 from haplofield.model.particles import Particles
 from haplofield.model.prevalence import count_doubts
-from haplofield.native import core
 from haplofield.sampler.smc import Tuning
 
 Indices = NDArray[np.intp]

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from haplofield.arguments.limits import MAX_CODON
 from haplofield.genetics.genes import GENE_NAME, gene_name
-from haplofield.limits import MAX_CODON
 from haplofield.sources.options import LETTERS, Reading
 from haplofield.sources.records import Records
 from haplofield.sources.sample_calls import CallColumn, is_uncertain, read_cell, uncertain_note

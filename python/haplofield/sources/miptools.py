@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from haplofield.arguments.limits import MAX_READ_CELLS
 from haplofield.errors import InputError
-from haplofield.limits import MAX_READ_CELLS
 from haplofield.sources.account import plural, some
 from haplofield.sources.folders import bare_name, table_files
 from haplofield.sources.options import Reading

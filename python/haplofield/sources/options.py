@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 
-from haplofield.checks import one_of, whole_number
+from haplofield.arguments.checks import one_of, whole_number
 from haplofield.errors import InputError
 from haplofield.genetics.markers import Marker
 from haplofield.sources.account import plural

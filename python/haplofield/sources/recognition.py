@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
-from haplofield.checks import one_of
+from haplofield.arguments.checks import one_of
 from haplofield.errors import InputError
 from haplofield.sources import (
     deletions,

@@ -11,7 +11,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from haplofield.files import unescape_formula
+from haplofield.storage.files import unescape_formula
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", ".", "?", "<na>"})
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from haplofield.arguments.limits import FIRST_YEAR, LAST_YEAR, MAX_COUNT
 from haplofield.errors import InputError
-from haplofield.limits import FIRST_YEAR, LAST_YEAR, MAX_COUNT
 from haplofield.tables import cells
 from haplofield.tables.headers import Layout
 

@@ -16,8 +16,8 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from haplofield.arguments.limits import MAX_FILE_BYTES, MAX_RDS_BYTES, MAX_ROWS
 from haplofield.errors import DataWarning, InputError
-from haplofield.limits import MAX_FILE_BYTES, MAX_RDS_BYTES, MAX_ROWS
 from haplofield.tables.encoding import chosen_encoding
 from haplofield.tables.reading import named_frame
 from haplofield.tables.sheets import read_bytes

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from haplofield.arguments.limits import MAX_ROWS
 from haplofield.errors import DataWarning, InputError
-from haplofield.limits import MAX_ROWS
 from haplofield.tables.cells import to_text
 from haplofield.tables.columns import Problems, Table
 from haplofield.tables.headers import Layout

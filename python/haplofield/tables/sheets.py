@@ -14,9 +14,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from haplofield.arguments.limits import MAX_FILE_BYTES, MAX_ROWS, MAX_SHEET_CELLS
 from haplofield.errors import DataWarning, InputError
-from haplofield.guard import note_input
-from haplofield.limits import MAX_FILE_BYTES, MAX_ROWS, MAX_SHEET_CELLS
+from haplofield.storage.guard import note_input
 from haplofield.tables.encoding import chosen_encoding
 from haplofield.tables.extents import column_letters, sheet_extents
 from haplofield.tables.pipes import read_pipe

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from haplofield.errors import InputError
-from haplofield.files import PathLike
+from haplofield.storage.files import PathLike
 
 MOST_BYTES = 10_000_000
 

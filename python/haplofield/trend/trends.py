@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from haplofield import defaults
 from haplofield.answers.surfaces import (
     Sources,
     missing_source,
@@ -19,20 +18,21 @@ from haplofield.answers.surfaces import (
     open_surfaces,
     with_fallback,
 )
+from haplofield.arguments import defaults
+from haplofield.arguments.years import Years, parse_years, year_text
 from haplofield.data.coverage import surveyed_years
 from haplofield.errors import InputError
-from haplofield.files import PathLike, write_csv
 from haplofield.fitting.result import Fit, posterior_of, predicted
 from haplofield.genetics.labels import parse_label
 from haplofield.geography.covariates import COAST_KM
-from haplofield.outputs import file_stem, output_folder
 from haplofield.posterior.cautions import Cautions
 from haplofield.posterior.change import CHANGES, yearly_changes
 from haplofield.posterior.prediction import choose_haplotypes
-from haplofield.rounding import rounded
+from haplofield.storage.files import PathLike, write_csv
+from haplofield.storage.outputs import file_stem, output_folder
+from haplofield.storage.rounding import rounded
 from haplofield.tables.reading import Source
 from haplofield.trend.places import Surveyed, read_trend_places, surveyed_places
-from haplofield.years import Years, parse_years, year_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

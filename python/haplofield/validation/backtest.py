@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from haplofield.arguments.years import year_text
 from haplofield.data.pools import Pools
 from haplofield.geography.distance import great_circle_km
-from haplofield.years import year_text
 
 FOCUS, EDGE, FAR, ALL = STRATA = "focus", "edge", "far", "all"
 ADDED = ("origin", "years_ahead", "stratum", "no_change")  # to the predictions

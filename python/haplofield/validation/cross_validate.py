@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from haplofield import defaults
 from haplofield.answers.status import say
-from haplofield.checks import choose_seed, number_between, whole_number
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import choose_seed, number_between, whole_number
+from haplofield.arguments.years import Years
 from haplofield.data.places import make_way
 from haplofield.data.pools import Pools, read_pools, source_name
 from haplofield.errors import ConvergenceWarning, DataWarning, InputError
-from haplofield.executor import Scheduler, run_tasks
-from haplofield.files import PathLike
+from haplofield.machine.executor import Scheduler, run_tasks
 from haplofield.model.options import ModelOptions
-from haplofield.outputs import output_folder
 from haplofield.posterior.prediction import MOST_DRAWS
+from haplofield.storage.files import PathLike
+from haplofield.storage.outputs import output_folder
 from haplofield.tables.reading import Source
 from haplofield.validation.backtest import ADDED, describe
 from haplofield.validation.baseline import neighbor_baseline
@@ -36,7 +37,6 @@ from haplofield.validation.result import (
 )
 from haplofield.validation.scores import covered
 from haplofield.validation.store import FoldResult, load_fold, save_fold
-from haplofield.years import Years
 
 
 def cross_validate(

@@ -10,7 +10,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from haplofield.checks import whole_number
+from haplofield.arguments.checks import whole_number
+from haplofield.arguments.years import Years, parse_years, year_text
 from haplofield.data.pools import Pools
 from haplofield.errors import DataWarning, InputError
 from haplofield.tables.cells import is_missing
@@ -18,7 +19,6 @@ from haplofield.tables.columns import Problems, Table
 from haplofield.tables.headers import Layout
 from haplofield.tables.reading import Source, read_table
 from haplofield.validation.backtest import HORIZON
-from haplofield.years import Years, parse_years, year_text
 
 Folds: TypeAlias = int | Source | Mapping[str, int | str]
 

@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 
 from haplofield.data.pools import Pools
-from haplofield.digest import digest
 from haplofield.errors import ConvergenceWarning, DataWarning
 from haplofield.fitting.fit import fit
 from haplofield.fitting.result import posterior_of
@@ -27,6 +26,7 @@ from haplofield.posterior.count_scores import score_counts
 from haplofield.posterior.doubt import pool_places
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.prediction import prevalence_draws, summarize
+from haplofield.storage.digest import digest
 from haplofield.tables.tidy import COUNT_COLUMNS, SITE_COLUMNS
 from haplofield.validation.folds import Fold
 from haplofield.validation.result import SCORES

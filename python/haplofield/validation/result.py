@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from haplofield.files import PathLike, write_csv
-from haplofield.outputs import output_folder
+from haplofield.arguments.years import year_text
+from haplofield.storage.files import PathLike, write_csv
+from haplofield.storage.outputs import output_folder
 from haplofield.tables.headers import Layout
 from haplofield.tables.reading import read_table
 from haplofield.validation.backtest import ADDED, backtest_table
 from haplofield.validation.scores import error_table
-from haplofield.years import year_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

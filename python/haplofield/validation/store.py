@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from haplofield.errors import DataWarning
-from haplofield.files import cannot_write, replacing
+from haplofield.storage.files import cannot_write, replacing
 
 
 @dataclass(frozen=True)

@@ -11,19 +11,19 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry import mapping
 
-from haplofield import defaults
 from haplofield.answers.status import say
 from haplofield.area.points import choose_points
 from haplofield.area.shapes import country_shape, polygons
 from haplofield.area.weights import land_cells
-from haplofield.checks import choose_seed, choose_threads
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import choose_seed, choose_threads
 from haplofield.data.pools import Pools, read_pools
-from haplofield.files import PathLike, write_csv, write_new
 from haplofield.genetics.labels import membership, parse_label
 from haplofield.genetics.markers import parse_markers
 from haplofield.geography.countries import countries
 from haplofield.geography.outlines import country_at
-from haplofield.outputs import output_folder
+from haplofield.storage.files import PathLike, write_csv, write_new
+from haplofield.storage.outputs import output_folder
 from haplofield.tables.reading import named_frame
 from haplofield.workflow.run import run
 from haplofield.workflow.stages import FILES

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from haplofield.answers.rules import exceedance_name, percent
 from haplofield.area.result import TABLE, Areas
+from haplofield.arguments.years import year_text
 from haplofield.fitting.result import Fit
 from haplofield.reporting.findings import Split, find, split_by
 from haplofield.reporting.track_record import track_record
 from haplofield.reporting.wording import share
 from haplofield.sources.account import plural, some
 from haplofield.validation.result import CrossValidation
-from haplofield.years import year_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,7 +9,6 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from haplofield import defaults
 from haplofield.answers.status import say
 from haplofield.answers.surfaces import SURVEYS, Sources
 from haplofield.area.estimate import noted
@@ -17,27 +16,28 @@ from haplofield.area.features import AreaSource
 from haplofield.area.layout import lay_out
 from haplofield.area.question import Question, ask
 from haplofield.area.shapes import country_shape
-from haplofield.checks import choose_seed, choose_threads
+from haplofield.arguments import defaults
+from haplofield.arguments.checks import choose_seed, choose_threads
+from haplofield.arguments.years import Years
 from haplofield.cleaning.prepare import prepare
 from haplofield.cleaning.several import list_sources
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
-from haplofield.executor import Scheduler, connected, off_the_cluster
-from haplofield.files import PathLike
 from haplofield.genetics.markers import MarkerSpec
 from haplofield.geography.countries import find_country, parse_region
 from haplofield.geography.grid import Box, default_resolution
 from haplofield.geography.malaria_free import MalariaFree
+from haplofield.machine.executor import Scheduler, connected, off_the_cluster
 from haplofield.maps.extent import choose_area, parse_map_region, surveyed_box
 from haplofield.model.model import build_model
-from haplofield.outputs import output_folder
 from haplofield.posterior.prediction import SUMMARIES
 from haplofield.sources.recognition import OneSource
+from haplofield.storage.files import PathLike
+from haplofield.storage.outputs import output_folder
 from haplofield.tables.reading import Source
 from haplofield.validation.folds import usual_origins
 from haplofield.workflow.outcome import Run
 from haplofield.workflow.stages import FILES, MAPS, Stages, answer_files, pictured
-from haplofield.years import Years
 
 
 def run(

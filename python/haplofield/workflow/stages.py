@@ -15,6 +15,7 @@ from haplofield.area import result
 from haplofield.area.estimate import estimate
 from haplofield.area.layout import Layout
 from haplofield.area.question import Question
+from haplofield.arguments.years import years_text
 from haplofield.cleaning.prepared import Prepared
 from haplofield.data.pools import Pools
 from haplofield.errors import DataWarning
@@ -22,15 +23,14 @@ from haplofield.fitting.fit import fit
 from haplofield.fitting.result import Fit, load, posterior_of
 from haplofield.maps.mapping import map_prevalence
 from haplofield.maps.result import Maps, frame_of, map_files, read_maps
-from haplofield.outputs import Output
-from haplofield.own_files import STEPS
 from haplofield.posterior.cautions import warn_if_unconverged
 from haplofield.reporting.report import report
 from haplofield.sampler.checkpoint import OtherFitError, is_checkpoint
+from haplofield.storage.outputs import Output
+from haplofield.storage.own_files import STEPS
 from haplofield.validation.cross_validate import cross_validate
 from haplofield.validation.result import CrossValidation, file_names, read_validation
 from haplofield.workflow.steps import Steps
-from haplofield.years import years_text
 
 POOLS, ACCOUNT, FIT, MAPS = "pools.csv", "pools.account.csv", "fit.nc", "maps"
 CHECKPOINT, REPORT, BACKTEST = f"{FIT}.checkpoint", "report.html", "backtest"

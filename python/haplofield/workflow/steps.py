@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from haplofield.digest import digest
-from haplofield.files import file_sum, write_new
-from haplofield.outputs import Output
-from haplofield.own_files import STEPS, recorded_steps
-from haplofield.staging import KEPT, clear, empty_stage, files_in
+from haplofield.storage.digest import digest
+from haplofield.storage.files import file_sum, write_new
+from haplofield.storage.outputs import Output
+from haplofield.storage.own_files import STEPS, recorded_steps
+from haplofield.storage.staging import KEPT, clear, empty_stage, files_in
 from haplofield.version import build
 
 Record = dict[str, Any]  # of one step: `inputs`, and `files`

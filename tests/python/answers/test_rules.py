@@ -5,7 +5,7 @@ import haplofield as hf
 from haplofield.answers.rules import parse_rule
 from haplofield.genetics.labels import parse_label
 from haplofield.genetics.markers import parse_markers
-from haplofield.outputs import file_stem
+from haplofield.storage.outputs import file_stem
 
 MARKERS = parse_markers("dhps3")
 WHO = "dhps 540E > 95% and dhps 581G > 10%"

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import haplofield as hf
-from haplofield.rounding import rounded
+from haplofield.storage.rounding import rounded
 from support import run_command, small_table, tiny_fit
 
 

@@ -11,7 +11,7 @@ import pytest
 from haplofield import DataWarning, InputError, read_pools
 from haplofield.data import pools as pools_module
 from haplofield.data.places import read_places
-from haplofield.files import write_csv
+from haplofield.storage.files import write_csv
 from haplofield.tables import sheets
 
 CLEAN = """\

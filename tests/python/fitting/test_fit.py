@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import haplofield as hf
-from haplofield import memory
+from haplofield.machine import memory
 from support import quick_fit, small_pools, small_table, tiny_fit
 
 PLACE = pd.DataFrame({"lat": [0.0], "lon": [30.0], "year": [2010], "pfpr": [0.3]})

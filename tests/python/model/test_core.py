@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 from haplofield.data.pools import read_pools
+from haplofield.machine.native import core
 from haplofield.model.model import build_model
 from haplofield.model.neighbors import Points, median_scales, nearest_pools, ordered_neighbors
-from haplofield.native import core
 from support import prior_particles, slow_model, small_pools, small_table
 from support.point import reference_point
 

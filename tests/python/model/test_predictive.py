@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from haplofield.machine.native import core
 from haplofield.model.model import build_model
 from haplofield.model.neighbors import Points, nearest_pools
-from haplofield.native import core
 from haplofield.posterior.surface import Surface
 from support import prior_particles, slow_model, small_pools
 

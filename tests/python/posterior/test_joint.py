@@ -7,8 +7,8 @@ import pytest
 
 import haplofield as hf
 from haplofield.fitting.result import posterior_of
+from haplofield.machine.native import core
 from haplofield.model.model import build_model
-from haplofield.native import core
 from haplofield.posterior import joint
 from haplofield.posterior.joint import Sites, coarse_to_fine, joint_sums, plan_draws
 from support import prior_particles, slow_model, small_table, tiny_fit

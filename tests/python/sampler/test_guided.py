@@ -7,10 +7,10 @@ import pytest
 
 from haplofield import simulate
 from haplofield.data.pools import read_pools
+from haplofield.machine.native import core
 from haplofield.model.model import build_model
 from haplofield.model.prevalence import count_doubts
 from haplofield.model.priors import Priors
-from haplofield.native import core
 from haplofield.sampler import guided, smc, tempering
 from haplofield.sampler.guided import DefaultKernel, Target
 from haplofield.sampler.mass import prior_curvature

@@ -7,8 +7,8 @@ import pytest
 from scipy import special, stats
 
 from haplofield.data.pools import read_pools
+from haplofield.machine.native import core
 from haplofield.model.model import build_model
-from haplofield.native import core
 from haplofield.sampler import published, smc
 from haplofield.sampler.keys import stage_rng
 from haplofield.sampler.published import BOOTSTRAP, MGRAD, RANDOM_WALK, PublishedKernel

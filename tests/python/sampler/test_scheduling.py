@@ -6,9 +6,9 @@ import pytest
 from scipy.special import logsumexp
 
 from haplofield.errors import InputError
+from haplofield.machine.native import core
 from haplofield.model.model import build_model
 from haplofield.model.priors import Priors
-from haplofield.native import core
 from haplofield.sampler import effort
 from haplofield.sampler.job import Job
 from haplofield.sampler.scheduling import sample

@@ -7,10 +7,10 @@ from scipy.special import expit, logit
 from scipy.stats import binom, norm
 
 from haplofield.data.pools import read_pools
+from haplofield.machine.native import core
 from haplofield.model.model import build_model
 from haplofield.model.particles import Particles
 from haplofield.model.prevalence import count_doubts
-from haplofield.native import core
 from haplofield.sampler.guided import DefaultKernel, Target
 from haplofield.sampler.switches import Switches, learn_switches, planned_switches
 from support import prior_particles

@@ -11,7 +11,7 @@ import pytest
 import haplofield as hf
 from haplofield.cli import main
 from haplofield.data.pools import read_pools
-from haplofield.native import core
+from haplofield.machine.native import core
 
 LABELS = ("dhps 437G", "dhps 540E", "dhps 581G", "dhps 437G-540E")
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from haplofield.data.pools import read_pools
+from haplofield.machine.native import core
 from haplofield.model.model import build_model
 from haplofield.model.particles import Particles
 from haplofield.model.prevalence import DOUBT, count_prevalences
 from haplofield.model.priors import Priors
-from haplofield.native import core
 from haplofield.sampler.guided import DefaultKernel, Target
 from haplofield.sampler.switches import Switches
 from support import prior_particles

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import haplofield as hf
-from haplofield.files import write_csv
+from haplofield.storage.files import write_csv
 from support import run_command
 
 TABLE = "pool,lat,lon,year,mutation,present,tested\nЛджи,12.6,-8,2015,crt 76T,3,9\n"

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from haplofield.errors import InputError
-from haplofield.files import check_writable, replacing, write_csv
+from haplofield.storage.files import check_writable, replacing, write_csv
 from haplofield.tables.reading import read_table
 
 

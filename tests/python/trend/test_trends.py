@@ -5,7 +5,7 @@ import haplofield as hf
 from haplofield.answers.style import png
 from haplofield.geography.grid import Box
 from haplofield.posterior.change import CHANGES
-from haplofield.rounding import rounded
+from haplofield.storage.rounding import rounded
 from haplofield.trend.places import Surveyed
 from support import run_command, tiny_fit
 

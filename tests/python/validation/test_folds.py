@@ -3,8 +3,8 @@ from collections import Counter
 import pytest
 
 import haplofield as hf
+from haplofield.arguments.years import parse_years
 from haplofield.validation.folds import future_folds, k_folds
-from haplofield.years import parse_years
 from support import small_pools, small_table
 
 POOLS = small_pools()

@@ -14,8 +14,8 @@ import haplofield as hf
 from haplofield.answers.surfaces import content_of
 from haplofield.area import plot
 from haplofield.area.question import ask
-from haplofield.outputs import output_folder
 from haplofield.sampler.checkpoint import Checkpoint
+from haplofield.storage.outputs import output_folder
 from haplofield.workflow import stages, steps
 from haplofield.workflow.run import _map_view
 from support import run_command, small_table

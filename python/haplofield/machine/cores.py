@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 
-from haplofield import cgroups
+from haplofield.machine import cgroups
 
 
 def usable_cores() -> int:

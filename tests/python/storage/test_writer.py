@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 import haplofield as hf
-from haplofield import staging
-from haplofield.files import write_new
-from haplofield.guard import note_input
-from haplofield.outputs import output_folder
-from haplofield.own_files import RECORD
+from haplofield.storage import staging
+from haplofield.storage.files import write_new
+from haplofield.storage.guard import note_input
+from haplofield.storage.outputs import output_folder
+from haplofield.storage.own_files import RECORD
 from support import run_command, small_table, tiny_fit
 
 PACKAGE = Path(hf.__file__).parent
@@ -29,8 +29,8 @@ def contents(folder):
 
 
 def test_only_the_writer_touches_the_users_folders():
-    allowed = {"files.py", "outputs.py", "staging.py", "sampler/checkpoint.py"}
-    allowed |= {"validation/store.py"}
+    allowed = {"storage/files.py", "storage/outputs.py", "storage/staging.py"}
+    allowed |= {"sampler/checkpoint.py", "validation/store.py"}
     removes_its_checkpoint = {("cli/fit.py", "unlink"), ("workflow/stages.py", "unlink")}
     writers = {"write_text", "write_bytes", "replacing", "savefig", "savez", "to_excel", "touch"}
     writers |= {"unlink", "rmtree", "rename", "copyfile", "copy2", "mkdir", "makedirs"}
@@ -126,7 +126,7 @@ def test_a_record_cannot_reach_outside_its_folder(tmp_path):
 
 def test_a_second_command_is_refused_at_once_and_a_killed_one_leaves_no_lock(tmp_path):
     program = (
-        "import sys; from haplofield.outputs import output_folder\n"
+        "import sys; from haplofield.storage.outputs import output_folder\n"
         "with output_folder(sys.argv[1]) as output:\n"
         "    (output.stage / 'half').write_text(''); print(flush=True); sys.stdin.read()"
     )

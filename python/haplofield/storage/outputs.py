@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from haplofield.errors import InputError
-from haplofield.files import (
+from haplofield.storage.files import (
     WORK,
     Content,
     PathLike,
@@ -30,9 +30,9 @@ from haplofield.files import (
     write_new,
     write_stdout,
 )
-from haplofield.guard import Guard, Recogniser, guarding
-from haplofield.own_files import RECORD, is_unrecorded_result, recorded_sums
-from haplofield.staging import clear, empty_stage, files_in, is_staged, swap, workroom
+from haplofield.storage.guard import Guard, Recogniser, guarding
+from haplofield.storage.own_files import RECORD, is_unrecorded_result, recorded_sums
+from haplofield.storage.staging import clear, empty_stage, files_in, is_staged, swap, workroom
 
 _LONGEST_NAME = 120
 

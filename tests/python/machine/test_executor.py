@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 import pytest
 
-from haplofield import executor
-from haplofield.checks import whole_number
+from haplofield.arguments.checks import whole_number
 from haplofield.errors import InputError
-from haplofield.executor import off_the_cluster, run_tasks
 from haplofield.fitting.result import posterior_of
+from haplofield.machine import executor
+from haplofield.machine.executor import off_the_cluster, run_tasks
 from haplofield.sampler.scheduling import sample
 from haplofield.sampler.settings import Settings
 from support import quick_fit, small_pools, tiny_fit

@@ -6,7 +6,7 @@ from shapely import box
 from shapely.geometry import mapping
 
 import haplofield as hf
-from haplofield.privacy import without_folders
+from haplofield.storage.privacy import without_folders
 from support import tiny_fit
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from haplofield.errors import InputError
-from haplofield.files import PathLike
+from haplofield.storage.files import PathLike
 
 Recogniser = Callable[[Path], bool]  # whether a file is haplofield's own, and unchanged
 

@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
+from haplofield.arguments.limits import FIRST_YEAR, LAST_YEAR
 from haplofield.errors import InputError
-from haplofield.limits import FIRST_YEAR, LAST_YEAR
 
 Years = str | float | Iterable[float | str]
 

@@ -14,7 +14,7 @@ from shapely.geometry import mapping
 
 from haplofield.answers import style
 from haplofield.cli import COMMANDS
-from haplofield.own_files import RECORD
+from haplofield.storage.own_files import RECORD
 from haplofield.workflow import stages
 from support import quick_fit, run_command, small_table
 

@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from haplofield import cgroups
-from haplofield.checks import choose_threads
+from haplofield.arguments.checks import choose_threads
+from haplofield.machine import cgroups
 
 
 @pytest.fixture(autouse=True)

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from haplofield.rounding import rounded
+from haplofield.storage.rounding import rounded
 
 
 def test_rare_and_nearly_fixed_prevalences_keep_their_log_odds():

@@ -5,8 +5,8 @@ import secrets
 from collections.abc import Sequence
 from numbers import Integral, Real
 
-from haplofield.cores import usable_cores
 from haplofield.errors import InputError
+from haplofield.machine.cores import usable_cores
 
 
 def whole_number(name: str, value: object, *, least: int, most: int | None = None) -> int:

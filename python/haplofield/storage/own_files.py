@@ -15,8 +15,8 @@ from functools import wraps
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from haplofield.files import csv_bytes, file_sum
-from haplofield.guard import Recogniser
+from haplofield.storage.files import csv_bytes, file_sum
+from haplofield.storage.guard import Recogniser
 
 RECORD, STEPS = ".haplofield.json", "run.json"
 

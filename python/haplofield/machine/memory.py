@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from haplofield import cgroups
 from haplofield.errors import InputError
+from haplofield.machine import cgroups
 
 
 def require_memory(needed: float, job: str, advice: str) -> None:

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from haplofield.errors import InputError
-from haplofield.files import WORK, cannot_write
+from haplofield.storage.files import WORK, cannot_write
 
 KEPT = "kept-"  # a stage whose name starts so outlives a command that fails
 _LOCK = "lock"
