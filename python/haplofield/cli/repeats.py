@@ -3,12 +3,11 @@
 import warnings
 from typing import Any
 
-from typer.core import TyperCommand
-
+from haplofield.cli.groups import GroupedCommand
 from haplofield.errors import DataWarning
 
 
-class Command(TyperCommand):
+class Command(GroupedCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         *_, given = self.make_parser(ctx).parse_args(list(args))
         for option in dict.fromkeys(given):
