@@ -32,16 +32,6 @@ _COAST_KM = 50
 _MOST_PICTURED = 7
 
 
-def check_maps(maps: Maps, fit: Fit) -> None:
-    if not isinstance(maps, Maps):
-        raise InputError(f"maps must come from `map_prevalence`, and not be {type(maps).__name__}")
-    same_data = frame_of(maps).pools.table.equals(fit.pools.table)
-    if not same_data or next(iter(maps.values())).attrs["convergence"] != fit.diagnostics.verdict:
-        raise InputError("the maps are of another fit: make them again from this one")
-    if not labels_and_rules(maps)[0]:
-        raise InputError("the maps hold only rules; a report needs a map of at least one haplotype")
-
-
 def checked_places(places: Source, fit: Fit) -> pd.DataFrame:
     """Read the places of the trends before the long work, which their faults should not follow."""
     return read_trend_places(places, needed_covariates(posterior_of(fit).model))

@@ -27,6 +27,7 @@ from haplofield.maps.result import Maps, frame_of
 from haplofield.posterior.doubt import count_table
 from haplofield.reporting import estimates
 from haplofield.reporting.commands import command, file_name, fit_command
+from haplofield.reporting.given_maps import check_maps
 from haplofield.storage.files import PathLike
 from haplofield.storage.outputs import output_file, save_files
 from haplofield.storage.own_files import is_report
@@ -63,7 +64,8 @@ def report(
 
     areas: the result of `areas`, or the folder that it was saved in. Its haplotypes, years,
         extent, thresholds and rules become the defaults. Left out, the findings are by country.
-    maps: the result of `map_prevalence`, to show instead of mapping again.
+    maps: the result of `map_prevalence`, to show instead of mapping again. Any option of mapping
+        that is given too must agree with them.
     mixed: how the data count a mixed infection ("mutant", "wild" or "exclude"), if that is known.
     haplotypes: by default each marker's mutant, groups such as "k13 validated", and the fully
         mutant haplotype if it was observed.
@@ -81,6 +83,9 @@ def report(
     with output_file(path, is_report, overwrite=overwrite):
         sources = with_fallback(posterior_of(fit).model, covariates)
         mixed = None if mixed is None else one_of("mixed", mixed, MIXED_RULES)
+        if maps is not None:
+            view: dict[str, Any] = {"years": years, "region": region, "resolution": resolution}
+            check_maps(maps, fit, haplotypes=haplotypes, thresholds=thresholds, rules=rules, **view)
         validation = cv if isinstance(cv, CrossValidation | None) else read_validation(cv)
         by_area = areas if isinstance(areas, Areas | None) else read_areas(areas)
         if by_area is not None:
@@ -116,7 +121,6 @@ def report(
                     change=False,  # the areas give it, at a small part of the cost
                     **work,
                 )
-            estimates.check_maps(maps, fit)
             by_area = estimates.by_country(fit, maps, work) if by_area is None else by_area
             findings = estimates.findings_of(by_area, maps, fit)
             pictured = estimates.pictured(maps, findings)

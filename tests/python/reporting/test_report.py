@@ -5,6 +5,7 @@ import zipfile
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -155,6 +156,28 @@ def test_finished_maps_bring_their_cautions_and_must_be_of_the_fit(given_maps, t
     assert "are the units the same?" in given_maps.text
     with pytest.raises(hf.InputError, match="maps are of another fit"):
         hf.report(tiny_fit(), tmp_path / "other.html", maps=given_maps.maps)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"haplotypes": ["dhps 540E", "dhps 437G"]},
+        {"years": 2011},
+        {"region": "Kenya"},
+        {"region": (30, -4, 41, 20)},
+        {"resolution": 2},
+        {"thresholds": 0.1},
+        {"rules": "dhps 540E > 5%"},
+    ],
+)
+def test_options_of_mapping_must_agree_with_finished_maps(fit, tmp_path, monkeypatch, other):
+    same = QUICK | {"region": (30, -4, 41, 5), "thresholds": "5%", "covariates": {"pfpr": 0.3}}
+    maps = hf.map_prevalence(fit, **same, progress=False)
+    with pytest.raises(hf.InputError, match=f"not made with the {next(iter(other))} given"):
+        hf.report(fit, tmp_path / "report.html", maps=maps, **same | other)
+    monkeypatch.setattr("haplofield.reporting.estimates.by_country", Mock(side_effect=EOFError))
+    with pytest.raises(EOFError):  # past the check
+        hf.report(fit, tmp_path / "report.html", maps=maps, **same | {"haplotypes": "dhps K540E"})
 
 
 def test_a_cross_validation_of_another_model_is_refused(fit, validation, tmp_path):
