@@ -58,8 +58,8 @@ def areas(
     points: int = defaults.AREA_POINTS,
     level: float = defaults.LEVEL,
     draws: int = defaults.AREA_DRAWS,
-    new_surveys: int = defaults.NEW_SURVEYS,
-    survey_size: int = defaults.SURVEY_SIZE,
+    new_surveys: int | None = None,
+    survey_size: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
     scheduler: Scheduler = None,
@@ -78,7 +78,8 @@ def areas(
         with a column `country`, a list of names, or "none".
     history: other years for each area's trend, or "none". The default is up to four earlier ones.
     points: that stand for an area 270 km wide. Larger areas take more, and smaller ones fewer.
-    new_surveys, survey_size: how many surveys to plan, and the samples in each.
+    new_surveys, survey_size: how many surveys to plan, and the samples in each. They need a
+        threshold. The default is 10 surveys of 100 samples.
 
     The other options are those of `map_prevalence`.
     """

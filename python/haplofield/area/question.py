@@ -56,8 +56,8 @@ def ask(
     rules: str | Sequence[str] = (),
     level: float = defaults.LEVEL,
     draws: int = defaults.AREA_DRAWS,
-    new_surveys: int = defaults.NEW_SURVEYS,
-    survey_size: int = defaults.SURVEY_SIZE,
+    new_surveys: int | None = None,
+    survey_size: int | None = None,
     region: Region | None = None,
 ) -> Question:
     markers = pools.markers
@@ -65,6 +65,13 @@ def ask(
         labels = headline_labels(markers, pools.labels)
     elif not (labels := [parse_label(text, markers) for text in _listed(haplotypes)]):
         raise InputError("no haplotype is given")
+    if (new_surveys or survey_size is not None) and not _listed(thresholds):
+        raise InputError(
+            "new surveys are planned to settle which areas are above a threshold; "
+            "give --threshold, or leave out --new-surveys and --survey-size"
+        )
+    new_surveys = defaults.NEW_SURVEYS if new_surveys is None else new_surveys
+    survey_size = defaults.SURVEY_SIZE if survey_size is None else survey_size
     first, last = surveyed_years(pools)
     asked = parse_years(math.floor(last) if years is None else years)
     if history is None:

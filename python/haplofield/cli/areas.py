@@ -50,9 +50,17 @@ Haplotypes = Annotated[
     ),
 ]
 NewSurveys = Annotated[
-    int, Option(metavar="N", help="How many new surveys to plan, where they would settle most.")
+    int | None,
+    Option(
+        metavar="N",
+        help="How many new surveys to plan, where they would settle most about the threshold. "
+        f"Default: {defaults.NEW_SURVEYS}.",
+    ),
 ]
-SurveySize = Annotated[int, Option(metavar="N", help="The samples in each new survey.")]
+SurveySize = Annotated[
+    int | None,
+    Option(metavar="N", help=f"The samples in each new survey. Default: {defaults.SURVEY_SIZE}."),
+]
 
 
 def threshold_option(default: str) -> object:
@@ -109,8 +117,8 @@ def command(
     draws: Annotated[int, Option(metavar="N", help="The number of joint draws.")] = (
         defaults.AREA_DRAWS
     ),
-    new_surveys: NewSurveys = defaults.NEW_SURVEYS,
-    survey_size: SurveySize = defaults.SURVEY_SIZE,
+    new_surveys: NewSurveys = None,
+    survey_size: SurveySize = None,
     seed: answers.DrawSeed = None,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,

@@ -66,8 +66,8 @@ def command(
             "Each takes one more fit.",
         ),
     ] = False,
-    new_surveys: by_area.NewSurveys = defaults.NEW_SURVEYS,
-    survey_size: by_area.SurveySize = defaults.SURVEY_SIZE,
+    new_surveys: by_area.NewSurveys = None,
+    survey_size: by_area.SurveySize = None,
     mixed: Annotated[
         str, Option(metavar="mutant|wild|exclude", help="How a mixed infection is counted.")
     ] = "mutant",

@@ -137,7 +137,16 @@ def test_of_very_many_areas_the_most_doubtful_are_planned(plan, monkeypatch):
     assert set(found.survey_plan["id"]) == set(doubtful["id"])
 
 
-@pytest.mark.parametrize("options", [{"thresholds": ()}, {"new_surveys": 0}, {"draws": 1}])
+UNASKED = {"thresholds": (), "new_surveys": None, "survey_size": None}
+
+
+@pytest.mark.parametrize("options", [{"new_surveys": 10}, {"survey_size": 100}])
+def test_a_plan_without_a_threshold_is_refused(plan, options):
+    with pytest.raises(hf.InputError, match="give --threshold"):
+        plan(**UNASKED | options)
+
+
+@pytest.mark.parametrize("options", [UNASKED, {"new_surveys": 0}, {"draws": 1}])
 def test_with_nothing_to_settle_the_plan_is_empty(plan, options, tmp_path):
     plan(**options).save(tmp_path, formats="csv")
     assert pd.read_csv(tmp_path / "survey_plan.csv").empty
