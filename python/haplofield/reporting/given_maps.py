@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from haplofield.answers.rules import parse_rule, proportion
-from haplofield.checks import number_between
+from haplofield.arguments.checks import number_between
+from haplofield.arguments.years import Years, parse_years
 from haplofield.errors import InputError
 from haplofield.fitting.result import Fit
 from haplofield.genetics.labels import parse_label
 from haplofield.maps.extent import Area, Region, parse_map_region
 from haplofield.maps.result import Maps, frame_of
 from haplofield.reporting.estimates import labels_and_rules
-from haplofield.years import Years, parse_years
 
 
 def check_maps(
