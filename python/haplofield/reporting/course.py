@@ -19,8 +19,9 @@ def courses(
 ) -> pd.DataFrame:
     """The surveyed units among `rows`, which are of one label and year, with their largest change.
 
-    It runs from `before` in the year `since` to `after` in `until`. `risen` and `fallen` are the
-    probabilities that it is one that matters. `counts` has the years in which each was surveyed.
+    It runs from `before` in the year `since` to `after` in `until`, and needs the unit's own
+    `counts` near both: `present_before` of `tested_before`, and the same for after. `risen` and
+    `fallen` are the probabilities that it is one that matters, or 0 if those go the other way.
     """
     years = counts.groupby("id", as_index=False)["year"].agg(first="min", last="max")
     known = history.merge(rows[["id", "mutation"]]).merge(years)
@@ -31,16 +32,31 @@ def courses(
     known = known.sort_values("year")[["id", "year", *_ENDS]]
     pairs = known.drop_duplicates("id", keep="last").merge(known, on="id", suffixes=("", "_then"))
     pairs = pairs[pairs["year_then"] < pairs["year"]]
+    pairs = pairs.merge(_counts_near(pairs, counts, "year_then", "before"))
+    pairs = pairs.merge(_counts_near(pairs, counts, "year", "after"))
     pairs = pairs.assign(size=(pairs["median"] - pairs["median_then"]).abs())
     pairs = pairs.sort_values("size", ascending=False, kind="stable").drop_duplicates("id")
 
     now, then = (_quantiles(pairs[[x + end for x in _ENDS]], level) for end in ("", "_then"))
     difference = now[:, :, None] - then[:, None]
     names = {"year_then": "since", "year": "until", "median_then": "before", "median": "after"}
-    found = pairs[["id", "size", *names]].rename(columns=names)
+    found = pairs[["id", "size", *names, *pairs.filter(regex="^(present|tested)_")]].rename(
+        columns=names
+    )
     found["risen"] = (difference > RISE).mean(axis=(1, 2))
     found["fallen"] = (difference < -RISE).mean(axis=(1, 2))
+    seen = [found[f"present_{x}"] / found[f"tested_{x}"] for x in ("before", "after")]
+    found["risen"] = found["risen"].mask(seen[1] < seen[0], 0)
+    found["fallen"] = found["fallen"].mask(seen[1] > seen[0], 0)
     return found.merge(rows)
+
+
+def _counts_near(pairs: pd.DataFrame, counts: pd.DataFrame, end: str, name: str) -> pd.DataFrame:
+    """For each pair of years, the sums of the counts less than half their gap from one of them."""
+    key = ["id", "year_then", "year"]
+    both = pairs[key].merge(counts.rename(columns={"year": "counted"}))
+    near = 2 * (both["counted"] - both[end]).abs() < both["year"] - both["year_then"]
+    return both[near].groupby(key)[["present", "tested"]].sum().add_suffix(f"_{name}").reset_index()
 
 
 def _quantiles(ends: pd.DataFrame, level: float) -> np.ndarray:

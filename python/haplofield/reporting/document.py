@@ -58,8 +58,9 @@ def render(contents: Contents, *, mixed: str | None, own_areas: bool, **values: 
     country, markers = findings.country if findings else "", fit.pools.markers
     local = list(areas.pool_areas) if areas and country else None
     deletions = all(marker.is_deletion for marker in markers)
-    if country and values["title"] == defaults.REPORT_TITLE:
-        values["title"] += f" in {country}"
+    if values["title"] == defaults.REPORT_TITLE:
+        values["title"] = wording.DELETIONS_TITLE if deletions else values["title"]
+        values["title"] += f" in {country}" * bool(country)
     values |= {
         "version": __version__,
         "today": date.today(),
@@ -76,7 +77,9 @@ def render(contents: Contents, *, mixed: str | None, own_areas: bool, **values: 
         "areas": areas,
         "own_areas": own_areas,
         "findings": findings,
-        "headline": areas and findings and headline_picture(findings, areas, base, settled),
+        "headline": areas
+        and findings
+        and headline_picture(findings, areas, fit.pools, base, settled),
         "course": areas and findings and course_picture(findings, areas, fit.pools, settled),
         "track_record": validation and track_record(validation, areas, findings),
         "rules": {rule: sections.map_pictures(maps, painter, rule, settled) for rule in rules},

@@ -15,6 +15,7 @@ from haplofield.area.estimate import areas as estimate_areas
 from haplofield.area.result import Areas
 from haplofield.area.shapes import Shape
 from haplofield.arguments import defaults
+from haplofield.data.origins import origins
 from haplofield.errors import DataWarning, InputError
 from haplofield.fitting.result import Fit, posterior_of
 from haplofield.geography.grid import Box
@@ -70,13 +71,15 @@ def pictured(maps: Maps, findings: Findings | None) -> list[str]:
 
 
 def hotspots(fit: Fit, areas: Areas, findings: Findings) -> pd.DataFrame:
-    """For each label above the threshold, the largest survey's site in its highest area."""
+    """The largest survey's site in some areas: the highest two with the user's own surveys, and
+    the highest for each label above the threshold. The user's own sites come before larger ones."""
     tested = fit.pools.table.groupby(fit.pools.row_pool)["tested"].max()
     sites = fit.pools.sites.assign(id=fit.pools.sites["pool"].map(areas.pool_areas), tested=tested)
-    sites = sites.sort_values("tested").dropna(subset="id").drop_duplicates("id", keep="last")
+    sites = sites.assign(own=origins(fit.pools)["own"]).sort_values(["own", "tested"])
+    sites = sites.dropna(subset="id").drop_duplicates("id", keep="last")
     above = [one.above.holds for one in findings.labels if one.above]
     highest = [rows[rows["id"].isin(sites["id"])].head(1) for rows in above]
-    chosen = pd.concat([findings.rows.head(0), *highest]).drop_duplicates("name")
+    chosen = pd.concat([findings.labels[0].own.head(2), *highest]).drop_duplicates("name")
     rows = chosen[["id", "name"]].merge(sites[["id", "lat", "lon"]].astype({"id": int}))
     return rows.rename(columns={"name": "place"})[["place", "lat", "lon"]].head(DEFAULT_PLACES)
 

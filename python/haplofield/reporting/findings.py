@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+from scipy.special import betaincinv
 
 from haplofield.answers.rules import exceedance_name
 from haplofield.area.latest import with_latest, yearly_counts
@@ -73,6 +74,11 @@ class Finding:
     def highest(self) -> pd.DataFrame:
         return self.rows[~self.rows["far_from_data"]]
 
+    @property
+    def own(self) -> pd.DataFrame:
+        """The areas that hold the user's own surveys."""
+        return self.rows[self.rows["own"]]
+
     def changed(self, how: str, *, totals: bool = False) -> pd.DataFrame:
         """The areas, or the countries' totals, that have `risen` or `fallen`."""
         rows = self.courses
@@ -117,6 +123,18 @@ class Findings:
         return _across([one.above.in_doubt for one in self.headline if one.above], "at_stake")
 
     @property
+    def seen_above(self) -> pd.DataFrame:
+        """The areas in doubt whose latest counts of the first label were clearly above the
+        threshold, the most clearly first. Old or few counts can leave an estimate in doubt."""
+        above = self.labels[0].above
+        if above is None:
+            return self.rows.head(0)
+        rows = above.in_doubt.dropna(subset="latest_year")
+        present, tested = (rows[f"latest_{x}"].to_numpy(float) for x in ("present", "tested"))
+        rows = rows.assign(least=betaincinv(present, tested - present + 1, DOUBT))
+        return _descending(rows[rows["least"] > self.threshold], "least")
+
+    @property
     def planned(self) -> Finding:
         """The label for which new surveys would settle most."""
         return max(self.headline, key=lambda one: one.plan["value"].sum())
@@ -127,7 +145,7 @@ class Findings:
 
 def find(areas: Areas, year: float, pools: Pools) -> Findings:
     units = areas.table[areas.table["year"] == year]
-    own = units["id"].isin([areas.pool_areas.get(pool) for pool in own_pools(pools)])
+    own = units["id"].isin(list(_own_areas(areas, pools).values()))
     units = units.assign(country=units["country"].fillna(""), name=full_names(units), own=own)
     if "rising_1" not in units:  # release 0.4.0
         units = with_latest(units, pools, areas.pool_areas).assign(malaria_free=False)
@@ -149,6 +167,10 @@ def own_pools(pools: Pools) -> set[str]:
     return set(known["pool"][known["own"]])
 
 
+def _own_areas(areas: Areas, pools: Pools) -> dict[str, int]:
+    return {pool: areas.pool_areas[pool] for pool in own_pools(pools) & areas.pool_areas.keys()}
+
+
 def full_names(rows: pd.DataFrame) -> list[str]:
     """Such as "Northern (Rwanda)", if there are several countries: names repeat between them."""
     countries = rows["country"].fillna("")
@@ -163,6 +185,9 @@ def _finding(areas: Areas, units: pd.DataFrame, pools: Pools, noise: float) -> F
     counts = yearly_counts(units, pools, areas.pool_areas, label)
     rows, above = _descending(units[units["kind"] == AREA], "median"), None
     rows = rows.assign(is_rising=(rows["rising_1"] >= SURE) & ~rows["far_from_data"])
+    own = yearly_counts(units, pools, _own_areas(areas, pools), label)
+    own = own.groupby("id")[["present", "tested"]].sum().reindex(rows["id"], fill_value=0)
+    rows = rows.assign(own_present=own["present"].to_numpy(), own_tested=own["tested"].to_numpy())
     if areas.thresholds:
         column = exceedance_name(areas.thresholds[0])
         rows, above = _judged(rows, column, noise), split_by(rows, column, noise)

@@ -16,6 +16,7 @@ from haplofield.area.latest import yearly_counts
 from haplofield.area.result import Areas
 from haplofield.area.shapes import rings
 from haplofield.arguments.years import year_text
+from haplofield.data.origins import origins
 from haplofield.data.pools import Pools
 from haplofield.maps.basemap import Basemap, path_of
 from haplofield.reporting.estimates import box_around
@@ -68,7 +69,9 @@ def course_picture(findings: Findings, areas: Areas, pools: Pools, settled: bool
     return picture(figure, f"Prevalence of {first.label} in {findings.country} by year", 200)
 
 
-def headline_picture(findings: Findings, areas: Areas, whole: Basemap, settled: bool) -> Picture:
+def headline_picture(
+    findings: Findings, areas: Areas, pools: Pools, whole: Basemap, settled: bool
+) -> Picture:
     """Of the first label. Without a threshold it shows the prevalence."""
     first, threshold = findings.labels[0], findings.threshold
     rows = first.rows
@@ -77,7 +80,7 @@ def headline_picture(findings: Findings, areas: Areas, whole: Basemap, settled: 
     doubts = [beyond] * bool(beyond) + ["not converged"] * (not settled)
     base = whole
     if first.above and not findings.country:
-        base = _close_up(whole, areas, first.above.holds["id"])
+        base = _close_up(whole, areas, pd.concat([first.above.holds["id"], first.own["id"]]))
     with style.styled():
         figure, ax, bar = base.panel(WIDE)
         ink = style.RED if doubts else style.INK
@@ -110,6 +113,9 @@ def headline_picture(findings: Findings, areas: Areas, whole: Basemap, settled: 
             )
         base.draw(ax, inches=WIDE)
         _draw_areas(ax, base, areas, rows.assign(color=colors), 0.3)
+        if len(own := pools.sites[origins(pools)["own"]]):
+            square: dict[str, Any] = {"marker": "s", "edgecolors": "white", "lw": 0.3, "zorder": 7}
+            ax.scatter(base.shift(own["lon"]), own["lat"], 9, "black", **square)
         if findings.planned is first:
             _number_surveys(ax, base, areas, first.plan[:_MOST_NUMBERED])
         if base is not whole:
@@ -132,7 +138,7 @@ def _number_surveys(ax: Axes, base: Basemap, areas: Areas, plan: pd.DataFrame) -
 
 
 def _close_up(whole: Basemap, areas: Areas, ids: pd.Series) -> Basemap:
-    """The view around the areas above the threshold, if they lie in a small part of the whole."""
+    """The view around these areas, if they lie in a small part of the whole."""
     if ids.empty:
         return whole
     box = box_around(areas.shapes[key] for key in ids)

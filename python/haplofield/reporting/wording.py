@@ -21,7 +21,8 @@ MIXED = {
     None: "The fit does not record whether mixed infections (both mutant and wild-type parasites) "
     "count as carriers. They do if the counts come from haplofield prepare with its defaults.",
 }
-MIXED_DELETIONS = "An infection in which some parasites still have the gene is found to be intact."
+DELETIONS_TITLE = "Prevalence of gene deletions"
+MIXED_DELETIONS = "An infection in which some parasites still have the gene counts as intact."
 
 
 def whole(values: ArrayLike, parts: int) -> NDArray[np.int64]:

@@ -46,18 +46,21 @@ def test_it_opens_with_the_country_then_our_areas_then_the_surveys_then_the_fore
     page, areas = made
     total = areas.table.iloc[-1]
     order = [
-        "Haplotype prevalence in Kenya",
+        "Prevalence of gene deletions in Kenya",
         "Of these, 14 are in Kenya",
         f"hrp2 deletion in Kenya , 2023: {total['median']:.1%}",
         "a forecast, 1 year beyond",
         "Where your own surveys are (hrp2 deletion in 2023). Clinics :",
+        "Your surveys there found 42 of 1,400.",
         "What the surveys have shown. In Kenya , it rose from",
         "The surveys of 2022 found it in 142 of 400 samples",
         "It rose in 1 surveyed area: Sweep",
         "Above 5%: forecast for 2023",
+        "Black squares are your own surveys",
         "With your own surveys: 1 Clinics your survey",
         "6 of 200 (2022)",
         "Where to survey next",
+        "1. Clinics",
     ]
     assert re.search(".*".join(map(re.escape, order)), page.text), [
         text for text in order if text not in page.text

@@ -86,11 +86,35 @@ def test_a_course_ends_with_the_areas_own_surveys_and_needs_a_change_that_matter
     history = history.assign(mutation="m", far_from_data=False)
     counts = pd.DataFrame({"id": list(medians)[:4] * 2, "year": [2019] * 4 + [2024] * 4})
     counts.loc[len(counts)] = "surveyed once", 2024
+    counts.loc[len(counts)] = "fell back", 2022
+    counts = counts.assign(present=5, tested=50)
     found = courses(history.query("year == 2026"), history, counts, 0.95).set_index("id")
     assert list(found.index[found["risen"] >= 0.9]) == ["levelled off"]
     assert list(found.index[found["fallen"] >= 0.9]) == ["fell back"]
     told = found.loc["levelled off", ["since", "before", "until", "after"]]
     assert told.tolist() == [2018, 0.02, 2024, 0.2] and "never surveyed" not in found.index
+
+
+@pytest.mark.parametrize(("later", "told"), [(9, True), (1, False)])
+def test_a_course_that_the_areas_own_counts_contradict_is_not_told(later, told):
+    history = pd.DataFrame({"id": 1, "year": [2018, 2024], "median": [0.02, 0.2], "mutation": "m"})
+    history = history.eval("lower = median / 1.4\nupper = median * 1.4").assign(far_from_data=False)
+    counts = pd.DataFrame({"id": 1, "year": [2019, 2020, 2021, 2024], "tested": 50})
+    counts["present"] = 2, 3, 40, later
+    (found,) = courses(history.tail(1), history, counts, 0.95).to_dict("records")
+    assert (found["risen"] >= 0.9) == told
+    assert courses(history.tail(1), history, counts.assign(year=[2010] * 3 + [2024]), 0.95).empty
+    assert [found[x] for x in ("present_before", "tested_before", "tested_after")] == [5, 100, 50]
+
+
+@pytest.mark.parametrize(("present", "listed"), [(20, ["City", "Village"]), (6, []), (0, [])])
+def test_counts_clearly_above_the_threshold_are_told_where_the_estimate_is_in_doubt(
+    present, listed
+):
+    areas = areas_of()
+    areas = replace(areas, table=areas.table.assign(latest_present=present, latest_tested=100))
+    pools = hf.read_pools(small_table(1).head(1).assign(mutation="k13 561H"), MARKERS)
+    assert list(find(areas, 2022, pools).seen_above["area"]) == listed
 
 
 def backtest(median, counts=30):

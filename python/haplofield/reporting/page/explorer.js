@@ -239,7 +239,10 @@ const map = mapChart(element("map"), data);
 const trend = trendChart(element("trend"), data);
 element("subject").append(...data.subjects.map((one, at) => new Option(one.title, at)));
 listAreas();
-const highest = subject().median?.at(-1).map((value, at) => (areas.total[at] ? -1 : value));
+// It opens on the highest area, among those with the user's own surveys if there are any.
+const ownAreas = new Set(surveys.area.filter((area, at) => area >= 0 && surveys.own[at]));
+const mayOpen = (at) => (ownAreas.size ? ownAreas.has(at) : !areas.total[at]);
+const highest = subject().median?.at(-1).map((value, at) => (mayOpen(at) ? value : -1));
 if (highest) state.chosen = { area: highest.indexOf(Math.max(...highest)), survey: -1 };
 showSubject();
 fitSurveys();
