@@ -79,14 +79,17 @@ class ParticleArrays {
                               {size(), model.fields(), model.coefficients()})),
         wrong_(checked(particles.attr("wrong"), "wrong", {size()})),
         phi_(checked(particles.attr("phi"), "phi", {size(), model.hyperparameters()})),
-        f_(checked(particles.attr("f"), "f", {size(), model.fields(), model.pools()})) {}
+        f_(checked(particles.attr("f"), "f", {size(), model.fields(), model.pools()})),
+        log_rate_(checked(particles.attr("log_rate"), "log_rate", {size(), model.rates()})),
+        clone_parameters_(checked(particles.attr("clone_parameters"), "clone_parameters",
+                                  {size(), model.clones.parameters()})) {}
 
   static ParticleArrays empty(const Model& model, py::ssize_t n) { return {model, n}; }
 
   static ParticleArrays copy(const Model& model, const py::handle& particles) {
     ParticleArrays result(model, particles);
     for (auto* a : {&result.kappa_, &result.eta_, &result.coefficients_, &result.wrong_,
-                    &result.phi_, &result.f_}) {
+                    &result.phi_, &result.f_, &result.log_rate_, &result.clone_parameters_}) {
       *a = a->attr("copy")();
     }
     return result;
@@ -99,14 +102,22 @@ class ParticleArrays {
     const auto row = [&](const Array<double>& a) {
       return const_cast<double*>(a.data()) + a.size() / size() * n;
     };
-    return {row(eta_), row(coefficients_), row(kappa_), row(phi_), row(f_), row(wrong_)};
+    return {row(eta_),
+            row(coefficients_),
+            row(kappa_),
+            row(phi_),
+            row(f_),
+            row(wrong_),
+            log_rate_.size() ? row(log_rate_) : nullptr,
+            row(clone_parameters_)};
   }
 
   // The keyword arguments of `Particles`.
   py::dict arrays() const {
     using namespace py::literals;
     return py::dict("eta"_a = eta_, "coefficients"_a = coefficients_, "kappa"_a = kappa_,
-                    "phi"_a = phi_, "f"_a = f_, "wrong"_a = wrong_);
+                    "phi"_a = phi_, "f"_a = f_, "wrong"_a = wrong_, "log_rate"_a = log_rate_,
+                    "clone_parameters"_a = clone_parameters_);
   }
 
  private:
@@ -117,9 +128,11 @@ class ParticleArrays {
         coefficients_(Shape{n, model.fields(), model.coefficients()}),
         wrong_(Shape{n}),
         phi_(Shape{n, model.hyperparameters()}),
-        f_(Shape{n, model.fields(), model.pools()}) {}
+        f_(Shape{n, model.fields(), model.pools()}),
+        log_rate_(Shape{n, model.rates()}),
+        clone_parameters_(Shape{n, model.clones.parameters()}) {}
 
-  Array<double> kappa_, eta_, coefficients_, wrong_, phi_, f_;
+  Array<double> kappa_, eta_, coefficients_, wrong_, phi_, f_, log_rate_, clone_parameters_;
 };
 
 // `core.Model`. Once interrupted, every call on it raises.

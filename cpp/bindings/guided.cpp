@@ -31,7 +31,9 @@ py::dict learn(const NativeModel& native, const py::object& particles, const Arr
                   "variance"_a = to_array(guide.variance), "starts"_a = to_array(guide.starts),
                   "directions"_a = to_array(guide.directions), "gains"_a = to_array(guide.gains),
                   "tested"_a = to_array(guide.tested),
-                  "kappa"_a = to_array(std::vector{guide.kappa}));
+                  "kappa"_a = to_array(std::vector{guide.kappa}), "drag"_a = to_array(guide.drag),
+                  "rate_anchor"_a = to_array(guide.rate_anchor),
+                  "rate_information"_a = to_array(guide.rate_information));
 }
 
 Array<double> count_strains(const NativeModel& native, const py::object& mean) {
@@ -60,11 +62,19 @@ std::vector<Switch> read_switches(const Model& model, const py::object& s) {
 
 Proposal read_proposal(const Model& model, const py::object& p) {
   const py::object g = p.attr("guide");
-  const Guide guide{read(g, "anchor", {-1}),     read(g, "scale", {-1}),
-                    read(g, "power", {-1}),      read(g, "lean", {-1}),
-                    read(g, "variance", {-1}),   read<int>(g, "starts", {-1}),
-                    read(g, "directions", {-1}), read(g, "gains", {-1}),
-                    read(g, "tested", {-1}),     read(g, "kappa", {1})[0]};
+  const Guide guide{read(g, "anchor", {-1}),
+                    read(g, "scale", {-1}),
+                    read(g, "power", {-1}),
+                    read(g, "lean", {-1}),
+                    read(g, "variance", {-1}),
+                    read<int>(g, "starts", {-1}),
+                    read(g, "directions", {-1}),
+                    read(g, "gains", {-1}),
+                    read(g, "tested", {-1}),
+                    read(g, "kappa", {1})[0],
+                    read(g, "drag", {-1}),
+                    read(g, "rate_anchor", {-1}),
+                    read(g, "rate_information", {-1})};
   std::vector<Line> lines;
   for (const py::handle line : p.attr("lines")) {
     lines.push_back({{}, read(line, "mass", {-1, -1})});

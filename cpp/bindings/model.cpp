@@ -24,11 +24,44 @@ std::vector<Count> read_counts(const py::object& m) {
   const auto label = read<int>(m, "row_label", {rows});
   const auto present = read(m, "present", {rows}), tested = read(m, "tested", {rows});
   const auto weights = read(m, "weights", {rows});
+  const py::object readings = m.attr("readings");
+  const auto mixed = read(readings, "mixed", {rows});
+  const auto alone = read<int>(readings, "alone", {rows}),
+             panel = read<int>(readings, "panel", {rows});
   std::vector<Count> counts;
   for (py::ssize_t r = 0; r < rows; ++r) {
-    counts.push_back({pool[r], label[r], present[r], tested[r], weights[r]});
+    counts.push_back({pool[r],
+                      label[r],
+                      present[r],
+                      tested[r],
+                      weights[r],
+                      {mixed[r], alone[r] != 0, panel[r]}});
   }
   return counts;
+}
+
+Panels read_panels(const py::object& m) {
+  const auto haplotypes = m.attr("basis").attr("haplotypes").cast<py::ssize_t>();
+  std::vector<Panel> panels;
+  for (const py::handle given : m.attr("readings").attr("panels")) {
+    Panel& panel = panels.emplace_back(Panel{read<int>(given, "classes", {haplotypes}), {}});
+    const int size = 1 + *std::max_element(panel.classes.begin(), panel.classes.end());
+    require(*std::min_element(panel.classes.begin(), panel.classes.end()) == 0,
+            "a panel's classes start at 0");
+    const auto partners = checked<int>(given.attr("partners"), "partners", {size, -1});
+    panel.partners.resize(size);
+    for (int c = 0; c < size; ++c) {
+      for (py::ssize_t i = 0; i < partners.shape(1); ++i) {
+        require(partners.at(c, i) < size, "a partner is out of range");
+        if (partners.at(c, i) >= 0) panel.partners[c].push_back(partners.at(c, i));
+      }
+    }
+  }
+  return std::make_shared<const std::vector<Panel>>(std::move(panels));
+}
+
+ClonePrior read_clones(const py::object& law) {
+  return {read(law, "centre", {-1}), read(law, "mean", {-1}), read(law, "sd", {-1})};
 }
 
 Priors read_priors(const py::object& m) {
@@ -52,8 +85,8 @@ Basis read_basis(const py::object& basis) {
 }
 
 Family read_family(const py::object& m) {
-  return {m.attr("overdispersed").cast<bool>(),
-          m.attr("options").attr("wrong_counts").cast<bool>()};
+  return {m.attr("overdispersed").cast<bool>(), m.attr("options").attr("wrong_counts").cast<bool>(),
+          m.attr("infections").attr("polyclonal").cast<bool>()};
 }
 
 // Calls body(n, likelihood, g) for each particle, with its field values g (group, field).
@@ -159,7 +192,7 @@ Array<double> covariances(const py::object& value, const py::object& eta, const 
 NativeModel::NativeModel(const py::object& m)
     : model(read_graph(m), read_basis(m.attr("basis")), read_counts(m),
             read_labels(m.attr("membership")), read_family(m), read(m, "design", {-1, -1}),
-            read_priors(m)) {}
+            read_priors(m), read_panels(m), read_clones(m.attr("infections"))) {}
 
 void bind_model(py::module_& module) {
   using namespace py::literals;

@@ -28,6 +28,11 @@ class HeldRequest {
                 std::max(threads, 1), native.interrupt} {
     const auto chosen = read<int>(r, "chosen", {-1}),
                shape_of = read<int>(r, "shape_of", {all_.size()});
+    request.frequency = r.attr("frequency").cast<bool>();
+    if (!r.attr("rate_noise").is_none()) {
+      rate_noise_ = read(r, "rate_noise", {py::ssize_t(chosen.size())});
+      request.rate_noise = rate_noise_.data();
+    }
     for (const int n : chosen) {
       require(n >= 0 && n < all_.size(), "a chosen particle is out of range");
       require(shape_of[n] >= 0 && shape_of[n] < shapes_.shape(0), "a shape is out of range");
@@ -47,6 +52,7 @@ class HeldRequest {
 
   ParticleArrays all_;
   Array<double> shapes_, design_;
+  std::vector<double> rate_noise_;
   Labels labels_;
   std::unique_ptr<Rule> rule_;
 

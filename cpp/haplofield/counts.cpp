@@ -1,7 +1,6 @@
 #include "haplofield/counts.hpp"
 
 #include <algorithm>
-#include <array>
 #include <map>
 #include <numeric>
 #include <tuple>
@@ -13,6 +12,7 @@ namespace haplofield {
 
 namespace {
 
+constexpr int kSums = 3;
 constexpr int kLeastForTable = 32;  // haplotypes
 constexpr int kFewShare = 16;       // a label is short with at most one haplotype in this many
 
@@ -27,16 +27,40 @@ int table_columns(const Basis& basis) {
   return haplotypes < kLeastForTable || best == 1 ? 0 : best;
 }
 
+double log_choose(double n, double k) {
+  const Doubles y = broadcast(k);
+  return (log_rising(n - y + 1, y) - log_rising(broadcast(1), y))[0];
+}
+
 double log_choose(const Count& c) {
-  const Doubles y = broadcast(c.present);
-  return (log_rising(c.tested - y + 1, y) - log_rising(broadcast(1), y))[0];
+  const double mixed = c.reading.mixed;
+  return log_choose(c.tested, c.present) + (mixed > 0 ? log_choose(c.present, mixed) : 0);
+}
+
+// The classes of a label's haplotypes, after a check that it is made of whole classes.
+std::vector<int> classes_of(const Labels& labels, int label, const Panel& panel) {
+  std::vector<int> found;
+  for (const int h : labels.members(label)) found.push_back(panel.classes[h]);
+  std::sort(found.begin(), found.end());
+  found.erase(std::unique(found.begin(), found.end()), found.end());
+  for (int h = 0; h < labels.haplotypes(); ++h) {
+    require(
+        labels.has(label, h) == std::binary_search(found.begin(), found.end(), panel.classes[h]),
+        "a count's label does not fit its panel");
+  }
+  return found;
 }
 
 // Lays counts out in lanes.
 class Arranger {
  public:
-  Arranger(const std::vector<Count>& counts, const Labels& labels, int columns, int pools)
-      : counts_(counts), labels_(labels), columns_(columns), by_pool_(pools) {
+  Arranger(const std::vector<Count>& counts, const Labels& labels, int columns, int pools,
+           int panels, bool polyclonal)
+      : counts_(counts),
+        labels_(labels),
+        columns_(columns),
+        polyclonal_(polyclonal),
+        by_pool_(pools, std::vector<std::vector<int>>(kSums + panels)) {
     const int haplotypes = labels.haplotypes();
     for (int label = 0; label < labels.size(); ++label) {
       bool by_column = columns > 0, by_row = columns > 0;
@@ -50,16 +74,24 @@ class Arranger {
       by_column_.push_back(by_column);
     }
     for (int i = 0; i < static_cast<int>(counts.size()); ++i) {
-      by_pool_[counts[i].pool][static_cast<int>(sums_[counts[i].label])].push_back(i);
+      const int panel = counts[i].reading.panel, sum = static_cast<int>(sums_[counts[i].label]);
+      by_pool_[counts[i].pool][panel == kNoPanel ? sum : kSums + panel].push_back(i);
     }
   }
 
   // Pools with equal keys cost the same. Those that found nothing come together, and skip a term.
   auto key(int pool) const {
-    const auto& [margin, few, all] = by_pool_[pool];
-    std::uint64_t found = 0;
-    for (const int i : all) found = found << 1 | (counts_[i].present > 0);
-    return std::tuple(all.size(), few.size(), margin.size(), found);
+    const auto& kinds = by_pool_[pool];
+    const auto &margin = kinds[0], &few = kinds[1], &all = kinds[2];
+    std::uint64_t found = 0, panels = 0, in_panels = 0;
+    bool told = false;
+    for (const int i : all) {
+      found = found << 1 | (counts_[i].present > 0), told |= counts_[i].reading.mixed >= 0;
+    }
+    for (std::size_t kind = kSums; kind < kinds.size(); ++kind) {
+      panels = panels << 1 | !kinds[kind].empty(), in_panels += kinds[kind].size();
+    }
+    return std::tuple(panels, all.size(), few.size(), margin.size(), in_panels, found, told);
   }
 
   // Entry i gets the counts of pool_at(i, lane) in each lane, or none where that is negative.
@@ -68,12 +100,14 @@ class Arranger {
     CountRows<V> result;
     std::map<std::vector<int>, int> known_masks;
     for (int i = 0; i < entries; ++i) {
-      for (int sum = 0; sum < 3; ++sum) {
+      for (std::size_t kind = 0; kind < by_pool_[0].size(); ++kind) {
         for (std::size_t r = 0;; ++r) {
           std::vector<int> sources(kLanesOf<V>, -1);
           for (int lane = 0; lane < kLanesOf<V>; ++lane) {
             const int pool = pool_at(i, lane);
-            if (pool >= 0 && r < by_pool_[pool][sum].size()) sources[lane] = by_pool_[pool][sum][r];
+            if (pool >= 0 && r < by_pool_[pool][kind].size()) {
+              sources[lane] = by_pool_[pool][kind][r];
+            }
           }
           if (*std::max_element(sources.begin(), sources.end()) < 0) break;
           add_row(sources, known_masks, result);
@@ -103,6 +137,7 @@ class Arranger {
     std::vector<int> labels(kLanesOf<V>,
                             counts_[*std::max_element(sources.begin(), sources.end())].label);
     CountLanes<V> row;
+    ReadingLanes<V> reading;
     row.absent = before;  // an idle lane does not break a run of equal sizes
     row.tested_as_before = follows;
     for (int lane = 0; lane < kLanesOf<V>; ++lane) {
@@ -112,7 +147,12 @@ class Arranger {
       row.present[lane] = T(c.present);
       row.absent[lane] = T(c.tested - c.present);
       row.weight[lane] = T(c.weight);
-      row.log_uniform[lane] = T(-std::log1p(c.tested) - log_choose(c));
+      const bool told = c.reading.mixed >= 0;
+      row.log_uniform[lane] =
+          T(-std::log1p(c.tested) - std::log1p(told * c.present) - log_choose(c));
+      reading.mixed[lane] = T(told * c.reading.mixed);
+      reading.told[lane] = told ? -1 : 0, reading.alone[lane] = c.reading.alone ? -1 : 0;
+      reading.any_told |= told, reading.panel = c.reading.panel;
       row.none_present &= c.present == 0;
       row.tested_as_before &= T(c.tested) == before[lane];
     }
@@ -131,6 +171,7 @@ class Arranger {
       add_bits<V>(labels, labels_.haplotypes() / columns_, columns_, to.words);
     }
     to.rows.push_back(row);
+    if (polyclonal_) to.readings.push_back(reading);
   }
 
   // A bit for each of n haplotypes, `stride` apart.
@@ -150,22 +191,27 @@ class Arranger {
   const std::vector<Count>& counts_;
   const Labels& labels_;
   int columns_;
-  std::vector<Sum> sums_;                                 // (label)
-  std::vector<bool> by_column_;                           // (label)
-  std::vector<std::array<std::vector<int>, 3>> by_pool_;  // (pool, Sum): positions in counts_
+  bool polyclonal_;
+  std::vector<Sum> sums_;        // (label)
+  std::vector<bool> by_column_;  // (label)
+  // (pool, kind): positions in counts_. The kinds are each Sum, and then each panel.
+  std::vector<std::vector<std::vector<int>>> by_pool_;
 };
 
 }  // namespace
 
 Counts::Counts(const std::vector<Count>& counts, Labels labels, const Basis& basis, int pools,
-               Family family)
+               Family family, Panels panels)
     : family_(family),
       labels_(std::move(labels)),
+      panels_(std::move(panels)),
+      classes_(labels_.size()),
       list_(counts),
       columns_(table_columns(basis)),
       slot_of_(pools),
       pool_in_(pools) {
   require(labels_.haplotypes() == basis.haplotypes(), "the labels do not fit the basis");
+  const int panel_count = panels_ ? static_cast<int>(panels_->size()) : 0;
   for (const Count& c : counts) {
     require(c.pool >= 0 && c.pool < pools, "a count's pool is out of range");
     require(c.label >= 0 && c.label < labels_.size(), "a count's label is out of range");
@@ -175,9 +221,19 @@ Counts::Counts(const std::vector<Count>& counts, Labels labels, const Basis& bas
     require(c.present >= 0 && c.present <= c.tested && c.weight >= 0 &&
                 std::isfinite(c.tested + c.weight),
             "a count needs 0 <= present <= tested and a weight");
+    const auto [mixed, alone, panel] = c.reading;
+    require(panel >= kNoPanel && panel < panel_count && mixed <= c.present &&
+                !(alone && (mixed >= 0 || panel != kNoPanel)) &&
+                (family.polyclonal || (mixed < 0 && panel == kNoPanel)),
+            "a count's reading does not fit it");
+    if (panel != kNoPanel) {
+      const Panel& own = (*panels_)[panel];
+      if (classes_[c.label].empty()) classes_[c.label] = classes_of(labels_, c.label, own);
+      require(classes_[c.label].back() < int(own.partners.size()), "a label has unlike panels");
+    }
     log_coefficients_ += c.weight * log_choose(c);
   }
-  const Arranger arranger(counts, labels_, columns_, pools);
+  const Arranger arranger(counts, labels_, columns_, pools, panel_count, family.polyclonal);
   std::iota(pool_in_.begin(), pool_in_.end(), 0);
   std::stable_sort(pool_in_.begin(), pool_in_.end(),
                    [&](int a, int b) { return arranger.key(a) > arranger.key(b); });

@@ -70,6 +70,11 @@ class LabelOdds {
         rows_);
   }
 
+  // For sums that are not a label's. Both arrays are (haplotype), and the slopes are in the odds.
+  const V* odds() const { return odds_.data(); }
+  V* slopes() { return slopes_.data(); }
+  void add_everywhere(V slope) { everywhere_ += slope; }
+
   // gradient (field) ← the added slopes, in g. Spoils them.
   HAPLOFIELD_INLINE void pull_back(V* gradient) {
     V* slopes = slopes_.data();

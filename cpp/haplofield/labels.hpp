@@ -35,4 +35,11 @@ class Labels {
   std::vector<std::vector<int>> members_;
 };
 
+// Some loci, at which counts of haplotypes sort the samples into classes. A sample that has a class
+// and one of its partners, and no other, is counted for that class. Any other mixture is left out.
+struct Panel {
+  std::vector<int> classes;                // (haplotype)
+  std::vector<std::vector<int>> partners;  // (class)
+};
+
 }  // namespace haplofield

@@ -8,12 +8,14 @@
 namespace haplofield {
 
 Model::Model(Graph graph_, Basis basis_, const std::vector<Count>& counts_, Labels labels,
-             Family family, std::vector<double> design_, Priors priors_)
+             Family family, std::vector<double> design_, Priors priors_, Panels panels,
+             ClonePrior clones_)
     : graph(std::move(graph_)),
       basis(std::move(basis_)),
-      counts(counts_, std::move(labels), basis, graph.pools(), family),
+      counts(counts_, std::move(labels), basis, graph.pools(), family, std::move(panels)),
       design(std::move(design_)),
-      priors(std::move(priors_)) {
+      priors(std::move(priors_)),
+      clones(std::move(clones_)) {
   const auto positive = [](const auto& values) {
     return std::all_of(values.begin(), values.end(),
                        [](double x) { return x > 0 && std::isfinite(x); });
@@ -34,6 +36,10 @@ Model::Model(Graph graph_, Basis basis_, const std::vector<Count>& counts_, Labe
               positive(priors.phi_shape) && positive(priors.phi_scale) && priors.log_kappa_sd > 0 &&
               priors.logit_wrong_sd > 0,
           "the priors' shapes and scales must be positive");
+  require(clones.sd.size() == clones.mean.size() && positive(clones.sd) &&
+              (!learns_clones() || (family.polyclonal && clones.columns() <= coefficients() &&
+                                    clones.parameters() == clones.columns() + 1)),
+          "the prior of the clones does not fit the model");
 }
 
 void grouped_values(const Model& model, const double* coefficients, const double* f, Doubles* g) {

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "haplofield/basis.hpp"
+#include "haplofield/clones.hpp"
 #include "haplofield/count_law.hpp"
 #include "haplofield/graph.hpp"
 #include "haplofield/random.hpp"
@@ -36,17 +37,19 @@ struct Particle {
   double* eta;           // (field, parameter), as the covariance has them
   double* coefficients;  // (field, coefficient): μ, then β
   double* kappa;
-  double* phi;    // (hyperparameter)
-  double* f;      // (field, pool)
-  double* wrong;  // ε
+  double* phi;                         // (hyperparameter)
+  double* f;                           // (field, pool)
+  double* wrong;                       // ε
+  double* log_rate = nullptr;          // (pool): log λ, if the family is polyclonal
+  double* clone_parameters = nullptr;  // as in ClonePrior
 
-  Scatter scatter() const { return {*kappa, *wrong}; }
+  Scatter scatter() const { return {*kappa, *wrong, log_rate}; }
 };
 
 struct Model {
   // design: (pool, coefficient), with ones in its first column.
   Model(Graph graph, Basis basis, const std::vector<Count>& counts, Labels labels, Family family,
-        std::vector<double> design, Priors priors);
+        std::vector<double> design, Priors priors, Panels panels = {}, ClonePrior clones = {});
 
   int pools() const { return graph.pools(); }
   int fields() const { return basis.fields(); }
@@ -56,6 +59,8 @@ struct Model {
   int coefficients() const { return static_cast<int>(priors.coefficient_sd.size()) / fields(); }
   // Whether one NNGP factor serves every field, up to its size.
   bool has_one_factor() const { return priors.shared || fields() == 1; }
+  int rates() const { return counts.family().polyclonal ? pools() : 0; }  // in a particle
+  bool learns_clones() const { return clones.parameters() > 0; }
   int hyperparameters() const { return static_cast<int>(priors.phi_shape.size()); }
   const double* design_row(int pool) const { return &design[std::size_t(pool) * coefficients()]; }
 
@@ -75,6 +80,7 @@ struct Model {
   Counts counts;
   std::vector<double> design;
   Priors priors;
+  ClonePrior clones;
 };
 
 // g (group, field) ← mean + f, as Likelihood takes it. Lanes past the last pool are left alone.

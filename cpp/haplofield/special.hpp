@@ -74,10 +74,16 @@ HAPLOFIELD_INLINE V vlog(V x) {
   return log_ratio(x, broadcast<V>(1));
 }
 
-// exp(x) for x below 700 (80 in single precision). Arguments under -500 (-60) count as that, so
-// the result is never zero or denormal, and has room left to be multiplied.
+namespace detail {
+
+// exp(x) = power exp(rest), with a power of two and |rest| < 0.35.
 template <class V>
-HAPLOFIELD_INLINE V vexp(V x) {
+struct Reduced {
+  V power, rest;
+};
+
+template <class V>
+HAPLOFIELD_INLINE Reduced<V> reduce(V x) {
   using T = Scalar<V>;
   constexpr int shift = detail::kMantissaBits<V>;
   x = max(broadcast<V>(kIsDouble<V> ? -500 : -60), x);
@@ -87,15 +93,47 @@ HAPLOFIELD_INLINE V vexp(V x) {
   const V k = shifted - (round + (kIsDouble<V> ? 1023 : 127));
   const V power = (V)((Words<V>)shifted << shift);
   if constexpr (kIsDouble<V>) {
-    const V r = (x - k * 0.693145751953125) - k * 1.42860682030941723212e-6;
+    return {power, (x - k * 0.693145751953125) - k * 1.42860682030941723212e-6};
+  } else {
+    return {power, x - k * T(kLog2)};
+  }
+}
+
+}  // namespace detail
+
+// exp(x) for x below 700 (80 in single precision). Arguments under -500 (-60) count as that, so
+// the result is never zero or denormal, and has room left to be multiplied.
+template <class V>
+HAPLOFIELD_INLINE V vexp(V x) {
+  const auto [power, r] = detail::reduce(x);
+  if constexpr (kIsDouble<V>) {
     return power *
            detail::polynomial(r, {1.0, 1.0, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720,
                                   1.0 / 5040, 1.0 / 40320, 1.0 / 362880, 1.0 / 3628800,
                                   1.0 / 39916800, 1.0 / 479001600, 1.0 / 6227020800});
   } else {
-    const V r = x - k * T(kLog2);
     return power * detail::polynomial(r, {1.0, 1.0, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120});
   }
+}
+
+// exp(-x) and 1 - exp(-x), each with all its digits.
+template <class V>
+struct Decay {
+  V left, gone;
+};
+
+template <class V>
+HAPLOFIELD_INLINE Decay<V> decay(V x) {
+  const auto [power, r] = detail::reduce(-x);
+  V excess = power * r;
+  if constexpr (kIsDouble<V>) {
+    excess *= detail::polynomial(
+        r, {1.0, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040, 1.0 / 40320,
+            1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800, 1.0 / 479001600, 1.0 / 6227020800, 0.0});
+  } else {
+    excess *= detail::polynomial(r, {1.0, 1.0 / 2, 1.0 / 6, 1.0 / 24});
+  }
+  return {power + excess, (1 - power) - excess};
 }
 
 // The rising factorial Γ(a + m) / Γ(a), for a > 0 and m >= 0.

@@ -122,6 +122,36 @@ inline Model surveillance(int pools, const std::vector<int>& radices, int k, Ran
           shared};
 }
 
+// The same with several clones in a sample, and counts of every reading. In its two panels each
+// haplotype is a class; only the first gives them partners.
+inline Model with_clones(const Model& model, Random& random, bool learned = true) {
+  const int haplotypes = model.basis.haplotypes();
+  std::vector<Panel> panels(2);
+  for (Panel& panel : panels) {
+    for (int h = 0; h < haplotypes; ++h) panel.classes.push_back(h);
+    panel.partners.resize(haplotypes);
+  }
+  for (int h = 0; h < haplotypes; ++h) panels[0].partners[h] = {(h + 1) % haplotypes};
+  std::vector<Count> observed = model.counts.list();
+  for (Count& count : observed) {
+    const double mixed = random.below(int(count.present) + 1);
+    const Reading readings[] = {
+        {}, {mixed}, {-1, true}, {mixed, false, 0}, {-1, false, 0}, {-1, false, 1}};
+    count.reading = readings[random.below(6)];
+  }
+  Family family = model.counts.family();
+  family.polyclonal = true;
+  return {model.graph,
+          model.basis,
+          observed,
+          model.counts.labels(),
+          family,
+          model.design,
+          model.priors,
+          std::make_shared<const std::vector<Panel>>(panels),
+          learned ? ClonePrior{{0, 0.5}, {0, 0, -1}, {0.7, 1, 0.5}} : ClonePrior{}};
+}
+
 // A θ that owns its memory: moderate parameters, and fields drawn given them.
 struct Theta {
   Theta(const Model& model, Random& random)
@@ -137,6 +167,9 @@ struct Theta {
       for (int i = 2; i < size; ++i) eta[size * j + i] = eta[i];
     }
     if (model.counts.family().fallible) wrong = 0.03;
+    for (int d = 0; d < model.rates(); ++d) log_rate.push_back(random.normal() / 2);
+    for (const double mean : model.clones.mean)
+      clone_parameters.push_back(mean + random.normal() / 4);
     Factorizer factorize(model.graph);
     Factor factor(model.graph);
     std::vector<Doubles> values(model.pools());
@@ -148,10 +181,11 @@ struct Theta {
   }
 
   Particle view() {
-    return {eta.data(), coefficients.data(), &kappa, phi.data(), f.data(), &wrong};
+    return {eta.data(),      coefficients.data(),    &kappa, phi.data(), f.data(), &wrong,
+            log_rate.data(), clone_parameters.data()};
   }
 
-  std::vector<double> eta, coefficients, phi, f;
+  std::vector<double> eta, coefficients, phi, f, log_rate, clone_parameters;
   double kappa = 80, wrong = 0;
 };
 

@@ -63,6 +63,9 @@ void for_each_study(Body body) {
   with(walking);
   walking.priors.shared = false;
   with(walking);
+  with(examples::with_clones(examples::surveillance(13, {3, 2, 2}, 5, random), random));
+  with(examples::with_clones(examples::model(13, 4, 3, random, false), random));
+  with(examples::with_clones(examples::model(13, 2, 3, random), random, false));
 }
 
 }  // namespace
@@ -71,12 +74,13 @@ TEST(guided_coordinates_lead_back_to_the_same_point) {
   for_each_study([](Study& study, const Model& model, Random&) {
     CHECK(!study.guide.gains.empty());
     const PackedGuide<Doubles> packed_guide(model, study.guide);
-    Coordinates coordinates(model, packed_guide, study.store);
-    Point point(model);
+    const PoolRates<Doubles> rates(model, study.guide);
+    Coordinates coordinates(model, packed_guide, rates, study.store);
+    Point point(model), back(model);
     coordinates.load(study.theta.view(), point);
-    Point back = point;
+    coordinates.load(study.theta.view(), back);
     std::fill(back.f.begin(), back.f.end(), Doubles{});
-    std::vector<Floats> z(model.pools() * vectors_for<Floats>(model.fields()));
+    std::vector<Floats> z = Phase(model).z;
     const double energy = coordinates.to_z(point, z.data());
     CHECK_NEAR(coordinates.from_z(z.data(), back), energy, 1e-4);
     CHECK_NEAR(back.log_likelihood, point.log_likelihood, 1e-3);
@@ -139,7 +143,12 @@ TEST(the_force_matches_finite_differences_of_the_exact_energy) {
         };
         for (std::size_t i = 0; i < gradient.size(); ++i)
           check_slope(position.parameters[i], gradient[i]);
-        for (std::size_t d = 0; d < position.z.size(); d += vectors_for<Floats>(model.fields())) {
+        const std::size_t width = vectors_for<Floats>(model.fields());
+        for (int slot = 0; slot < model.pools() && model.learns_clones(); ++slot) {
+          float& z = scalars(&position.z[model.pools() * width])[slot];
+          check_slope(z, z - scalars(&momentum.z[model.pools() * width])[slot]);
+        }
+        for (std::size_t d = 0; d < model.pools() * width; d += width) {
           const int j = random.below(model.fields());
           float& z = scalars(&position.z[d])[j];
           check_slope(z, z - scalars(&momentum.z[d])[j]);

@@ -14,7 +14,7 @@ void for_each_kind_of_model(Body body) {
     std::vector<Doubles> g(model.groups() * model.fields());
     grouped_values(model, theta.coefficients.data(), theta.f.data(), g.data());
     Likelihood likelihood(model.basis, model.counts);
-    body(model, likelihood, g, Scatter{80, theta.wrong});
+    body(model, likelihood, g, Scatter{80, theta.wrong, theta.log_rate.data()});
   };
   for (const bool overdispersed : {true, false}) {
     for (const auto& [markers, masks] :
@@ -27,7 +27,9 @@ void for_each_kind_of_model(Body body) {
       with(examples::model(11, markers, 3, random, overdispersed, masks));
     }
     for (const std::vector<int>& radices : {std::vector{7}, {3, 2}, {3, 2, 3, 2, 2}, {35}}) {
-      with(examples::surveillance(11, radices, 3, random, overdispersed));
+      const Model model = examples::surveillance(11, radices, 3, random, overdispersed);
+      with(model);
+      with(examples::with_clones(model, random));
     }
   }
 }
@@ -60,7 +62,8 @@ TEST(likelihood_gradients_match_finite_differences) {
         CHECK_NEAR(likelihood.with_gradient(g.data(), scatter, gradient.data(), slope),
                    likelihood(g.data(), scatter), 1e-9);
         const auto at_kappa = [&](double step) {
-          return likelihood(g.data(), {scatter.kappa * std::exp(step), scatter.wrong});
+          return likelihood(g.data(),
+                            {scatter.kappa * std::exp(step), scatter.wrong, scatter.log_rate});
         };
         CHECK_NEAR(slope, (at_kappa(h) - at_kappa(-h)) / (2 * h), 1e-5);
         for (std::size_t i = 0; i < g.size() * kLanes; ++i) {
@@ -91,7 +94,9 @@ TEST(pool_by_pool_and_rough_evaluations_agree_with_the_whole) {
           }
           const int slot = model.counts.slot_of(d);
           total += likelihood.at_pool(d, one.data(), scatter, gradient.data())[1];
-          likelihood.rough_gradient(slot / width, rough.data(), law, rough_gradient.data(), unused);
+          likelihood.rough_gradient(
+              slot / width, rough.data(), law, rough_gradient.data(), unused,
+              broadcast<Floats>(model.rates() ? rate_of(scatter.log_rate[d]) : 0));
           for (int j = 0; j < fields; ++j) {
             const double expected = scalars(whole.data())[model.grouped_index(j, d)];
             CHECK_NEAR(gradient[j][1], expected, 1e-10);

@@ -49,13 +49,15 @@ double Chain::bathe(double kept, Random& random) {
   const double fresh = std::sqrt(1 - square(kept));
   float* p = scalars(momentum_.z.data());
   double gain = 0;
-  for (int d = 0; d < model_.pools(); ++d, p += stride) {
-    for (int j = 0; j < model_.fields(); ++j) {
+  const auto refresh = [&](int n) {
+    for (int j = 0; j < n; ++j) {
       const double before = p[j];
       p[j] = static_cast<float>(kept * before + fresh * random.normal());
       gain += square(double{p[j]}) - square(before);
     }
-  }
+  };
+  for (int d = 0; d < model_.pools(); ++d, p += stride) refresh(model_.fields());
+  if (model_.learns_clones()) refresh(model_.pools());
   return gain / 2;
 }
 

@@ -22,9 +22,11 @@ AnyTable table_for(const Model& model, Store& store) {
 
 }  // namespace
 
-Force::Force(const Model& model, const PackedGuide<Floats>& guide, double temperature, Store& store)
+Force::Force(const Model& model, const PackedGuide<Floats>& guide, const PoolRates<Floats>& rates,
+             double temperature, Store& store)
     : model_(model),
       guide_(guide),
+      rates_(rates),
       temperature_(static_cast<float>(temperature)),
       layout_(model),
       width_(vectors_for<Floats>(model.fields())),
@@ -38,9 +40,15 @@ Force::Force(const Model& model, const PackedGuide<Floats>& guide, double temper
       g_(std::size_t(vectors_for<Floats>(model.pools())) * kWide * width_),
       saved_(f_.size()),
       tile_(2 * kTile * width_),
-      work_(2 * kWide * width_) {}
+      work_(2 * kWide * width_),
+      rate_(vectors_for<Floats>(model.pools()), broadcast<Floats>(1)),
+      rate_slopes_(rate_.size()),
+      dragged_(model.learns_clones() * std::size_t(model.pools()) * width_) {}
 
-void Force::start(const Line& line, const double* log_eta) {
+void Force::start(const Line& line, const double* log_eta, const std::vector<double>& log_rate) {
+  for (int d = 0; d < model_.rates(); ++d) {
+    scalars(rate_.data())[model_.counts.slot_of(d)] = static_cast<float>(rate_of(log_rate[d]));
+  }
   std::visit([&](auto& table) { table.start(line, log_eta); }, table_);
   // A trajectory that diverged may have left NaN where no field or pool would overwrite it.
   std::fill(g_.begin(), g_.end(), Floats{});
@@ -54,6 +62,7 @@ void Force::forward(Table& table, const Floats* z) {
   Floats local[kWidth ? 3 * kWidth : 1];
   Floats *h = kWidth ? local : work_.data(), *work = h + width;
   Floats *const fields = f_.data(), *const tile = tile_.data();
+  const Floats* const anchors = dragged_.empty() ? guide_.anchor(0) : dragged_.data();
   for (int first = 0; first < pools; first += kTile) {
     const int end = std::min(pools, first + kTile);
     Saved* const to = &saved_[std::size_t(first) * width];
@@ -71,7 +80,8 @@ void Force::forward(Table& table, const Floats* z) {
     }
     Floats* mean = tile;
     for (int d = first; d < end; ++d, mean += width) {
-      for (int w = 0; w < width; ++w) mean[w] = coefficients[w] - guide_.anchor(d)[w];
+      for (int w = 0; w < width; ++w)
+        mean[w] = coefficients[w] - anchors[std::size_t(d) * width + w];
     }
     for (int c = 1; c < columns; ++c) {
       for (int d = first, i = 0; d < end; ++d) {
@@ -89,11 +99,42 @@ void Force::forward(Table& table, const Floats* z) {
       Floats* g = &g_[std::size_t(model_.counts.slot_of(d)) * width];
       for (int w = 0; w < width; ++w) {
         fields[w * (pools + 1L) + d] = h[w] - mean[w];
-        g[w] = guide_.anchor(d)[w] + h[w];
+        g[w] = anchors[std::size_t(d) * width + w] + h[w];
         saved[w].residual = h[w] - saved[w].residual;
       }
     }
   }
+}
+
+// Sets λ, and the anchors that follow it. z is that of λ.
+void Force::move_rates(const double* parameters, const Floats* z) {
+  rates_.forward(parameters + layout_.clones(), z, rate_.data());
+  for (Floats& rate : rate_) rate = rate_of(rate);
+  for (int d = 0; d < model_.pools(); ++d) {
+    const float rate = scalars(rate_.data())[model_.counts.slot_of(d)];
+    for (int w = 0; w < width_; ++w) {
+      dragged_[std::size_t(d) * width_ + w] = guide_.anchor(d)[w] - rate * guide_.drag(d)[w];
+    }
+  }
+}
+
+// Its adjoint, once backward() has left the slopes in the anchors in g_.
+void Force::kick_rates(const double* parameters, const Floats* z, float step, Floats* momentum,
+                       double* gradient) {
+  Floats tile[kWide];
+  for (int group = 0, slot = 0; group < rates_.groups(); ++group) {
+    for (int i = 0; i < kWide; ++i, ++slot) {
+      tile[i] = Floats{};
+      if (slot >= model_.pools()) continue;
+      const Floats* drag = guide_.drag(model_.counts.pool_in(slot));
+      for (int w = 0; w < width_; ++w) tile[i] += drag[w] * g_[std::size_t(slot) * width_ + w];
+    }
+    transpose(tile);
+    for (int i = 1; i < kWide; ++i) tile[0] += tile[i];
+    rate_slopes_[group] -= rate_[group] * tile[0];
+  }
+  rates_.backward(parameters + layout_.clones(), z, rate_slopes_.data(), step, momentum,
+                  gradient + layout_.clones());
 }
 
 // Turns g_ into ∂U/∂g of the likelihood alone, and sets the gradient in log κ and logit ε.
@@ -112,7 +153,8 @@ void Force::pull_of_counts(const double* parameters, double kappa, double* gradi
       transpose(tile);
       for (int i = 0; i < kWide; ++i) values[w * kWide + i] = tile[i];
     }
-    likelihood_.rough_gradient(group, values, law, pulls, slopes);
+    likelihood_.rough_gradient(group, values, law, pulls, slopes, rate_[group]);
+    rate_slopes_[group] = -temperature_ * slopes.log_rate;
     for (int w = 0; w < width_; ++w) {
       for (int i = 0; i < kWide; ++i) tile[i] = pulls[w * kWide + i];
       transpose(tile);
@@ -134,6 +176,7 @@ double Force::backward(Table& table, const Floats* z, float step, Floats* moment
   Floats local[kWidth ? 3 * kWidth : 1];
   Floats *h = kWidth ? local : work_.data(), *noise_slope = h + width, *work = noise_slope + width;
   Floats *const f_slopes = f_slope_.data(), *const tile = tile_.data();
+  const bool drags = !dragged_.empty();
   Floats kappa_slope{};
   for (int end = pools; end > 0; end -= kTile) {
     const int first = std::max(0, end - kTile);
@@ -170,6 +213,7 @@ double Force::backward(Table& table, const Floats* z, float step, Floats* moment
         size_slope[w] += log_sd_slope;
         table.add_slopes(d, w, {kept[w], log_sd_slope});
         coefficient_slopes[w] += mean_slope;
+        if (drags) g_[std::size_t(model_.counts.slot_of(d)) * width + w] -= mean_slope;
         for (int c = 1; c < columns; ++c) {
           coefficient_slopes[c * width + w] += design_[std::size_t(d) * columns + c] * mean_slope;
         }
@@ -188,6 +232,8 @@ void Force::kick(const double* parameters, const Floats* z, float step, Floats* 
   }
   const double kappa = std::exp(std::min(parameters[layout_.log_kappa()], kMostLogKappa));
   guide_.widen(kappa, widening_, &widening_rate_);
+  const std::size_t of_fields = dragged_.size();
+  if (of_fields) move_rates(parameters, z + of_fields);
   std::visit(
       [&](auto& table) {
         table.move_to(parameters + layout_.shape(0, 0));
@@ -198,6 +244,7 @@ void Force::kick(const double* parameters, const Floats* z, float step, Floats* 
         table.shape_slopes(gradient + layout_.shape(0, 0));
       },
       table_);
+  if (of_fields) kick_rates(parameters, z + of_fields, step, momentum + of_fields, gradient);
   for (int kind = 0; kind < kinds; ++kind) {
     std::copy_n(scalars(&slopes_[kind * width_]), fields, gradient + first(kind));
   }

@@ -3,7 +3,9 @@
 // In the guide's coordinates the Jacobian is a constant times Π w. So, apart from the prior on the
 // parameters, the energy is
 //
-//   U = -temperature log p(y | g, κ, ε) + Σ [(f - m)² / 2v + log(√v / w)].
+//   U = -temperature log p(y | g, κ, ε, λ) + Σ [(f - m)² / 2v + log(√v / w)],
+//
+// plus the energy in pool_rates.hpp if λ is learned.
 #pragma once
 
 #include <variant>
@@ -11,6 +13,7 @@
 
 #include "haplofield/guided/factor_table.hpp"
 #include "haplofield/guided/guide.hpp"
+#include "haplofield/guided/pool_rates.hpp"
 #include "haplofield/guided/shared_table.hpp"
 #include "haplofield/likelihood.hpp"
 
@@ -22,13 +25,14 @@ using AnyTable = std::variant<FactorTable, SharedTable<3>, SharedTable<4>>;
 // so.
 class Force {
  public:
-  Force(const Model& model, const PackedGuide<Floats>& guide, double temperature, Store& store);
+  Force(const Model& model, const PackedGuide<Floats>& guide, const PoolRates<Floats>& rates,
+        double temperature, Store& store);
 
-  // Starts a trajectory at log η (field, parameter).
-  void start(const Line& line, const double* log_eta);
+  // Starts a trajectory at log η (field, parameter) and log λ (pool, or none).
+  void start(const Line& line, const double* log_eta, const std::vector<double>& log_rate);
 
   // momentum -= step (∂U/∂z - z), and gradient (parameter) ← ∂U/∂parameters. The pull z of a
-  // standard normal is left to the drift. z, momentum: (pool, vector).
+  // standard normal is left to the drift. z and momentum are as in Phase.
   void kick(const double* parameters, const Floats* z, float step, Floats* momentum,
             double* gradient);
 
@@ -39,12 +43,16 @@ class Force {
 
   template <int kWidth, class Table>
   void forward(Table& table, const Floats* z);
+  void move_rates(const double* parameters, const Floats* z);
+  void kick_rates(const double* parameters, const Floats* z, float step, Floats* momentum,
+                  double* gradient);
   void pull_of_counts(const double* parameters, double kappa, double* gradient);
   template <int kWidth, class Table>
   double backward(Table& table, const Floats* z, float step, Floats* momentum);
 
   const Model& model_;
   const PackedGuide<Floats>& guide_;
+  const PoolRates<Floats>& rates_;
   float temperature_;
   Layout layout_;
   int width_;
@@ -57,6 +65,8 @@ class Force {
   std::vector<Saved> saved_;             // (pool, vector)
   std::vector<Floats> widening_, widening_rate_;  // a pool in each lane: b, and its slope in log κ
   std::vector<Floats> tile_, work_;
+  std::vector<Floats> rate_, rate_slopes_;  // (group): λ, and ∂U/∂log λ
+  std::vector<Floats> dragged_;             // (pool, vector): the anchors at λ, if that is learned
 };
 
 }  // namespace haplofield::guided

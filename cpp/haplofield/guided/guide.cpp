@@ -35,6 +35,7 @@ PackedGuide<V>::PackedGuide(const Model& model, const Guide& guide)
       power_(pack<V>(guide.power, model.fields(), 1)),
       lean_(pack<V>(guide.lean, model.fields(), 0)),
       variance_(pack<V>(guide.variance, model.fields(), 1)),
+      drag_(pack<V>(guide.drag, model.fields(), 0)),
       tested_(pack<V>(guide.tested, model.pools(), 1)),
       starts_{0} {
   const auto& starts = guide.starts;
@@ -42,6 +43,7 @@ PackedGuide<V>::PackedGuide(const Model& model, const Guide& guide)
   require(guide.anchor.size() == pools * fields && guide.scale.size() == pools * fields &&
               guide.power.size() == pools * fields && guide.lean.size() == pools * fields &&
               guide.variance.size() == pools * fields && guide.tested.size() == pools &&
+              guide.drag.size() == model.learns_clones() * pools * fields &&
               guide.directions.size() == guide.gains.size() * fields &&
               starts.size() == pools + 1 && starts.front() == 0 &&
               std::size_t(starts.back()) == guide.gains.size() &&

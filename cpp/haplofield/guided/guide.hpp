@@ -16,6 +16,9 @@
 //
 //   shift = lean (1 + ¾ (2 - power) tanh a - (3 - power) b),  e^2a = v / typical v.
 //
+// Where the rate of clones λ is learned, more clones explain the same counts with rarer mutations.
+// So the anchor is then anchor_d - λ_d drag_d. pool_rates.hpp has the coordinates of λ.
+//
 // Any guide leaves the posterior exact. A good one makes it close to a standard normal in z: normal
 // data shrink a conditional mean by the square of what they shrink its spread by.
 #pragma once
@@ -35,6 +38,9 @@ struct Guide {
   std::vector<double> gains;       // (direction), in (0, 1]
   std::vector<double> tested;      // (pool): its counts' typical size, or 1 if κ does not matter
   double kappa = 1;                // the typical one
+  // Empty unless λ is learned.
+  std::vector<double> drag{};                             // (pool, field)
+  std::vector<double> rate_anchor{}, rate_information{};  // (pool): of log λ
 };
 
 // A guide for the tempered posterior that these particles come from. `linkage` lists the fields of
@@ -49,6 +55,7 @@ class PackedGuide {
   PackedGuide(const Model& model, const Guide& guide);
 
   const V* anchor(int pool) const { return &anchor_[std::size_t(pool) * width_]; }
+  const V* drag(int pool) const { return &drag_[std::size_t(pool) * width_]; }
   const V* power(int pool) const { return &power_[std::size_t(pool) * width_]; }
 
   // log w, given log √v and b.
@@ -190,7 +197,7 @@ class PackedGuide {
   }
 
   int width_;
-  std::vector<V> anchor_, scale_, power_, lean_, variance_, inverse_, offset_;
+  std::vector<V> anchor_, scale_, power_, lean_, variance_, inverse_, offset_, drag_;
   std::vector<V> tested_, dispersion_;      // one pool in each lane; D at the typical κ
   std::vector<V> directions_;               // (batch, vector, direction)
   std::vector<Change> changes_;             // (direction)

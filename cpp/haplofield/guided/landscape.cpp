@@ -13,13 +13,13 @@ double Phase::half_square_of_z() const {
 Landscape::Landscape(const Model& model, Store& store, const Proposal& proposal,
                      const Target& target)
     : target_(target),
-      coordinates_(model, proposal.exact_guide, store),
-      force_(model, proposal.rough_guide, target.temperature, store),
+      layout_(model),
+      coordinates_(model, proposal.exact_guide, proposal.exact_rates, store),
+      force_(model, proposal.rough_guide, proposal.rough_rates, target.temperature, store),
       prior_(model),
-      field_gradient_(Layout(model).size()) {
-  const Layout layout(model);
+      field_gradient_(layout_.size()) {
   const std::size_t size =
-      model.parameters() * model.fields() + layout.size() - layout.coefficient(0, 0);
+      model.parameters() * model.fields() + layout_.size() - layout_.coefficient(0, 0);
   const auto& [mean, precision] = target.reference;
   require(mean.empty() ? target.share == 1 : mean.size() == size && precision.size() == size * size,
           "the reference does not fit the model");
@@ -38,15 +38,21 @@ Energy Landscape::energy(const Phase& position, const Point& point, double field
 Energy Landscape::start(const Line& line, const Point& point, Phase& position) {
   prior_.start(line, point.eta.data(), point.coefficients.data(), point.scatter,
                position.parameters.data());
+  std::copy(point.clone_parameters.begin(), point.clone_parameters.end(),
+            position.parameters.begin() + layout_.clones());
+  log_rate_ = point.log_rate;
   std::fill(position.z.begin(), position.z.end(), Floats{});
   const Energy found = energy(position, point, coordinates_.to_z(point, position.z.data()));
-  if (std::isfinite(found.total)) force_.start(line, prior_.start_log_eta());
+  if (std::isfinite(found.total)) force_.start(line, prior_.start_log_eta(), log_rate_);
   return found;
 }
 
 Energy Landscape::arrive(const Phase& position, Point& point) {
   prior_.to_theta(position.parameters.data(), point.eta.data(), point.coefficients.data(),
                   point.scatter);
+  std::copy(position.parameters.begin() + layout_.clones(), position.parameters.end(),
+            point.clone_parameters.begin());
+  std::copy(log_rate_.begin(), log_rate_.end(), point.log_rate.begin());
   return energy(position, point, coordinates_.from_z(position.z.data(), point));
 }
 

@@ -13,12 +13,13 @@ namespace haplofield::guided {
 // A position, a momentum or a gradient.
 struct Phase {
   explicit Phase(const Model& model)
-      : z(std::size_t(model.pools()) * vectors_for<Floats>(model.fields())),
+      : z(std::size_t(model.pools()) * vectors_for<Floats>(model.fields()) +
+          model.learns_clones() * vectors_for<Floats>(model.pools())),
         parameters(Layout(model).size()) {}
 
   double half_square_of_z() const;
 
-  std::vector<Floats> z;  // (pool, vector)
+  std::vector<Floats> z;  // (pool, vector) for the fields, and then (group) for λ if it is learned
   std::vector<double> parameters;
 };
 
@@ -38,7 +39,7 @@ class Landscape {
   // point ← the position's, exactly.
   Energy arrive(const Phase& position, Point& point);
 
-  // momentum (pool, vector) -= step (∂energy/∂z - z). Returns ∂energy/∂parameters.
+  // momentum -= step (∂energy/∂z - z). Returns ∂energy/∂parameters.
   std::vector<double>& kick(const Phase& position, double step, Floats* momentum);
   // The share of that gradient that is neither the prior's nor the reference's, before any scaling.
   const std::vector<double>& field_gradient() const { return field_gradient_; }
@@ -47,6 +48,8 @@ class Landscape {
   Energy energy(const Phase& position, const Point& point, double field_energy);
 
   const Target& target_;
+  Layout layout_;
+  std::vector<double> log_rate_;  // at the start
   Coordinates coordinates_;
   Force force_;
   ParameterPrior prior_;

@@ -2,6 +2,7 @@
 // information Λ_d on g_d, and its descendants in the NNGP pass more back to it. In units of the
 // prior's conditional standard deviation, a direction with information λ gets the gain
 // 1 / √(1 + λ). A field's power follows the length of its own axis after those gains.
+#include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 #include <algorithm>
 
@@ -22,25 +23,30 @@ constexpr double kPassedBack = 0.98;  // a little is lost at each step, as neigh
 constexpr double kMostLowering = 2;   // of log σ
 constexpr double kLinkageLowering = 5, kMostLinkageLowering = 1;  // of log s; times its variance
 
-// Each pool's Fisher information and its g, averaged over the particles.
+// Each pool's Fisher information and its g, averaged over the particles. If λ is learned, `on_rate`
+// gets the column that λ would add to that matrix, with its own entry last.
 void average_over_particles(const Model& model, const std::vector<Particle>& particles,
-                            std::vector<MatrixXd>& information, std::vector<double>& anchor) {
+                            std::vector<MatrixXd>& information, std::vector<VectorXd>& on_rate,
+                            std::vector<double>& anchor) {
   const int fields = model.fields(), n = static_cast<int>(particles.size());
   const auto& groups = model.counts.groups<Doubles>();
   const std::size_t size = std::size_t(model.groups()) * fields;
-  std::vector<Doubles> g(size * n), roots;
+  std::vector<Doubles> g(size * n), roots, rate_roots;
   for (int i = 0; i < n; ++i) {
     grouped_values(model, particles[i].coefficients, particles[i].f, &g[size * i]);
   }
   Likelihood likelihood(model.basis, model.counts);
   for (int group = 0; group < groups.size(); ++group) {
-    const std::size_t counts = groups.end(group) - groups.begin(group);
+    const std::size_t counts =
+        (groups.end(group) - groups.begin(group)) * likelihood.roots_per_count();
+    rate_roots.resize(n * counts);
     roots.resize(n * counts * fields);
     std::vector<Doubles> mean(fields);
     for (int i = 0; i < n; ++i) {
       const Doubles* values = &g[size * i + std::size_t(group) * fields];
       likelihood.information_roots(group, values, particles[i].scatter(),
-                                   roots.data() + i * counts * fields);
+                                   roots.data() + i * counts * fields,
+                                   on_rate.empty() ? nullptr : rate_roots.data() + i * counts);
       for (int j = 0; j < fields; ++j) mean[j] += values[j] / n;
     }
     for (int lane = 0; lane < kLanes && group * kLanes + lane < model.pools(); ++lane) {
@@ -50,6 +56,11 @@ void average_over_particles(const Model& model, const std::vector<Particle>& par
       information[pool].noalias() = columns * columns.transpose();
       information[pool] /= n;
       for (int j = 0; j < fields; ++j) anchor[std::size_t(pool) * fields + j] = mean[j][lane];
+      if (on_rate.empty()) continue;
+      VectorXd entries(n * counts);
+      for (std::size_t i = 0; i < rate_roots.size(); ++i) entries.data()[i] = rate_roots[i][lane];
+      on_rate[pool].resize(fields + 1);
+      on_rate[pool] << columns * entries / n, entries.squaredNorm() / n;
     }
   }
 }
@@ -144,6 +155,36 @@ double typical_kappa(const std::vector<Particle>& particles) {
   return double(particles.size()) / total;
 }
 
+// The change of g that does to the counts what a unit of λ does. In directions that they hardly
+// see, it fades to zero.
+VectorXd drag_of(const MatrixXd& information, const VectorXd& on_rate, const double* scale) {
+  MatrixXd matrix = information;
+  for (int j = 0; j < matrix.rows(); ++j) matrix(j, j) += kLeastInformation / square(scale[j]);
+  return matrix.ldlt().solve(on_rate.head(matrix.rows()));
+}
+
+// Sets the guide of each log λ, from what the pool's own counts say of it while g follows. Returns
+// the mean λ (pool).
+std::vector<double> guide_rates(const std::vector<Particle>& particles,
+                                const std::vector<MatrixXd>& information,
+                                const std::vector<VectorXd>& on_rate, Guide& guide) {
+  std::vector<double> rates;
+  for (std::size_t d = 0; d < on_rate.size(); ++d) {
+    const Eigen::Index fields = information[d].rows();
+    double rate = 0, log_rate = 0;
+    for (const Particle& particle : particles) {
+      rate += rate_of(particle.log_rate[d]) / double(particles.size());
+      log_rate += particle.log_rate[d] / double(particles.size());
+    }
+    const VectorXd drag = drag_of(information[d], on_rate[d], &guide.scale[d * fields]);
+    const double left = on_rate[d][fields] - drag.dot(on_rate[d].head(fields));
+    guide.rate_anchor.push_back(log_rate);
+    guide.rate_information.push_back(std::fmax(0, left * square(rate)));
+    rates.push_back(rate);
+  }
+  return rates;
+}
+
 }  // namespace
 
 Guide learn_guide(const Model& model, Store& store, const std::vector<Particle>& particles,
@@ -156,11 +197,15 @@ Guide learn_guide(const Model& model, Store& store, const std::vector<Particle>&
   guide.power.resize(pools * fields);
   guide.lean.resize(pools * fields);
   std::vector<MatrixXd> information(pools);
-  average_over_particles(model, particles, information, guide.anchor);
+  std::vector<VectorXd> on_rate(model.learns_clones() ? pools : 0);
+  average_over_particles(model, particles, information, on_rate, guide.anchor);
   const TypicalEta eta = typical_eta(model, particles, linkage, temperature);
   const std::vector<double> weights = typical_factor(model, store, eta.safe, guide.scale);
   for (double& x : guide.scale) x = std::sqrt(x);
   for (MatrixXd& matrix : information) matrix *= temperature;
+  for (VectorXd& column : on_rate) column *= temperature;
+  const std::vector<double> rates = guide_rates(particles, information, on_rate, guide);
+  guide.drag.resize(on_rate.size() * fields);
 
   const MatrixXd residuals =
       mean_residuals(model, particles, typical_factor(model, store, eta.mean, guide.variance));
@@ -170,6 +215,11 @@ Guide learn_guide(const Model& model, Store& store, const std::vector<Particle>&
   for (int d = model.pools() - 1; d >= 0; --d) {
     const Eigen::Map<const VectorXd> scale(&guide.scale[d * fields], fields);
     solver.compute(scale.asDiagonal() * information[d] * scale.asDiagonal());
+    VectorXd drag;
+    if (model.learns_clones()) drag = drag_of(information[d], on_rate[d], scale.data());
+    for (int j = 0; j < drag.size(); ++j) {
+      guide.drag[d * fields + j] = drag[j], guide.anchor[d * fields + j] += rates[d] * drag[j];
+    }
     information[d].resize(0, 0);
     const auto rank = (solver.eigenvalues().array() > kLeastInformation).count();
     const Eigen::ArrayXd lambda = solver.eigenvalues().tail(rank);
@@ -195,7 +245,10 @@ Guide learn_guide(const Model& model, Store& store, const std::vector<Particle>&
         Eigen::ArrayXd::Map(weights.data() + d * k, model.graph.neighbor_count(d));
     const double unit = kPassedBack * square(a.sum()) / (a.max(0.0).square().sum() + 1e-300);
     for (int i = 0; i < a.size(); ++i) {
-      if (a[i] > 0) information[model.graph.neighbors(d)[i]] += unit * square(a[i]) * message;
+      if (a[i] <= 0) continue;
+      const int earlier = model.graph.neighbors(d)[i];
+      information[earlier] += unit * square(a[i]) * message;
+      if (drag.size()) on_rate[earlier].head(fields) += unit * square(a[i]) * (message * drag);
     }
   }
   guide.starts = {0};

@@ -47,7 +47,7 @@ void ParameterPrior::to_theta(const double* parameters, double* eta, double* coe
     for (int i = 0; i < size_; ++i) *eta++ = std::exp(log_eta(parameters, j, i));
     for (int c = 0; c < columns; ++c) *coefficients++ = parameters[layout_.coefficient(c, j)];
   }
-  scatter = {std::exp(parameters[layout_.log_kappa()])};
+  scatter.kappa = std::exp(parameters[layout_.log_kappa()]), scatter.wrong = 0;
   if (model_.counts.family().fallible) {
     scatter.wrong = 1 / (1 + std::exp(-parameters[layout_.logit_wrong()]));
   }
@@ -79,6 +79,9 @@ double ParameterPrior::energy(const double* parameters, double* gradient) {
   add_normal(layout_.log_kappa(), priors.log_kappa_mean, priors.log_kappa_sd);
   if (model_.counts.family().fallible) {
     add_normal(layout_.logit_wrong(), priors.logit_wrong_mean, priors.logit_wrong_sd);
+  }
+  for (int i = 0; i < model_.clones.parameters(); ++i) {
+    add_normal(layout_.clones() + i, model_.clones.mean[i], model_.clones.sd[i]);
   }
   for (int m = 0; m < model_.hyperparameters(); ++m) rates_[m] = 1 / priors.phi_scale[m];
   for (int j = 0; j < fields; ++j) {

@@ -42,7 +42,7 @@ struct Line {
 };
 
 // The parameters as one vector: every field's size, the shapes, each coefficient of every field,
-// log κ, and logit ε if counts can be wrong.
+// log κ, logit ε if counts can be wrong, and those of the clones if they are learned.
 class Layout {
  public:
   explicit Layout(const Model& model)
@@ -50,7 +50,8 @@ class Layout {
         columns_(model.coefficients()),
         span_(model.parameters() - 1),
         one_factor_(model.has_one_factor()),
-        fallible_(model.counts.family().fallible) {}
+        fallible_(model.counts.family().fallible),
+        clones_(model.clones.parameters()) {}
 
   int axes() const { return one_factor_ ? span_ : 1; }
   int shapes() const { return one_factor_ ? span_ : fields_; }
@@ -58,11 +59,13 @@ class Layout {
   int coefficient(int column, int field) const { return (1 + column) * fields_ + shapes() + field; }
   int log_kappa() const { return coefficient(columns_, 0); }
   int logit_wrong() const { return log_kappa() + 1; }
-  int size() const { return logit_wrong() + fallible_; }
+  int clones() const { return logit_wrong() + fallible_; }
+  int size() const { return clones() + clones_; }
 
  private:
   int fields_, columns_, span_;
   bool one_factor_, fallible_;
+  int clones_;
 };
 
 // A normal law on the vector of log η (field, parameter of η) and then the parameters from the
@@ -76,7 +79,7 @@ class ParameterPrior {
  public:
   explicit ParameterPrior(const Model& model);
 
-  // Starts a trajectory at θ. Fills parameters (parameter).
+  // Starts a trajectory at θ. Fills parameters (parameter), but for those of the clones.
   void start(const Line& line, const double* eta, const double* coefficients, Scatter scatter,
              double* parameters);
   // The way back.
@@ -85,7 +88,7 @@ class ParameterPrior {
 
   const double* start_log_eta() const { return start_log_eta_.data(); }  // (field, parameter of η)
 
-  // -log p(log η, coefficients, log κ, logit ε) up to a constant, with φ integrated out. The η that
+  // -log p(log η, coefficients, log κ, ...) up to a constant, with φ integrated out. The η that
   // φ_m governs contribute α Σ log η + (shape + Σ α) log(1 / scale + Σ 1 / η). Adds its gradient to
   // `gradient` (parameter) unless that is null.
   double energy(const double* parameters, double* gradient);

@@ -25,8 +25,12 @@ Counts counts_of(const Model& model, const PoolIndex& index, const std::vector<i
       counts.push_back(count), sources.push_back(source);
     }
   }
-  return {counts, Labels(labels.haplotypes(), membership), model.basis, int(pools.size()),
-          model.counts.family()};
+  return {counts,
+          Labels(labels.haplotypes(), membership),
+          model.basis,
+          int(pools.size()),
+          model.counts.family(),
+          model.counts.panels()};
 }
 
 }  // namespace

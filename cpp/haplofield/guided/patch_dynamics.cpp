@@ -39,6 +39,9 @@ PatchDynamics::PatchDynamics(const Model& model, const Patch& patch, const Point
       gradient_(model.fields()) {
   const int n = static_cast<int>(patch.pools.size());
   std::fill_n(scalars(&used_), n, 1.0f);
+  for (int lane = 0; lane < n && model.rates(); ++lane) {
+    rate_[lane] = static_cast<float>(rate_of(point.log_rate[patch.pools[lane]]));
+  }
   added_mass_ =
       static_cast<float>(temperature * kShareOfInformation) * information(patch.counts, law_);
   Ldl mass(kPatchSize);
@@ -83,7 +86,7 @@ void PatchDynamics::leap(const CountRows<Floats>& rows, float step) {
     g_[j] = field.start + field.shift;
   }
   ScatterSlopes<Floats> unused;
-  likelihood_.rough_gradient(rows, 0, g_.data(), law_, gradient_.data(), unused);
+  likelihood_.rough_gradient(rows, 0, g_.data(), law_, gradient_.data(), unused, rate_);
   // The NNGP's curvature is the mass less what was added.
   for (std::size_t j = 0; j < fields_.size(); ++j) {
     gradient_[j] = temperature_ * gradient_[j] - fields_[j].slope + added_mass_ * fields_[j].shift;

@@ -7,6 +7,9 @@ namespace haplofield::guided {
 Point::Point(const Model& model)
     : eta(model.parameters() * model.fields()),
       coefficients(model.fields() * model.coefficients()),
+      log_rate(model.rates()),
+      clone_parameters(model.clones.parameters()),
+      scatter{1, 0, log_rate.empty() ? nullptr : log_rate.data()},
       f(std::size_t(model.bundles()) * model.pools()),
       lone(model.graph),
       sizes(model.bundles(), broadcast(1)) {
@@ -37,21 +40,27 @@ void PointFactorizer::operator()(Point& point) {
 void load_values(const Model& model, const Particle& particle, Point& point) {
   std::copy_n(particle.eta, point.eta.size(), point.eta.begin());
   std::copy_n(particle.coefficients, point.coefficients.size(), point.coefficients.begin());
-  point.scatter = particle.scatter();
+  std::copy_n(particle.log_rate, point.log_rate.size(), point.log_rate.begin());
+  std::copy_n(particle.clone_parameters, point.clone_parameters.size(),
+              point.clone_parameters.begin());
+  point.scatter.kappa = *particle.kappa, point.scatter.wrong = *particle.wrong;
   for (int b = 0; b < model.bundles(); ++b) {
     load_bundle(particle.f, model.fields(), model.pools(), b,
                 &point.f[std::size_t(b) * model.pools()]);
   }
 }
 
-Coordinates::Coordinates(const Model& model, const PackedGuide<Doubles>& guide, Store& store)
+Coordinates::Coordinates(const Model& model, const PackedGuide<Doubles>& guide,
+                         const PoolRates<Doubles>& rates, Store& store)
     : model_(model),
       guide_(guide),
+      rates_(rates),
       factorize_(model, store),
       likelihood_(model.basis, model.counts),
       g_(std::size_t(model.groups()) * model.fields()),
       coefficients_(model.coefficients() * model.bundles()),
       mean_(model.bundles()),
+      anchor_(mean_),
       m_(mean_),
       stretch_(mean_),
       shift_(mean_),
@@ -70,6 +79,9 @@ void Coordinates::load(const Particle& particle, Point& point) {
 void Coordinates::store(const Point& point, const Particle& particle) const {
   std::copy(point.eta.begin(), point.eta.end(), particle.eta);
   std::copy(point.coefficients.begin(), point.coefficients.end(), particle.coefficients);
+  std::copy(point.log_rate.begin(), point.log_rate.end(), particle.log_rate);
+  std::copy(point.clone_parameters.begin(), point.clone_parameters.end(),
+            particle.clone_parameters);
   *particle.kappa = point.scatter.kappa;
   *particle.wrong = point.scatter.wrong;
   for (int b = 0; b < model_.bundles(); ++b) {
@@ -91,7 +103,9 @@ void Coordinates::condition(const Point& point, int pool) {
   const int bundles = model_.bundles();
   const double widening = scalars(widening_.data())[pool];
   for (int b = 0; b < bundles; ++b) {
-    mean_[b] = -guide_.anchor(pool)[b];
+    anchor_[b] = guide_.anchor(pool)[b];
+    if (model_.learns_clones()) anchor_[b] -= rate_of(point.log_rate[pool]) * guide_.drag(pool)[b];
+    mean_[b] = -anchor_[b];
     for (int c = 0; c < model_.coefficients(); ++c) {
       mean_[b] += model_.design_row(pool)[c] * coefficients_[c * bundles + b];
     }
@@ -127,13 +141,16 @@ double Coordinates::to_z(const Point& point, Floats* z) {
     for (int b = 0; b < bundles; ++b) h_[b] = h_[b] / stretch_[b] - shift_[b];
     std::copy_n(scalars(h_.data()), model_.fields(), scalars(z));
   }
-  return sum(total);
+  return sum(total) + rates_.to_z(point.clone_parameters.data(), point.log_rate.data(), scalars(z));
 }
 
 double Coordinates::from_z(const Floats* z, Point& point) {
   const int bundles = model_.bundles(), pools = model_.pools(), fields = model_.fields();
   factorize_(point);
   set_parameters(point);
+  const double of_rates = rates_.from_z(
+      point.clone_parameters.data(), scalars(z + std::size_t(pools) * vectors_for<Floats>(fields)),
+      point.log_rate.data());
   Doubles total{};
   for (int d = 0; d < pools; ++d, z += vectors_for<Floats>(fields)) {
     condition(point, d);
@@ -147,13 +164,13 @@ double Coordinates::from_z(const Floats* z, Point& point) {
     for (int b = 0; b < bundles; ++b) {
       point.f[std::size_t(b) * pools + d] = h_[b] - mean_[b];
       total += energy(point, d, b);
-      h_[b] += guide_.anchor(d)[b];
+      h_[b] += anchor_[b];
     }
     double* g = scalars(g_.data()) + model_.grouped_index(0, d);
     for (int j = 0; j < fields; ++j) g[j * kLanes] = scalars(h_.data())[j];
   }
   point.log_likelihood = likelihood_(g_.data(), point.scatter);
-  return sum(total);
+  return sum(total) + of_rates;
 }
 
 }  // namespace haplofield::guided

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "haplofield/guided/guide.hpp"
+#include "haplofield/guided/pool_rates.hpp"
 #include "haplofield/likelihood.hpp"
 #include "haplofield/lone_factor.hpp"
 
@@ -12,6 +13,8 @@ namespace haplofield::guided {
 
 struct Point {
   explicit Point(const Model& model);
+  Point(Point&&) = default;  // and no copies, since `scatter` points into it
+  Point& operator=(Point&&) = default;
 
   // Returns body(the bundle's factor).
   template <class Body>
@@ -37,8 +40,8 @@ struct Point {
     });
   }
 
-  std::vector<double> eta, coefficients;  // as in Particle
-  Scatter scatter{1};
+  std::vector<double> eta, coefficients, log_rate, clone_parameters;  // as in Particle
+  Scatter scatter;
   std::vector<Doubles> f;       // (bundle, pool)
   std::vector<Factor> factors;  // (bundle), or else
   LoneFactor lone;              // one for all fields,
@@ -61,21 +64,22 @@ class PointFactorizer {
 // All of a point but its factors and its log likelihood.
 void load_values(const Model& model, const Particle& particle, Point& point);
 
-// Moves points in and out of particles, and in and out of the guide's coordinates z (pool, vector).
+// Moves points in and out of particles, and in and out of the guide's coordinates z, as in Phase.
 class Coordinates {
  public:
-  Coordinates(const Model& model, const PackedGuide<Doubles>& guide, Store& store);
+  Coordinates(const Model& model, const PackedGuide<Doubles>& guide,
+              const PoolRates<Doubles>& rates, Store& store);
 
   void load(const Particle& particle, Point& point);
   void store(const Point& point, const Particle& particle) const;  // all but φ
 
-  // z of the point. Both return Σ [(f - m)² / 2v + log(√v / w)].
+  // z of the point. Both return Σ [(f - m)² / 2v + log(√v / w)], plus the energy of λ.
   double to_z(const Point& point, Floats* z);
-  // Sets the factors, f and the log likelihood of a point that has its parameters.
+  // Sets the factors, λ, f and the log likelihood of a point that has its parameters.
   double from_z(const Floats* z, Point& point);
 
  private:
-  // Sets mean_ (mean - anchor), m_, stretch_ (w), shift_ and log_ratio_ for a pool.
+  // Sets anchor_, mean_ (mean - anchor), m_, stretch_ (w), shift_ and log_ratio_ for a pool.
   void condition(const Point& point, int pool);
   // (f - m)² / 2v + log (√v / w), after condition().
   Doubles energy(const Point& point, int pool, int bundle) const;
@@ -83,11 +87,12 @@ class Coordinates {
 
   const Model& model_;
   const PackedGuide<Doubles>& guide_;
+  const PoolRates<Doubles>& rates_;
   PointFactorizer factorize_;
   Likelihood likelihood_;
   std::vector<Doubles> g_;             // (group, field)
   std::vector<Doubles> coefficients_;  // (coefficient, bundle)
-  std::vector<Doubles> mean_, m_, stretch_, shift_, log_ratio_, h_, noise_;  // (bundle)
+  std::vector<Doubles> mean_, anchor_, m_, stretch_, shift_, log_ratio_, h_, noise_;  // (bundle)
   std::vector<Doubles> widening_, work_;
 };
 

@@ -10,6 +10,8 @@ Proposal::Proposal(const Model& model, const Guide& guide, std::vector<Line> lin
                    int steps_)
     : exact_guide(model, guide),
       rough_guide(model, guide),
+      exact_rates(model, guide),
+      rough_rates(model, guide),
       lines(std::move(lines_)),
       step(step_),
       steps(steps_),

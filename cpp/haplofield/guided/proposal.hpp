@@ -5,6 +5,7 @@
 
 #include "haplofield/guided/guide.hpp"
 #include "haplofield/guided/line.hpp"
+#include "haplofield/guided/pool_rates.hpp"
 #include "haplofield/guided/switch.hpp"
 
 namespace haplofield::guided {
@@ -21,6 +22,8 @@ struct Proposal {
 
   PackedGuide<Doubles> exact_guide;
   PackedGuide<Floats> rough_guide;
+  PoolRates<Doubles> exact_rates;
+  PoolRates<Floats> rough_rates;
   std::vector<Line> lines;  // taken in turn
   double step;              // the longest leapfrog step
   int steps;                // the mean number of them; with none, a move has no trajectory

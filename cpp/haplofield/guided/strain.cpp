@@ -54,7 +54,7 @@ std::vector<double> strains(const Model& model, Store& store, const Particle& me
   std::vector<double> result(model.counts.size());
   for (int group = 0; group < groups.size(); ++group) {
     const int n = static_cast<int>(groups.end(group) - groups.begin(group));
-    roots.resize(n * fields);
+    roots.resize(n * likelihood.roots_per_count() * fields);
     likelihood.information_roots(group, &g[group * fields], mean.scatter(), roots.data());
     std::vector<Doubles> r(n);
     entries.assign(packed(padded_size(n)), Doubles{});

@@ -65,7 +65,9 @@ class Judge {
         start_(fields_ * kPatchSize),
         g_(fields_ * vectors_for(kPatchSize)),
         by_count_(4 * counts_.size()) {
+    scatter_.log_rate = log_rate_.data();
     for (int lane = 0; lane < int(patch.pools.size()); ++lane) {
+      if (model.rates()) log_rate_[counts_.pool_in(lane)] = point.log_rate[patch.pools[lane]];
       for (int j = 0; j < fields_; ++j) {
         start_[j * kPatchSize + lane] = value_at(model, point, j, patch.pools[lane]);
       }
@@ -95,6 +97,7 @@ class Judge {
 
  private:
   const Counts& counts_;
+  std::array<double, kPatchSize> log_rate_{};  // by the pools of its counts
   Scatter scatter_;
   int fields_;
   Likelihood likelihood_;

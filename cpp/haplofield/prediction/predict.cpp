@@ -32,6 +32,7 @@ class Drawer {
       : request_(request),
         model_(request.model),
         smooth_(smooth),
+        mixes_(model_.rates() && !request.frequency),
         worker_(request.rule.worker()),
         g_(model_.fields()),
         odds_(model_.basis.haplotypes()),
@@ -67,6 +68,17 @@ class Drawer {
         for (int c = 0; c < columns; ++c)
           add([&](const Particle& p) { return p.coefficients[j * columns + c]; });
       }
+      if (!mixes_) continue;
+      const int slopes = model_.clones.columns();
+      add([&](const Particle& p) {
+        return slopes ? std::exp(p.clone_parameters[slopes]) : *p.log_rate;
+      });
+      for (int l = 0; l < kLanes && slopes; ++l) {
+        const int at = first + std::min(draw + l, count - 1);
+        constants_.back()[l] *= request_.rate_noise && !smooth_ ? request_.rate_noise[at] : 0;
+      }
+      for (int c = 0; c < slopes; ++c)
+        add([&](const Particle& p) { return p.clone_parameters[c]; });
     }
   }
 
@@ -96,16 +108,23 @@ class Drawer {
           const Doubles sd = vsqrt(constants[0] * max(Doubles{}, variance) + constants[1]);
           g_[j] = mean + sd * noise(block[x], j, draw);
         }
-        set_prevalences<kComplements>();
+        set_frequencies<kComplements>();
+        if (mixes_) {
+          Doubles log_rate = *constants++;
+          for (int c = 0; c < model_.clones.columns(); ++c) {
+            log_rate += *constants++ * (design[c] - model_.clones.centre[c]);
+          }
+          to_carriers<kComplements>(rate_of(log_rate));
+        }
         take(block[x], draw, std::min(kLanes, draws - draw), inside_.data(), outside_.data());
       }
     }
   }
 
  private:
-  // From the field values g to each label's prevalence, and perhaps its complement.
+  // From the field values g to each label's frequency, and perhaps its complement.
   template <bool kComplements>
-  HAPLOFIELD_INLINE void set_prevalences() {
+  HAPLOFIELD_INLINE void set_frequencies() {
     model_.basis.odds(g_.data(), odds_.data());
     const auto total = [&](const std::vector<int>& haplotypes) {
       Doubles found{};
@@ -121,14 +140,26 @@ class Drawer {
     }
   }
 
+  template <bool kComplements>
+  void to_carriers(Doubles rate) {
+    for (int label = 0; label < request_.labels.size(); ++label) {
+      const Carriers<Doubles> found(inside_[label],
+                                    kComplements ? outside_[label] : 1 - inside_[label], rate);
+      inside_[label] = min(broadcast(1), found.share);
+      outside_[label] = min(broadcast(1), found.rest);
+    }
+  }
+
   const Request& request_;
   const Model& model_;
-  const bool smooth_;
+  const bool smooth_, mixes_;
   std::unique_ptr<Rule::Worker> worker_;
   std::unique_ptr<Batch> batch_;
   int first_ = 0;
   Laws laws_;
-  std::vector<Doubles> constants_;  // (vector of draws, field): s², the nugget and the coefficients
+  // For each vector of draws: each field's s², nugget and coefficients. Then, if it mixes, the part
+  // of log λ that is the same everywhere, and its coefficients.
+  std::vector<Doubles> constants_;
   std::vector<Doubles> g_, odds_, inside_, outside_;
   std::vector<std::vector<int>> others_;  // (label): the haplotypes that it does not hold
 };

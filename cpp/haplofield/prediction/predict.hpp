@@ -21,6 +21,9 @@ struct Request {
   const Labels& labels;
   int threads;
   const Interrupt& interrupt;
+  // Where samples have several clones: whether to give shares of parasites, and not of infections.
+  bool frequency = false;
+  const double* rate_noise = nullptr;  // (draw): of log λ, in units of ω. Null is none.
 };
 
 // noise (draw, field) is the same at every place. Without `smooth`, σ² is added to the variance.

@@ -60,6 +60,13 @@ Places = Annotated[
         help="A table of place, lat and lon for the trends. Default: four often surveyed sites.",
     ),
 ]
+Frequency = Annotated[
+    bool,
+    Option(
+        "--frequency",
+        help="After a fit with --clones, give shares of parasites, and not of infections.",
+    ),
+]
 DrawSeed = Annotated[
     int | None, Option(metavar="N", help="The seed of the draws. Default: the fit's.")
 ]

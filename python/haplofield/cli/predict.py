@@ -25,6 +25,7 @@ def command(
     level: options.Level = defaults.LEVEL,
     draws: options.Draws = defaults.DRAWS,
     smooth: options.Smooth = False,
+    frequency: answers.Frequency = False,
     seed: answers.DrawSeed = None,
     threads: options.Threads = None,
 ) -> None:
@@ -47,6 +48,7 @@ def command(
             level=level,
             draws=draws,
             smooth=smooth,
+            frequency=frequency,
             seed=seed,
             threads=threads,
         )

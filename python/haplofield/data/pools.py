@@ -162,6 +162,23 @@ def source_name(pools: Pools) -> str:
     return pools._source
 
 
+def mixed_counts(pools: Pools) -> NDArray[np.float64]:
+    """For each count, the mixed infections among those present, or NaN where it does not tell."""
+    mixed = np.full(len(pools.table), np.nan)
+    if MIXED not in pools.table:
+        return mixed
+    column = pools.table[MIXED]
+    told = (column.notna() & (column != "")).to_numpy()
+    table = Table(pools._source, pools.table[told].set_axis(pools._source_rows[told]), TIDY)
+    mixed[told], present = table.counts(MIXED), pools.table["present"].to_numpy()
+    for at in np.flatnonzero(mixed > present)[:1]:
+        cause = (
+            f"mixed ({mixed[at]:.0f}) is greater than present ({present[at]}), which includes it"
+        )
+        raise table.error(pools._source_rows[at], cause)
+    return mixed
+
+
 def ordered_pools(frame: pd.DataFrame, markers: tuple[Marker, ...], source: str) -> Pools:
     """Pools from checked rows that are indexed by their source row numbers."""
     keys = ["year", "pool", *COUNT_COLUMNS]

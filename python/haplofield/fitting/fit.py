@@ -11,12 +11,14 @@ from typing import Any
 from haplofield.arguments.checks import choose_seed, choose_threads
 from haplofield.data.pools import Pools, read_pools
 from haplofield.errors import ConvergenceWarning, DataWarning, InputError
+from haplofield.fitting.clones import clones_advice, clones_found
 from haplofield.fitting.progress import progress_bar
 from haplofield.fitting.result import Fit, fit_of, posterior_of
 from haplofield.machine.executor import Scheduler
 from haplofield.model.design import Scaling
 from haplofield.model.model import Model, build_model
 from haplofield.model.options import ModelOptions, takes_model_options
+from haplofield.posterior.cautions import UNTOLD_CLONES, clones_rest_on_prior
 from haplofield.posterior.draws import Posterior
 from haplofield.sampler.checkpoint import Checkpoint, is_unscaled, stored_setting
 from haplofield.sampler.footprint import check_memory
@@ -52,7 +54,8 @@ def fit(
     `covariates` names the columns that enter the mean. `basis` is "helmert", or "interactions" or
     "linkage" of some `order` (2). Each pool is conditioned on `neighbors` others. `space_scale`, in
     degrees, and `time_scale`, in years, default to the median distances between pools.
-    `likelihood` is "beta-binomial" or "binomial".
+    `likelihood` is "beta-binomial" or "binomial". `clones` allows for mixed infections, and learns
+    the mean number of clones unless `mean_clones` gives it.
 
     The sampler: "default", or "published" for the paper's, which alone takes `inner_particles` and
     `exact_ancestors`. It runs `replicates` independent times with `particles` each. If they do not
@@ -86,6 +89,8 @@ def fit(
     if resume and checkpoint is not None and is_unscaled(checkpoint):  # as release 0.2.0 left them
         model = replace(model, scaling=Scaling.none(len(model.covariates)))
     _warn_of_covariates(model)
+    if clones_rest_on_prior(model):
+        warnings.warn(UNTOLD_CLONES, DataWarning, stacklevel=2)
     check_memory(model, settings, remote=scheduler is not None)
     record = _record(model, settings)
     saved = None if checkpoint is None else Checkpoint(checkpoint, model, record, resume=resume)
@@ -152,6 +157,7 @@ def _opening(model: Model, settings: Settings) -> str:
         f"Model: {name}; basis {model.basis}; covariates: {', '.join(model.covariates) or 'none'}; "
         f"scales {model.space_scale:.3g}° and {model.time_scale:.3g} years.\n"
         f"{other if name == 'paper' else ''}"
+        f"{clones_advice(model)}"
         f"Sampler: {settings.sampler}, {settings.replicates} × {settings.particles:,} particles, "
         f"seed {settings.seed}."
     )
@@ -165,4 +171,5 @@ def _closing(result: Fit, seconds: float) -> str:
     evidence = f" Log evidence: {found.log_evidence:.1f}{error}."
     verdict = f"\n{found.verdict}" if found.converged else ""
     draws = f"{len(posterior_of(result).particles):,} draws in {seconds:,.0f} s."
+    draws += clones_found(posterior_of(result))
     return draws + ("" if math.isnan(found.log_evidence) else evidence) + verdict

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -42,6 +42,7 @@ class Fit:
     _model: Model
     _particles: Particles
     _log_evidence: Array
+    _frequency: bool = False  # only in the copy that `measuring` makes for one answer
 
     @property
     def pools(self) -> Pools:
@@ -66,6 +67,7 @@ class Fit:
         level: float = defaults.LEVEL,
         draws: int = defaults.DRAWS,
         smooth: bool = False,
+        frequency: bool = False,
         seed: int | None = None,
         threads: int | None = None,
     ) -> pd.DataFrame:
@@ -77,13 +79,17 @@ class Fit:
         the central interval that holds `level`. With `smooth`, the variation between surveys at
         one place (σ²) is left out. The seed defaults to the fit's.
 
+        After a fit with `clones`, `frequency` gives shares of parasites in place of shares of
+        infections, and the column `measure` says which they are.
+
         The last columns are cautions, each true or false: extrapolated, far_from_data,
         odd_covariates and unconverged. One that is true in any row also brings a warning.
         """
+        posterior = measuring(self, frequency)._draws
         table = read_places(places, self.covariates)
-        cautions = Cautions(self._draws)
+        cautions = Cautions(posterior)
         options = {"draws": draws, "smooth": smooth, "seed": seed, "threads": threads}
-        result = predicted(self._draws, table, haplotypes, cautions, level, **options)
+        result = predicted(posterior, table, haplotypes, cautions, level, **options)
         cautions.warn()
         return result
 
@@ -119,7 +125,7 @@ class Fit:
     @cached_property
     def _draws(self) -> Posterior:
         parts = self._model, self._particles, self._log_evidence
-        return Posterior(*parts, self.diagnostics, self.settings)
+        return Posterior(*parts, self.diagnostics, self.settings, self._frequency)
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("_draws", "posterior")}
@@ -140,7 +146,19 @@ def predicted(
     table = prediction.prediction_table(posterior, places, chosen, chunks, level)
     marks = cautions.mark(places)
     repeated = {name: marks[name].to_numpy().repeat(len(chosen)) for name in CAUTIONS}
-    return make_way(table, CAUTIONS).assign(**repeated)
+    added = posterior.measure_column | repeated
+    return make_way(table, added).assign(**added)
+
+
+def measuring(fit: Fit, frequency: bool) -> Fit:
+    """The fit, or a copy of it whose every answer is a frequency."""
+    if not frequency:
+        return fit
+    if not posterior_of(fit).model.infections.polyclonal:
+        raise InputError(
+            "frequency needs a fit with --clones: this one takes every infection to have one clone"
+        )
+    return replace(fit, _frequency=True)
 
 
 def load(path: PathLike) -> Fit:

@@ -10,17 +10,20 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from haplofield.data.pools import Pools
+from haplofield.errors import InputError
 from haplofield.genetics.haplotypes import haplotype_list
 from haplofield.genetics.labels import membership
 from haplofield.machine.native import core
 from haplofield.model.basis import Basis, choose_basis
 from haplofield.model.covariance import Covariance
 from haplofield.model.design import Scaling, design_matrix
+from haplofield.model.infections import Infections
 from haplofield.model.neighbors import Points, median_scales, ordered_neighbors, shared_points
 from haplofield.model.options import SCALE_FACTORS, ModelOptions
 from haplofield.model.particles import Particles
 from haplofield.model.prior_arrays import prior_arrays, usual_eta
 from haplofield.model.priors import Priors
+from haplofield.model.readings import Readings, readings_of
 from haplofield.model.weights import leverage_weights
 
 Array = NDArray[np.float64]
@@ -49,6 +52,7 @@ class Model:
     present: Array  # (R,)
     tested: Array  # (R,)
     weights: Array  # (R,)
+    readings: Readings
 
     # As in PriorArrays.
     coefficient_mean: Array
@@ -95,6 +99,10 @@ class Model:
         """(D, coefficient): ones for μ, the scaled covariates, and perhaps the trend's column."""
         return self._design(self.pools.covariates(self.covariates), self.year)
 
+    @cached_property
+    def infections(self) -> Infections:
+        return Infections.to_suit(self.options, self.design[:, 1 : 1 + len(self.covariates)])
+
     def design_at(self, places: pd.DataFrame) -> Array:
         """The same at rows that have a year and the covariates as numbers."""
         covariates = places[list(self.covariates)].to_numpy(np.float64)
@@ -128,7 +136,8 @@ class Model:
         if self.options.wrong_counts:
             wrong = expit(rng.normal(priors.logit_wrong_mean, priors.logit_wrong_sd, n))
         f = np.zeros((n, fields, len(self.year)))
-        return Particles(np.ascontiguousarray(eta), coefficients, kappa, phi, f, wrong)
+        clones = self.infections.draw(rng, n, self.design)
+        return Particles(np.ascontiguousarray(eta), coefficients, kappa, phi, f, wrong, *clones)
 
 
 def build_model(pools: Pools, options: ModelOptions | None = None, /, **changes: Any) -> Model:
@@ -136,6 +145,11 @@ def build_model(pools: Pools, options: ModelOptions | None = None, /, **changes:
     haplotypes = haplotype_list(pools.markers)
     options = replace(options or ModelOptions(), **changes)
     options = options.named(options.model or ("paper" if haplotypes.binary else "surveillance"))
+    if options.clones and any(marker.is_deletion for marker in pools.markers):
+        raise InputError(
+            "clones cannot be used with deletions: a clone that has the gene hides one that lacks "
+            "it, and the counts do not show how often"
+        )
     basis = choose_basis(haplotypes, options.basis, options.order)
     points = Points(*(pools.sites[name].to_numpy(np.float64, copy=True) for name in Points._fields))
     space_scale, time_scale = options.space_scale, options.time_scale
@@ -174,5 +188,6 @@ def build_model(pools: Pools, options: ModelOptions | None = None, /, **changes:
         present=pools.table["present"].to_numpy(np.float64, copy=True),
         tested=tested,
         weights=leverage_weights(row_pool, row_label, members),
+        readings=readings_of(pools) if options.clones else Readings.of_one_clone(len(tested)),
         **priors._asdict(),
     )

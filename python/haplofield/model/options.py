@@ -21,6 +21,7 @@ BASES = ("helmert", "interactions", "linkage")
 RANGES = ("own", "shared")
 LIKELIHOODS = ("beta-binomial", "binomial")
 MOST_NEIGHBORS = 256
+MOST_CLONES = 20  # on average
 
 # The named sets of options. The paper's basis depends on the number of markers.
 MODELS: dict[str, dict[str, Any]] = {
@@ -162,6 +163,22 @@ class ModelOptions:
         "|".join(LIKELIHOODS),
         "How counts scatter around a prevalence.",
     )
+    clones: bool = _option(
+        False,
+        _switch,
+        "",
+        "Allow for mixed infections. The fields then give frequencies among parasites, and the "
+        "column `mixed` tells how many clones an infection has.",
+        earlier=False,
+    )
+    mean_clones: float | None = _option(
+        None,
+        partial(number_between, low=1, high=MOST_CLONES),
+        "N",
+        "The mean number of clones in an infection, if you know it. It implies --clones. "
+        "Default: learned for each pool.",
+        earlier=None,
+    )
     priors: Priors | None = _option(
         None, _priors, "FILE", "A TOML file of priors, with lines such as `beta_sd = 1.0`."
     )
@@ -171,6 +188,8 @@ class ModelOptions:
             value = getattr(self, option.name)
             if value is not None or option.default is not None:
                 object.__setattr__(self, option.name, option.metadata["check"](option.name, value))
+        if self.mean_clones is not None:
+            object.__setattr__(self, "clones", True)
 
     def record(self) -> dict[str, Any]:
         """The options in the types of JSON."""

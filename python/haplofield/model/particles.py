@@ -1,7 +1,8 @@
 """A set of θ-particles: the state that every sampler moves and every result reads."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +18,20 @@ class Particles:
     phi: NDArray[np.float64]  # (N, hyperparameter)
     f: NDArray[np.float64]  # (N, field, pool)
     wrong: NDArray[np.float64]  # (N,): ε, the share of wrong counts; 0 if none can be
+    # As in `Infections`: log λ (N, pool) and (N, parameter). With one clone, they have no columns.
+    log_rate: NDArray[np.float64] = field(default_factory=partial(np.zeros, 0))
+    clone_parameters: NDArray[np.float64] = field(default_factory=partial(np.zeros, 0))
+
+    def __post_init__(self) -> None:
+        for name in ("log_rate", "clone_parameters"):
+            if not getattr(self, name).size and len(self):
+                object.__setattr__(self, name, np.zeros((len(self), 0)))
 
     def __len__(self) -> int:
         return len(self.kappa)
 
     def arrays(self) -> dict[str, NDArray[np.float64]]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {x.name: getattr(self, x.name) for x in fields(self)}
 
     def take(self, indices: NDArray[np.integer] | slice) -> "Particles":
         """The particles at `indices`: a copy, or a view for a slice."""

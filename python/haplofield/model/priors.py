@@ -25,6 +25,10 @@ class Priors:
     ratio of two mutations is Normal(linkage_mean, linkage_sd²) within a gene, and
     Normal(0, gene_linkage_sd²) between genes. Its s, β and trend are scaled by linkage_variation.
 
+    With clones, a pool's log λ is normal about a common value, which is Normal(log_lambda_mean,
+    log_lambda_sd²). Its slope for one standard deviation of a covariate is Normal(0,
+    lambda_beta_sd²), and the log of its spread ω is Normal(log_omega_mean, log_omega_sd²).
+
     The surveillance model, shared ranges and the walk have other defaults, which hold for every
     prior that is not given. With shared ranges, the priors of sigma are those of σ / s.
     """
@@ -55,6 +59,11 @@ class Priors:
     walk_shape: float = 2.0
     walk_hyper_shape: float = 2.0
     walk_hyper_scale: float = 0.5
+    log_lambda_mean: float = 0.0
+    log_lambda_sd: float = 0.6
+    lambda_beta_sd: float = 0.3
+    log_omega_mean: float = -1.0
+    log_omega_sd: float = 0.5
 
     def __new__(cls, **given: float) -> "Priors":
         priors = super().__new__(cls)

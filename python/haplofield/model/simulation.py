@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from haplofield.arguments.checks import choose_seed, whole_number
 from haplofield.arguments.limits import MAX_COUNT
 from haplofield.data.places import read_places
-from haplofield.data.pools import Pools, ordered_pools, read_pools
+from haplofield.data.pools import Pools, mixed_counts, ordered_pools, read_pools
 from haplofield.errors import InputError
 from haplofield.genetics.labels import format_label, marker_label, parse_label
 from haplofield.genetics.markers import MarkerSpec, parse_markers
+from haplofield.model.mixed_samples import draw_mixed_counts
 from haplofield.model.model import Model, build_model
 from haplofield.model.options import ModelOptions, takes_model_options
 from haplofield.model.particles import Particles
@@ -24,7 +25,12 @@ from haplofield.tables.pipes import remembering_pipes
 from haplofield.tables.reading import Source, read_table
 
 DEFAULT_TESTED = 100
-_LIMITS = {**dict.fromkeys(("mu", "beta", "trend"), (-1e12, 1e12)), "wrong": (0, 1)}
+_LIMITS = {
+    **dict.fromkeys(("mu", "beta", "trend"), (-1e12, 1e12)),
+    **dict.fromkeys(("log_lambda_mu", "log_lambda_beta", "log_omega"), (-20, 20)),
+    "wrong": (0, 1),
+}
+_ONE_NUMBER = ("kappa", "wrong", "log_lambda_mu", "log_omega")
 PLACES = Layout(["lat", "lon", "year"], optional=["pool", "mutation", "present", "tested"])
 
 
@@ -50,20 +56,36 @@ def simulate(
     number or one for each field; beta may also be (field, covariate).
     The rest are drawn from the priors. The
     other options are those of `fit`.
+
+    With `clones`, the table also has `true_frequency`, `true_mean_clones` and `mixed`, which is
+    blank where that of `like` is. `parameters` then takes log_lambda_mu, log_lambda_beta and
+    log_omega too. A count of haplotypes loses the mixed samples of unknown phase from `tested`.
     """
     rng = np.random.default_rng(choose_seed(seed))
     chosen = ModelOptions(**options)
     design = _design(like, markers, haplotypes, tested, chosen.covariates)
+    told = ~np.isnan(mixed_counts(design))
+    unused = ["mixed", "true_frequency", "true_mean_clones"]
+    table = design.table.drop(columns=unused, errors="ignore")
     model = build_model(design, chosen)
     truth = model.draw_parameters(rng, 1)
     _fix_parameters(model, truth, parameters or {})
     truth = replace(truth, f=model.native.simulate_fields(truth, int(rng.integers(2**63))))
     if not np.isfinite(truth.f).all():
         raise InputError("the fields cannot be drawn: sigma is too small beside s")
-    table = design.table.assign(
-        present=draw_counts(model, truth, rng),
-        true_prevalence=count_prevalences(model, truth)[:, 0],
-    )
+    if model.infections.polyclonal:
+        noise = rng.standard_normal(truth.log_rate.shape)
+        rates = model.infections.log_rates(truth.clone_parameters, model.design, noise)
+        drawn = draw_mixed_counts(model, replace(truth, log_rate=rates), rng)
+        drawn["mixed"] = drawn["mixed"].astype("Int64").where(told | (not told.any()))
+        table = table.assign(**drawn.set_axis(table.index)).query("tested > 0")
+        if table.empty:
+            raise InputError("every simulated sample is a mixture of unknown phase")
+    else:
+        table = table.assign(
+            present=draw_counts(model, truth, rng),
+            true_prevalence=count_prevalences(model, truth)[:, 0],
+        )
     return ordered_pools(table, design.markers, "the simulated table")
 
 
@@ -92,9 +114,10 @@ def _design(
         markers = like.markers if markers is None else markers
         if haplotypes is None:
             rows = like.table if tested is None else like.table.assign(tested=tested)
-            return read_pools(
-                rows.assign(present=0).drop(columns="mixed", errors="ignore"), markers
-            )
+            if "mixed" in rows:
+                blank = rows["mixed"].isna() | (rows["mixed"] == "")
+                rows = rows.assign(mixed=np.where(blank, np.nan, 0))
+            return read_pools(rows.assign(present=0), markers)
         sites = like.sites.assign(tested=like.table.groupby(like.row_pool)["tested"].max())
     if tested is not None:
         sites["tested"] = tested
@@ -126,19 +149,22 @@ def _fix_parameters(model: Model, particle: Particles, values: Mapping[str, Arra
         slots["trend"] = particle.coefficients[0, :, -1]
     if model.options.wrong_counts:
         slots["wrong"] = particle.wrong
+    if model.infections.learned:
+        slots["log_lambda_mu"] = particle.clone_parameters[0, :1]
+        slots["log_lambda_beta"] = particle.clone_parameters[0, 1:-1]
+        slots["log_omega"] = particle.clone_parameters[0, -1:]
     for name, value in values.items():
         if name not in slots:
             raise InputError(f"there is no parameter {name!r}; there are {', '.join(slots)}")
         slot = slots[name]
         if not slot.size:
-            raise InputError("beta is given, but there are no covariates")
+            raise InputError(f"{name} is given, but there are no covariates")
         try:
             given = np.asarray(value, dtype=np.float64)
             slot[...] = given[:, None] if given.ndim == 1 and name == "beta" else given
         except (TypeError, ValueError):
-            each = (
-                "" if name in ("kappa", "wrong") else f", or one for each of the {len(slot)} fields"
-            )
+            of = "covariates" if name == "log_lambda_beta" else "fields"
+            each = "" if name in _ONE_NUMBER else f", or one for each of the {len(slot)} {of}"
             raise InputError(f"the parameter {name} must be one number{each}") from None
         low, high = _LIMITS.get(name, (1e-12, 1e12))
         if not ((low <= slot) & (slot <= high)).all():

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from haplofield.arguments.years import year_text, years_text
 from haplofield.data.coverage import extrapolated, surveyed_years
 from haplofield.errors import ConvergenceWarning, DataWarning
-from haplofield.model.model import Array
+from haplofield.model.model import Array, Model
 from haplofield.model.neighbors import Points
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.reach import FAR_KM, Reach
@@ -22,6 +22,11 @@ MEANINGS = {
     "unconverged": "The sampler did not converge.",
 }
 CAUTIONS = tuple(MEANINGS)
+UNTOLD_CLONES = (
+    "no count tells its mixed infections (the column `mixed`), so the number of clones rests on "
+    "the prior, and so does the gap between frequency and prevalence; give --mean-clones if you "
+    "know it"
+)
 
 _MOST_YEARS_LISTED = 60  # characters
 
@@ -65,7 +70,8 @@ class Cautions:
         """The warnings about places. That about the fit is its verdict."""
         messages = [self._years_message()] if self._years and of_years else []
         messages += [self._distance_message(noun)] if self._far else []
-        return messages + [self._units_message(name) for name in self._odd]
+        messages += [self._units_message(name) for name in self._odd]
+        return messages + [UNTOLD_CLONES] * clones_rest_on_prior(self._posterior.model)
 
     @property
     def odd_covariates(self) -> bool:
@@ -95,6 +101,10 @@ class Cautions:
             f"{name} {given} here, but from {surveyed.min():.3g} to {surveyed.max():.3g} in the "
             "surveys; are the units the same?"
         )
+
+
+def clones_rest_on_prior(model: Model) -> bool:
+    return model.infections.learned and not model.readings.tell_mixed
 
 
 def warn_if_unconverged(posterior: Posterior, stacklevel: int = 3) -> None:

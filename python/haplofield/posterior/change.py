@@ -11,6 +11,7 @@ import pandas as pd
 
 from haplofield.arguments.checks import choose_seed, choose_threads
 from haplofield.genetics.labels import Label, membership
+from haplofield.model.infections import carriers, rate_of
 from haplofield.model.model import Array
 from haplofield.posterior.draws import Posterior
 from haplofield.posterior.joint import Sites, joint_sums, plan_draws
@@ -71,7 +72,13 @@ def _draws(
     plan = plan_draws(
         posterior, sites, years, design, sides, draws=draws, seed=seed, apart=True, threads=threads
     )
-    parts = [joint_sums(posterior, plan, task, threads) for task in plan.tasks(threads)]
-    logs = np.log(np.concatenate(parts, axis=-1).clip(min=np.finfo(np.float64).tiny))
-    before, after = np.moveaxis(logs[:, :, : len(labels)] - logs[:, :, len(labels) :], 1, 0)
+    of_parasites = posterior.of_frequencies()  # only their shares of the two sides add up to 1
+    parts = [joint_sums(of_parasites, plan, task, threads) for task in plan.tasks(threads)]
+    p, q = np.split(np.concatenate(parts, axis=-1), 2, axis=2)
+    if model.infections.polyclonal and not posterior.frequency:
+        parameters = posterior.particles.clone_parameters[plan.chosen]
+        logs = model.infections.log_rates(parameters, design.reshape(2 * count, -1), 0)
+        p, q = carriers(p, q, rate_of(logs.T).reshape(count, 2, 1, -1))
+    tiny = np.finfo(np.float64).tiny
+    before, after = np.moveaxis(np.log(p.clip(min=tiny)) - np.log(q.clip(min=tiny)), 1, 0)
     return after - before

@@ -5,20 +5,18 @@ for such counts gives each one's posterior probability. Any other model bends to
 the same question is put to a prediction of the pool from the other pools.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
 from haplofield.arguments import defaults
 from haplofield.data.places import make_way
-from haplofield.data.pools import Pools
 from haplofield.model.model import Array
 from haplofield.model.prevalence import wrong_probabilities
 from haplofield.posterior.count_scores import log_scores
-from haplofield.posterior.draws import Posterior
-from haplofield.posterior.prediction import fitted_draws, prevalence_draws, summarize
+from haplofield.posterior.draws import MEASURE, Posterior
+from haplofield.posterior.expected import expected_counts
+from haplofield.posterior.prediction import fitted_draws, summarize
 
 DOUBTFUL = 0.5  # a count whose p_wrong is above this
 ASSUMED_SHARE = 0.01  # of wrong counts, where the model did not learn it
@@ -37,6 +35,8 @@ def count_table(
     summary = summarize(fitted_draws(posterior), level)
     added = {name: summary[statistic] for name, statistic in FITTED.items()}
     added["p_wrong"] = doubts(posterior, threads) if p_wrong is None else p_wrong
+    if posterior.model.infections.polyclonal:
+        added[MEASURE] = np.full(len(summary["mean"]), "share of samples counted")
     table = make_way(posterior.model.pools.table, added).assign(**added)
     return table.sort_values("p_wrong", ascending=False, kind="stable", ignore_index=True)
 
@@ -46,22 +46,9 @@ def doubts(posterior: Posterior, threads: int | None = None) -> Array:
     model = posterior.model
     if model.options.wrong_counts:
         return wrong_probabilities(model, posterior.particles)
-    pools = model.pools
-    places, own = pool_places(pools, model.covariates), np.arange(len(pools))
-    bounds = np.searchsorted(pools.row_pool, np.arange(len(pools) + 1))
-    log_score = np.empty(len(model.present))
-    for chunk, draws in prevalence_draws(
-        posterior, places, pools.labels, draws=_DRAWS, threads=threads, without=own
+    own, log_score = np.arange(len(model.pools)), np.empty(len(model.present))
+    for _, rows, p, q, kappa, _ in expected_counts(
+        posterior, model.pools, draws=_DRAWS, threads=threads, without=own
     ):
-        kappa = draws.kappa if model.overdispersed else None
-        for position, pool in enumerate(chunk):
-            rows = slice(bounds[pool], bounds[pool + 1])
-            p, q = (x[position, pools.row_label[rows]] for x in draws[:2])
-            log_score[rows] = log_scores(model.present[rows], model.tested[rows], p, q, kappa)
+        log_score[rows] = log_scores(model.present[rows], model.tested[rows], p, q, kappa)
     return expit(logit(ASSUMED_SHARE) - np.log1p(model.tested) - log_score)
-
-
-def pool_places(pools: Pools, covariates: Sequence[str]) -> pd.DataFrame:
-    """The pools as places to predict at: lat, lon, year and the covariates."""
-    values = dict(zip(covariates, pools.covariates(covariates).T, strict=True))
-    return pools.sites[["lat", "lon", "year"]].assign(**values)

@@ -1,6 +1,6 @@
 """The posterior as one plain value. Prediction, the fit file and every answer take this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,8 @@ from haplofield.model.particles import Particles
 from haplofield.posterior.surface import Surface
 from haplofield.sampler.diagnostics import Diagnostics
 
+MEASURE, PREVALENCE, FREQUENCY = "measure", "prevalence", "frequency"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior:
@@ -18,6 +20,22 @@ class Posterior:
     log_evidence: Array  # (chain,)
     diagnostics: Diagnostics
     settings: dict[str, Any]  # every option as it was used, in the types of JSON
+    frequency: bool = False  # whether its answers are shares of parasites, and not of infections
+
+    @property
+    def measure(self) -> str:
+        """The word for what its answers are."""
+        return FREQUENCY if self.frequency else PREVALENCE
+
+    @property
+    def measure_column(self) -> dict[str, str]:
+        """For a table of answers. With one clone there is nothing to tell apart."""
+        return {MEASURE: self.measure} if self.model.infections.polyclonal else {}
+
+    def of_frequencies(self) -> "Posterior":
+        view = replace(self, frequency=True)
+        vars(view)["surface"] = self.surface
+        return view
 
     @property
     def chains(self) -> int:

@@ -52,6 +52,13 @@ def posterior_dataset(posterior: Posterior) -> xr.Dataset:
         variables["trend"] = by_chain(particles.coefficients[:, :, -1], "field")
     if model.options.wrong_counts:
         variables["wrong"] = by_chain(particles.wrong)
+    if model.infections.polyclonal:
+        variables["log_lambda"] = by_chain(particles.log_rate, "pool")
+    if model.infections.learned:
+        variables["log_lambda_mu"] = by_chain(particles.clone_parameters[:, 0])
+        variables["log_omega"] = by_chain(particles.clone_parameters[:, -1])
+    if model.infections.learned and model.covariates:
+        variables["log_lambda_beta"] = by_chain(particles.clone_parameters[:, 1:-1], "covariate")
     coordinates: dict[str, Any] = {
         **_draw_coordinates(posterior),
         "field": np.arange(model.basis.fields),
@@ -198,6 +205,10 @@ def _particles(model: Model, posterior: xr.Dataset) -> Particles:
         values = np.ascontiguousarray(posterior[name].to_numpy(), dtype=np.float64)
         return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
 
+    def columns(*names: str) -> NDArray[np.float64]:
+        found = [flat(name) for name in names if name in posterior]
+        return np.column_stack([np.zeros((len(flat("kappa")), 0)), *found])
+
     trend = [flat("trend")[:, :, None]] if "trend" in posterior else []
     return Particles(
         eta=np.stack([flat(name) for name in model.covariance.names], axis=-1),
@@ -206,4 +217,6 @@ def _particles(model: Model, posterior: xr.Dataset) -> Particles:
         phi=flat("phi"),
         f=flat("f"),
         wrong=flat("wrong") if "wrong" in posterior else np.zeros_like(flat("kappa")),
+        log_rate=columns("log_lambda"),
+        clone_parameters=columns("log_lambda_mu", "log_lambda_beta", "log_omega"),
     )

@@ -121,6 +121,7 @@ def joint_sums(posterior: Posterior, plan: Plan, draws: range, threads: int = 1)
     surface, chosen = posterior.surface, plan.chosen[draws.start : draws.stop]
     rule = surface.tiles if plan.neighbors is None else plan.neighbors
     request = surface.request(plan.sequence.places, plan.design, rule, plan.members, chosen)
+    request = request._replace(frequency=posterior.frequency)
     return core.joint_sums(
         posterior.native, posterior.particles, request, plan, draws.start, threads
     )

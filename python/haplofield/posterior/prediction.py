@@ -38,6 +38,7 @@ class Draws(NamedTuple):
     complement: Array  # the same shape: 1 − prevalence, summed over the other haplotypes
     kappa: Array  # (draw,); it means nothing under the binomial likelihood
     wrong: Array  # (draw,): the share of wrong counts
+    log_rate: Array | None = None  # (place, draw): log λ, beside frequencies of several clones
 
 
 def choose_haplotypes(posterior: Posterior, labels: str | Sequence[str] | None) -> list[Label]:
@@ -66,7 +67,8 @@ def prevalence_draws(
     """Yield row positions in `places` and their draws, in chunks of bounded size and in no order.
 
     `places` has checked columns lat, lon, year and the covariates. The seed defaults to the fit's.
-    `without` gives, for each place, one pool that it must not be conditioned on.
+    `without` gives, for each place, one pool that it must not be conditioned on. The draws are
+    frequencies if the posterior's `measure` says so.
     """
     model, particles, surface = posterior.model, posterior.particles, posterior.surface
     draws = whole_number("draws", draws, least=1, most=MOST_DRAWS)
@@ -77,6 +79,7 @@ def prevalence_draws(
     order = surface.order(chosen)
     chosen, noise = chosen[order], noise[order]
     kappa, wrong = particles.kappa[chosen], particles.wrong[chosen]
+    rate_noise = np.zeros(draws) if smooth else _stratified_normals(draws, 1, rng)[:, 0]
     labels = membership(haplotypes, model.pools.markers)
 
     cost = (30 if surface.blends else 300) * model.basis.fields + model.basis.haplotypes * (
@@ -93,12 +96,19 @@ def prevalence_draws(
         for rows in np.split(sharing_order(points, rule), range(chunk, len(batch), chunk)):
             own = rule[rows] if isinstance(rule, np.ndarray) else rule
             request = surface.request(points[rows], design[rows], own, labels, chosen)
+            request = request._replace(frequency=posterior.frequency, rate_noise=rate_noise)
             found = core.predict(posterior.native, particles, request, noise, bool(smooth), threads)
-            yield start + rows, Draws(found[0], found[1], kappa, wrong)
+            log_rate = None
+            if posterior.frequency and model.infections.polyclonal:
+                parameters = particles.clone_parameters[chosen]
+                log_rate = model.infections.log_rates(
+                    parameters, design[rows], rate_noise[:, None]
+                ).T
+            yield start + rows, Draws(found[0], found[1], kappa, wrong, log_rate)
 
 
 def fitted_draws(posterior: Posterior, *, draws: int = 1000) -> Array:
-    """(row of `posterior.model.pools.table`, draw): each count's prevalence in its own pool.
+    """(row of `posterior.model.pools.table`, draw): the share of samples that each count expects.
 
     There are no more draws than the posterior has.
     """

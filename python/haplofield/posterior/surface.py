@@ -32,6 +32,8 @@ class Request(NamedTuple):
     chosen: Indices  # (draw,): its particle, in the order of `Surface.order`
     shape_of: Indices  # (particle,)
     shapes: Array  # (shape, field, parameter)
+    frequency: bool = False  # shares of parasites are wanted, and not of infections
+    rate_noise: Array | None = None  # (draw,): standard normal, for log λ in a new survey
 
 
 class Surface:

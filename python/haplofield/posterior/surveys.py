@@ -14,9 +14,10 @@ from haplofield.arguments.checks import choose_threads, number_between
 from haplofield.errors import DataWarning
 from haplofield.genetics.labels import Label, haplotype_label, membership
 from haplofield.model.model import Array
-from haplofield.posterior.cautions import warn_if_unconverged
+from haplofield.posterior.cautions import UNTOLD_CLONES, clones_rest_on_prior, warn_if_unconverged
 from haplofield.posterior.doubt import DOUBTFUL, FITTED, count_table, doubts
-from haplofield.posterior.draws import Posterior
+from haplofield.posterior.draws import FREQUENCY, MEASURE, Posterior
+from haplofield.posterior.pool_clones import pool_clones
 from haplofield.posterior.prediction import SUMMARIES, choose_haplotypes, summarize
 from haplofield.posterior.raking import sample_shares
 from haplofield.posterior.reported import Reported
@@ -25,6 +26,7 @@ from haplofield.storage.outputs import output_folder
 from haplofield.storage.rounding import rounded
 
 FILES = HAPLOTYPES, COUNTS = "haplotypes.csv", "counts.csv"
+CLONES = {"mean_clones": "mean", "mean_clones_lower": "lower", "mean_clones_upper": "upper"}
 # The most that a pool's unlisted haplotypes hold together, of its prevalence and of its samples.
 UNLISTED_PREVALENCE, UNLISTED_IN_SAMPLE = 0.005, 0.001
 _MOST_DRAWS = 2000
@@ -39,6 +41,9 @@ class Surveys:
     pool came from (mean, median, lower, upper), and `in_sample`, the expected share among the
     pool's own samples. `counts` has each count with its fitted prevalence and `p_wrong`, the
     probability that it is wrong. The most doubtful come first.
+
+    After a fit with `clones`, `haplotypes` gives frequencies among parasites, and the pool's
+    `mean_clones` with its `_lower` and `_upper`. `in_sample` is then blank.
     """
 
     haplotypes: pd.DataFrame
@@ -54,7 +59,8 @@ class Surveys:
         of other origin too."""
         with output_folder(folder, FILES, overwrite=overwrite) as output:
             # in_sample keeps enough digits to give the counts back.
-            haplotypes = rounded(self.haplotypes, SUMMARIES).round({"in_sample": 6})
+            decimals = {"in_sample": 6} | dict.fromkeys(CLONES, 3)
+            haplotypes = rounded(self.haplotypes, SUMMARIES).round(decimals)
             write_csv(haplotypes, output.stage / HAPLOTYPES)
             write_csv(rounded(self.counts, [*FITTED, "p_wrong"]), output.stage / COUNTS)
         return [output.folder / name for name in FILES]
@@ -95,8 +101,15 @@ def survey_tables(
             "unconverged": not posterior.diagnostics.converged,
         }
     )
+    untold = clones_rest_on_prior(posterior.model)
+    if posterior.model.infections.polyclonal:
+        clones = summarize(pool_clones(posterior), level)
+        table["rests_on_prior"] |= untold
+        table = table.assign(in_sample=np.nan, **{MEASURE: FREQUENCY})
+        table = table.assign(**{name: clones[which][pool] for name, which in CLONES.items()})
     warn_if_unconverged(posterior, stacklevel=4)
-    for message in filter(None, [reported.caution(labels), _contradictions(table)]):
+    messages = [reported.caution(labels), _contradictions(table), UNTOLD_CLONES * untold]
+    for message in filter(None, messages):
         warnings.warn(message, DataWarning, stacklevel=3)
     return Surveys(table, count_table(posterior, level=level, p_wrong=p_wrong))
 
@@ -112,7 +125,10 @@ def _pool_rows(
     for pool, p in enumerate(_prevalences(posterior)):
         rows = slice(bounds[pool], bounds[pool + 1])
         members, tested = counted[pools.row_label[rows]], model.tested[rows]
-        shares, clash = sample_shares(members, model.present[rows], tested, p, p_wrong[rows])
+        if model.infections.polyclonal:  # its samples have no one haplotype to rake
+            shares, clash = p.mean(axis=1, dtype=np.float64), False
+        else:
+            shares, clash = sample_shares(members, model.present[rows], tested, p, p_wrong[rows])
         if wanted is None:
             label = _listed(p.mean(axis=1), shares, tested.max())
             p, shares = p[label], shares[label]

@@ -54,11 +54,12 @@ class Checkpoint:
         self.path = Path(path).expanduser()
         check_writable(self.path)
         self.states: dict[int, Arrays] = {}
+        mixed = {"mixed": model.readings.mixed} if model.infections.polyclonal else {}
         self._header: dict[str, Any] = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "made_by": f"haplofield {__version__} ({core.instruction_set})",
-            "data": digest({name: getattr(model, name) for name in DATA}),
+            "data": digest({name: getattr(model, name) for name in DATA} | mixed),
             "scaled": bool(model.scaling.changed.any()),
             "settings": json.loads(json.dumps(settings)),
         }

@@ -167,6 +167,8 @@ def _parameters(model: Model, particles: Particles) -> Iterator[tuple[str, Array
         yield "kappa", particles.kappa
     if model.options.wrong_counts:
         yield "wrong", particles.wrong
+    if model.infections.learned:
+        yield "clones", particles.clone_parameters
 
 
 def shortfalls(table: pd.DataFrame) -> pd.Series:

@@ -130,7 +130,7 @@ def _normal_law(model: Model, draws: Particles) -> tuple[Array, Array, float]:
     n = len(draws)
     columns = [np.log(draws.eta).reshape(n, -1), draws.coefficients.swapaxes(1, 2).reshape(n, -1)]
     columns += [np.log(draws.kappa), *([logit(draws.wrong)] if model.options.wrong_counts else [])]
-    values = np.column_stack(columns)
+    values = np.column_stack([*columns, draws.clone_parameters])
     free = np.append(governed(model), np.ones(len(other_sds(model)), dtype=bool))
     covariance = np.cov(values[:, free].T)
     noise = free.sum() / (free.sum() + 2 * n)

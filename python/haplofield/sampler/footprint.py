@@ -17,6 +17,7 @@ def peak_bytes(model: Model, settings: Settings, *, remote: bool = False) -> flo
     """An estimate. With `remote`, other machines take the steps."""
     (pools, k), fields = model.neighbors.shape, model.basis.fields
     particle = 8 * fields * (pools + len(model.eta_shape) + model.design.shape[1])
+    particle += 8 * pools * model.infections.polyclonal
     held, tables, factors = settings.particles, 0.0, fields
     information = 0
     if settings.sampler == "default":

@@ -64,6 +64,9 @@ class Guide(NamedTuple):
     gains: Array
     tested: Array
     kappa: Array  # (1,)
+    drag: Array
+    rate_anchor: Array
+    rate_information: Array
 
 
 class Line(NamedTuple):

@@ -1,7 +1,7 @@
 """The mass matrix of the parameters in a trajectory: the prior's curvature plus the data's.
 
 Parameters are ordered as in cpp/haplofield/guided/line.hpp: every field's size, the shapes, each
-coefficient of every field, log κ, and logit ε if counts can be wrong.
+coefficient of every field, log κ, logit ε if counts can be wrong, and those of the clones.
 """
 
 from collections.abc import Sequence
@@ -33,8 +33,8 @@ def parameter_count(model: Model) -> int:
 
 
 def scatter_parameters(model: Model) -> NDArray[np.intp]:
-    """The positions of log κ, and of logit ε if counts can be wrong."""
-    return np.arange(parameter_count(model))[-2 if model.options.wrong_counts else -1 :]
+    """The positions of the parameters from log κ on."""
+    return np.arange(parameter_count(model))[model.coefficient_sd.size - len(other_sds(model)) :]
 
 
 def linkage_fields(model: Model) -> NDArray[np.intp]:
@@ -47,7 +47,7 @@ def other_sds(model: Model) -> Array:
     scatter = [model.priors.log_kappa_sd] + [model.priors.logit_wrong_sd] * bool(
         model.options.wrong_counts
     )
-    return np.append(model.coefficient_sd.T, scatter)
+    return np.append(model.coefficient_sd.T, [*scatter, *model.infections.sd])
 
 
 def governed(model: Model) -> NDArray[np.bool_]:

@@ -24,6 +24,7 @@ def migrated(state: Arrays, version: int, model: Model) -> Arrays:
     """One replicate, from a checkpoint of this format."""
     state = _from_1(state, model) if version < 2 else state
     state = _from_2(state) if version < 3 else state
+    state = _of_one_clone(state) | state
     if "tuning/anchor" not in state:
         return state
     # A guide that was stored without these has no shift, and does not follow κ.
@@ -33,8 +34,16 @@ def migrated(state: Arrays, version: int, model: Model) -> Arrays:
         "variance": ones,
         "tested": np.ones(len(model.year)),
         "kappa": ones[:1],
+        **dict.fromkeys(("drag", "rate_anchor", "rate_information"), ones[:0]),
     }
     return {f"tuning/{name}": x for name, x in plain.items()} | state
+
+
+def _of_one_clone(state: Arrays) -> Arrays:
+    """What each set of particles lacks if it was stored before infections could be mixed."""
+    sets = {name.removesuffix("phi"): len(x) for name, x in state.items() if name.endswith("phi")}
+    names = ("log_rate", "clone_parameters")
+    return {start + name: np.zeros((size, 0)) for start, size in sets.items() for name in names}
 
 
 def _from_2(state: Arrays) -> Arrays:

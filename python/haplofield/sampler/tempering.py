@@ -41,8 +41,11 @@ def with_usual_values(model: Model, particles: Particles) -> Particles:
         ratio = priors.sigma_hyper_shape * priors.sigma_hyper_scale / priors.sigma_shape
         eta[:, :, 1] = ratio * eta[:, :, 0]
     eta[:, :, :2] *= sizes
+    clones = np.tile(model.infections.mean, (len(particles), 1))
     return replace(
         particles,
+        log_rate=model.infections.log_rates(clones, model.design, 0),
+        clone_parameters=clones,
         eta=eta,
         f=particles.f * sizes,
         kappa=np.full(len(particles), math.exp(priors.log_kappa_mean + priors.log_kappa_sd)),
@@ -59,8 +62,8 @@ def with_held_wrong(model: Model, particles: Particles, temperature: float) -> P
 
 
 def holding_mass(model: Model, directions: Sequence[Slopes]) -> Array:
-    """(parameter, parameter): added to a mass matrix, it holds κ, ε, each linkage field's s, and a
-    shared σ / s."""
+    """(parameter, parameter): added to a mass matrix, it holds κ, ε, the parameters of the clones,
+    each linkage field's s, and a shared σ / s."""
     log_eta, size = log_eta_slopes(model, directions), parameter_count(model)
     held = log_eta[:, linkage_fields(model), 0]
     if model.shares_ranges:

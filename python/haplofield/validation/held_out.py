@@ -13,9 +13,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from haplofield.data.pools import Pools
+from haplofield.data.pools import Pools, mixed_counts
 from haplofield.errors import ConvergenceWarning, DataWarning
 from haplofield.fitting.fit import fit
 from haplofield.fitting.result import posterior_of
@@ -23,9 +22,9 @@ from haplofield.model.model import Model
 from haplofield.model.priors import Priors, given_priors
 from haplofield.posterior.cautions import Cautions
 from haplofield.posterior.count_scores import score_counts
-from haplofield.posterior.doubt import pool_places
 from haplofield.posterior.draws import Posterior
-from haplofield.posterior.prediction import prevalence_draws, summarize
+from haplofield.posterior.expected import expected_counts, pool_places
+from haplofield.posterior.prediction import summarize
 from haplofield.storage.digest import digest
 from haplofield.tables.tidy import COUNT_COLUMNS, SITE_COLUMNS
 from haplofield.validation.folds import Fold
@@ -58,6 +57,8 @@ class Job:
             arrays[f"{part}/covariates"] = pools.covariates(self.options["covariates"])
             for column in SITE_COLUMNS + COUNT_COLUMNS:
                 arrays[f"{part}/{column}"] = pools.table[column].to_numpy()
+            if options["clones"] or options["mean_clones"]:
+                arrays[f"{part}/mixed"] = mixed_counts(pools)
         return digest(arrays)
 
 
@@ -70,7 +71,7 @@ def run_fold(job: Job, fold: Fold) -> FoldResult:
         warnings.filterwarnings("ignore", "the covariate", DataWarning)
         posterior = posterior_of(fit(job.pools.subset(fold.training), **job.options))
     places, cautions = pool_places(test, posterior.model.covariates), Cautions(posterior)
-    scores = _score(job, posterior, test, places)
+    scores = _score(job, posterior, test)
     marked = cautions.mark(places).iloc[test.row_pool]
     marks = {str(name): column.tolist() for name, column in marked.items()}
     # Years beyond the data need no warning here: a forecast is meant to reach them.
@@ -88,28 +89,19 @@ def _of_covariates(model: Model) -> Iterator[str]:
             yield f"the covariate {name!r} is not of about unit size, so it was centred and scaled"
 
 
-def _score(
-    job: Job, posterior: Posterior, test: Pools, places: pd.DataFrame
-) -> dict[str, list[float]]:
-    """The prediction and scores of each count of `test`, whose pools are at `places`."""
-    labels, row_label = test.labels, test.row_label
+def _score(job: Job, posterior: Posterior, test: Pools) -> dict[str, list[float]]:
+    """The prediction and scores of each count of `test`."""
     present, tested = (test.table[name].to_numpy(float) for name in ("present", "tested"))
-    bounds = np.searchsorted(test.row_pool, np.arange(len(test) + 1))
-
     scores = {name: np.empty(len(test.table)) for name in SCORES}
     threads = job.options.get("threads")
-    for pools, draws in prevalence_draws(
-        posterior, places, labels, draws=job.draws, threads=threads
+    for pool, rows, p, q, kappa, wrong in expected_counts(
+        posterior, test, draws=job.draws, threads=threads
     ):
-        kappa = draws.kappa if posterior.model.overdispersed else None
-        for position, pool in enumerate(pools):
-            rows = slice(bounds[pool], bounds[pool + 1])
-            p, q = (x[position, row_label[rows]] for x in (draws.prevalence, draws.complement))
-            rng = np.random.default_rng([job.options["seed"], pool])  # whatever the chunks are
-            found = score_counts(present[rows], tested[rows], p, q, kappa, rng, draws.wrong)
-            found |= summarize(p, job.level)
-            for name in SCORES:
-                scores[name][rows] = found[name]
+        rng = np.random.default_rng([job.options["seed"], pool])  # whatever the chunks are
+        found = score_counts(present[rows], tested[rows], p, q, kappa, rng, wrong)
+        found |= summarize(p, job.level)
+        for name in SCORES:
+            scores[name][rows] = found[name]
     return {name: values.tolist() for name, values in scores.items()}
 
 

@@ -37,8 +37,11 @@ SURVEILLANCE = {"model": "surveillance"}
         (None, {"design": "two", "ranges": "own", "likelihood": "binomial", **SURVEILLANCE}),
         (5, {"design": "three", "only": "trajectories", "ranges": "own", **SURVEILLANCE}),
         (None, {"design": "two", "covariance": "gneiting", **SURVEILLANCE}),
+        (None, {"design": "two", "only": "trajectories", "clones": True, "seed": 1}),
+        (None, {"design": "three-alleles", "clones": True, **SURVEILLANCE}),
+        (None, {"design": "exclusive", "mean_clones": 2, **SURVEILLANCE}),
     ],
-    ids=lambda value: "-".join(value.values()) if isinstance(value, dict) else "",
+    ids=lambda value: "-".join(map(str, value.values())) if isinstance(value, dict) else "",
 )
 def test_trajectories_leave_the_tempered_posterior_invariant(line, options):
     z, acceptance = shifts(line, repeats=1200, **options)
@@ -58,6 +61,12 @@ def test_trajectories_with_several_baths_leave_it_invariant():
 @pytest.mark.parametrize("ranges", ["own", "shared"])
 def test_each_gibbs_move_leaves_it_invariant(move, ranges):
     z, _ = shifts(design="three-alleles", only=move, repeats=800, ranges=ranges, **SURVEILLANCE)
+    assert z["f"] != 0
+    assert z.abs().max() < 4, z.round(1).to_dict()
+
+
+def test_switches_leave_it_invariant_with_clones():
+    z, _ = shifts(design="two", only="switches", repeats=800, clones=True, **SURVEILLANCE)
     assert z["f"] != 0
     assert z.abs().max() < 4, z.round(1).to_dict()
 

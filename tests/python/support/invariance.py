@@ -13,7 +13,12 @@ from haplofield.data.pools import read_pools
 from haplofield.machine.native import core
 from haplofield.model.model import build_model
 from haplofield.model.particles import Particles
-from haplofield.model.prevalence import DOUBT, count_prevalences
+from haplofield.model.prevalence import (
+    DOUBT,
+    count_doubts,
+    count_log_likelihoods,
+    count_prevalences,
+)
 from haplofield.model.priors import Priors
 from haplofield.sampler.guided import DefaultKernel, Target
 from haplofield.sampler.switches import Switches
@@ -69,6 +74,29 @@ def independent_counts(model, particles, rng):
     return np.where(rng.random(p.shape) < particles.wrong, wrong, right).astype(float)
 
 
+def with_mixed_counts(model, particles, present, rng):
+    """The model's readings for each particle. Two in three counts of mutations tell their mixed
+    samples, which are drawn given `present` (count, particle)."""
+    if not model.infections.polyclonal:
+        return [model.readings] * len(particles)
+    told = ~model.membership[model.row_label, 0] & (np.arange(len(present)) % 3 > 0)
+    one, right = np.ones(len(present)), replace(model.options, wrong_counts=False)
+    readings = replace(model.readings, mixed=np.where(told, 1.0, -1))
+    sample = replace(model, options=right, present=one, tested=one, readings=readings)
+    mixed = np.exp(count_log_likelihoods(sample, particles))
+    pure = (count_prevalences(model, particles) - mixed).clip(min=1e-300)
+    share = mixed / (mixed + pure)
+    if model.overdispersed:
+        share = rng.beta(particles.kappa * mixed + 1e-300, particles.kappa * pure)
+    doubts = [
+        count_doubts(replace(model, present=y), particles.take(slice(i, i + 1)))[:, 0]
+        for i, y in enumerate(present.T)
+    ]
+    wrong, carriers = rng.random(present.shape) < np.transpose(doubts), present.astype(int)
+    drawn = np.where(wrong, rng.integers(carriers + 1), rng.binomial(carriers, share))
+    return [replace(readings, mixed=np.where(told, x, -1.0)) for x in drawn.T]
+
+
 def statistics(model, particles, log_likelihood):
     log_eta, log_kappa = np.log(particles.eta), np.log(particles.kappa)
     density, peak = (
@@ -92,6 +120,13 @@ def statistics(model, particles, log_likelihood):
         found[name] = log_eta[:, :, i].mean(axis=1)
         found[f"{name} spread"] = log_eta[:, :, i].var(axis=1).round(12)
         found[f"phi of {name}"] = np.log(particles.phi[:, model.phi_index[-1, i]]) - found[name]
+    if model.infections.learned:
+        law, parameters = model.infections, particles.clone_parameters
+        apart = particles.log_rate - law.log_rates(parameters, model.design, 0)
+        found["log rate"] = particles.log_rate.mean(axis=1)
+        found["whitened log rate"] = np.square(apart / np.exp(parameters[:, -1:])).mean(axis=1)
+        for i, values in enumerate(((parameters - law.mean) / law.sd).T):
+            found[f"clones {i}"], found[f"clones {i} squared"] = values, values**2
     return pd.DataFrame(found)
 
 
@@ -122,7 +157,11 @@ def shifts(line=None, *, design, repeats, seed=0, only=None, duration=2, **optio
     model = build_model(pools, covariates=["pfpr"], neighbors=3, priors=priors, **options)
     model = replace(model, weights=model.weights / TEMPERATURE)  # tempering undoes this
     before = prior_particles(model, repeats + 1, seed)
-    models = [replace(model, present=y) for y in independent_counts(model, before, rng).T]
+    present = independent_counts(model, before, rng)
+    readings = with_mixed_counts(model, before, present, rng)
+    models = [
+        replace(model, present=y, readings=x) for y, x in zip(present.T, readings, strict=True)
+    ]
 
     def kernel_for(model):
         kernel = DefaultKernel(model, core.Model(model), particles=32, threads=1)
