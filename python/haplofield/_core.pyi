@@ -79,4 +79,15 @@ def mutate_published(
     fields_only: bool,
     key: int,
     threads: int,
-) -> tuple[dict[str, _Array], _Array, _Array, _Array, _Array]: ...
+    amendments: object = None,
+    states: int = 1,
+) -> tuple[dict[str, _Array], dict[str, _Array]]: ...
+def learn_geometry(
+    model: Model,
+    particles: Particles,
+    eta_center: _Array,
+    patterns: _Array,
+    *,
+    temperature: float,
+    sweeps: int,
+) -> tuple[_Array, _Array, _Array]: ...

@@ -2,6 +2,8 @@
 
 #include <Eigen/Core>
 
+#include "haplofield/published/lanes.hpp"
+
 namespace haplofield::published {
 
 namespace {
@@ -56,16 +58,13 @@ void EtaMala::start(const double* eta) {
 
 void EtaMala::adopt(int pair, const Words64 (&accepted)[2]) {
   for (int h = 0; h < bundles_in(pair); ++h) {
-    const auto take = [mask = accepted[h] != 0](const auto& from, auto& to) {
-      for (std::size_t i = 0; i < to.size(); ++i) to[i] = mask ? from[i] : to[i];
-    };
-    take(proposed_factors_[h].weights, factors_[2 * pair + h].weights);
-    take(proposed_factors_[h].variance, factors_[2 * pair + h].variance);
+    take_lanes(accepted[h], proposed_factors_[h].weights, factors_[2 * pair + h].weights);
+    take_lanes(accepted[h], proposed_factors_[h].variance, factors_[2 * pair + h].variance);
   }
 }
 
 void EtaMala::step(const Particle& particle, const double* roots, Random& random,
-                   double* acceptance) {
+                   double* acceptance, double* information) {
   const Graph& graph = model_.graph;
   double *eta = particle.eta, *proposed = proposed_eta_.data();
   for (int pair = 0; 2 * pair < model_.bundles(); ++pair) {
@@ -77,6 +76,11 @@ void EtaMala::step(const Particle& particle, const double* roots, Random& random
     EtaDensity density[2];
     eta_density(graph, bundles, &factors_[2 * pair], slopes_[pair], f_.data(), rough_f_.data(),
                 density);
+    for (int i = 0; information && i < 16 * fields; ++i) {
+      const auto& score = density[i / 16 / kLanes].gradient;
+      const int lane = i / 16 % kLanes;
+      information[16 * first + i] += score[i / 4 % 4][lane] * score[i % 4][lane];
+    }
 
     Vector whitened[2 * kLanes];  // the move, in units of the root
     double log_ratio[2 * kLanes];

@@ -19,10 +19,12 @@ class EtaMala {
   void start(const double* eta);
 
   // roots (field, 4, 4): ε times a square root of the preconditioner. Adds the acceptance
-  // probabilities to acceptance (field).
-  void step(const Particle& particle, const double* roots, Random& random, double* acceptance);
+  // probabilities to acceptance (field). If not null, information (field, 4, 4) gets the outer
+  // product of the gradient of log p(f_j | η_j) added to it.
+  void step(const Particle& particle, const double* roots, Random& random, double* acceptance, double* information = nullptr);
 
-  const std::vector<Factor>& factors() const { return factors_; }  // (bundle)
+  // (bundle). Whoever else moves η must keep them up to date.
+  Factor* factors() { return factors_.data(); }
 
  private:
   int bundles_in(int pair) const { return std::min(2, model_.bundles() - 2 * pair); }

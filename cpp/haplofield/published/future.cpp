@@ -54,6 +54,16 @@ void Future::restart(const Factor* factors, const Doubles* reference) {
   std::fill(log_future_.begin(), log_future_.end(), Doubles{});
 }
 
+void Future::later_precision(int pool, Doubles* out) const {
+  for (int b = 0; b < bundles_; ++b) {
+    Doubles total{};
+    for (const Child& child : children_[pool]) {
+      total += square(weight(b, child.pool, child.weight)) * precision(child.pool)[b];
+    }
+    out[b] = total;
+  }
+}
+
 void Future::settle(int pool, const Doubles* deviation) {
   const std::size_t bundles = bundles_, k = graph_.k();
   for (std::size_t b = 0; b < bundles; ++b) {

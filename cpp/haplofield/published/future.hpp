@@ -26,6 +26,9 @@ class Future {
   const Doubles* common_gap(int pool) const { return &common_gaps_[std::size_t(pool) * bundles_]; }
   const Doubles* precision(int pool) const { return &precisions_[std::size_t(pool) * bundles_]; }
 
+  // out (bundle) ← Σ a² / v over the later pools: the precision that they give this one.
+  void later_precision(int pool, Doubles* out) const;
+
   // Every history has this deviation (bundle) at this pool.
   void settle(int pool, const Doubles* deviation);
 

@@ -5,6 +5,8 @@
 #include <immintrin.h>
 #endif
 
+#include <vector>
+
 #include "haplofield/simd.hpp"
 
 namespace haplofield::published {
@@ -65,6 +67,12 @@ HAPLOFIELD_INLINE Floats across(Floats x, Operation operation) {
   x = operation(x, __builtin_shufflevector(x, x, 1, 0, 3, 2));
   return operation(x, __builtin_shufflevector(x, x, 2, 3, 0, 1));
 #endif
+}
+
+// Copies the lanes in which `chosen` is not 0.
+inline void take_lanes(Words64 chosen, const std::vector<Doubles>& from, std::vector<Doubles>& to) {
+  const auto mask = chosen != 0;
+  for (std::size_t i = 0; i < to.size(); ++i) to[i] = mask ? from[i] : to[i];
 }
 
 // 0, 1, 2, ...

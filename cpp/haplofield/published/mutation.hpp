@@ -1,6 +1,10 @@
 // The mutation step of Algorithm 1 of Botha et al., for one θ-particle.
 #pragma once
 
+#include <functional>
+#include <optional>
+
+#include "haplofield/published/amendments.hpp"
 #include "haplofield/published/count_likelihood.hpp"
 #include "haplofield/published/eta_mala.hpp"
 #include "haplofield/published/mean_mala.hpp"
@@ -16,6 +20,7 @@ struct Plan {
   const double* eta_roots;    // as EtaMala takes them
   const double* mean_scales;  // as MeanMala takes them
   FieldProposals proposals;
+  const Amendments* amendments = nullptr;  // null for the paper's sweep
 };
 
 // One particle's rates, averaged over the sweeps.
@@ -24,6 +29,9 @@ struct Rates {
   double* mean;       // acceptance
   double* moved;      // (pool): how often PGAS changed f
   double* dominance;  // (pool): s_d in the first sweep. May be null.
+  // These two are for a plan with amendments.
+  double* eta_information = nullptr;  // (field, 4, 4): as EtaMala gives it
+  AmendedRates amended{};
 };
 
 // Holds working memory: one for each thread.
@@ -33,7 +41,9 @@ class Mutation {
   Mutation(const Model& model, const double* eta_center, int inner_particles, bool exact_ancestors,
            const Interrupt& interrupt);
 
-  void operator()(const Particle& particle, const Plan& plan, Random& random, const Rates& rates);
+  // after_sweep, if any, is told how many sweeps are done.
+  void operator()(const Particle& particle, const Plan& plan, Random& random, const Rates& rates,
+                  const std::function<void(int)>& after_sweep = {});
 
  private:
   const Model& model_;
@@ -41,6 +51,7 @@ class Mutation {
   EtaMala eta_;
   CountLikelihood likelihood_;
   MeanMala mean_;
+  std::optional<AmendedMoves> amended_;
 };
 
 }  // namespace haplofield::published

@@ -18,10 +18,12 @@ Pgas::Pgas(const Graph& graph, int fields, int particles, bool exact_ancestors,
       groups_(vectors_for(particles)),
       lineages_(pools_, bundles_, particles),
       future_(graph, bundles_, particles, exact_ancestors),
+      curved_(pools_, fields, particles),
       weights_(particles),
       ancestors_(groups_ * kLanes),
       reference_(std::size_t(bundles_) * pools_),
       reference_slopes_(std::size_t(fields) * pools_),
+      pool_slopes_(fields),
       means_(std::size_t(groups_) * stride_),
       deviations_(means_.size()),
       values_(means_.size()),
@@ -54,13 +56,12 @@ void Pgas::inherit_gaps(const Doubles* gaps) {
 
 // Each proposal is Normal((1 - h) m + h u, variance), with u drawn around the reference.
 void Pgas::propose(int pool, Proposal kind, const double* spreads, double temperature,
-                   Random& random, Normals& normals, Doubles* stored) {
-  normals.fill(static_cast<int>(noise_.size()), noise_.data());
+                   Random& random) {
   const Doubles* noise = noise_.data();
   const double* precision = scalars(future_.precision(pool));
   const int groups = groups_, stride = stride_;
   for (int j = 0; j < fields_; ++j) {
-    const double r = spreads[j], reference = reference_[j / kLanes * pools_ + pool][j % kLanes];
+    const double r = spreads[j];
     double h = 0, u = 0;
     if (kind != kBootstrap) {
       h = kind == kMgrad ? 1 / (1 + r * precision[j]) : 1;
@@ -72,10 +73,25 @@ void Pgas::propose(int pool, Proposal kind, const double* spreads, double temper
       Doubles x = (1 - h) * means_[i] + h * u + sd * *noise++;
       if (g == 0) x = lane_numbers() == 0 ? Doubles{} : x;
       deviations_[i] = x;
-      values_[i] = reference + x;
     }
   }
-  for (int g = 0; g < groups; ++g) {
+}
+
+void Pgas::propose_curved(int pool, const Curvature& curvature, double temperature, Random& random) {
+  for (int j = 0; j < fields_; ++j) {
+    pool_slopes_[j] = temperature * reference_slopes_[std::size_t(j) * pools_ + pool];
+  }
+  curved_.look_at(pool, curvature, future_);
+  curved_.propose(means_.data(), pool_slopes_.data(), noise_.data(), random, deviations_.data());
+}
+
+// From the deviations: the values of f, and stored (particle, bundle) for the histories.
+void Pgas::record(int pool, Doubles* stored) {
+  const int stride = stride_;
+  for (int g = 0; g < groups_; ++g) {
+    for (int j = 0; j < fields_; ++j) {
+      values_[g * stride + j] = reference_[j / kLanes * pools_ + pool][j % kLanes] + deviations_[g * stride + j];
+    }
     for (int b = 0; b < bundles_; ++b) {
       Doubles tile[kLanes];
       for (int j = 0; j < kLanes; ++j) tile[j] = deviations_[g * stride + b * kLanes + j];
@@ -98,7 +114,8 @@ void Pgas::weigh(int pool, Proposal kind, const double* spreads, double temperat
     }
     log_weights[g] = temperature * log_weights[g] - 0.5 * prior;
   }
-  for (int j = 0; kind == kMgrad && j < fields_; ++j) {
+  if (!spreads) curved_.add_weights(means_.data(), slopes_.data(), temperature, log_weights);
+  for (int j = 0; spreads && kind == kMgrad && j < fields_; ++j) {
     add_mgrad_weights({&deviations_[j], &means_[j], &slopes_[j], stride_}, particles_,
                       1 / (1 + spreads[j] * precision[j]), spreads[j], temperature, log_weights);
   }
@@ -111,7 +128,8 @@ void Pgas::sweep(const Factor* factors, PoolLikelihood& likelihood, double tempe
   for (int b = 0; b < bundles_; ++b) load_bundle(f, fields_, pools_, b, &reference_[b * pools_]);
   lineages_.restart();
   future_.restart(factors, reference_.data());
-  if (dominance || std::count(proposals.kinds, proposals.kinds + pools_, kMgrad) > 0) {
+  const Curvature* curvature = proposals.curvature;
+  if (dominance || curvature || std::count(proposals.kinds, proposals.kinds + pools_, kMgrad) > 0) {
     likelihood.gradient(f, reference_slopes_.data());
   }
   if (dominance) measure_dominance(temperature, dominance);
@@ -139,9 +157,15 @@ void Pgas::sweep(const Factor* factors, PoolLikelihood& likelihood, double tempe
     for (int e = lineages_.settled(); e < d && lineages_.settle_next(); ++e) {
       if (write(e, 0)) future_.settle(e, lineages_.deviation(e, 0));
     }
-    const auto kind = static_cast<Proposal>(proposals.kinds[d]);
-    const double* spreads = proposals.spreads + std::size_t(d) * fields_;
-    propose(d, kind, spreads, temperature, random, normals, stored);
+    const auto kind = curvature ? kMgrad : static_cast<Proposal>(proposals.kinds[d]);
+    const double* spreads = curvature ? nullptr : proposals.spreads + std::size_t(d) * fields_;
+    normals.fill(static_cast<int>(noise_.size()), noise_.data());
+    if (curvature) {
+      propose_curved(d, *curvature, temperature, random);
+    } else {
+      propose(d, kind, spreads, temperature, random);
+    }
+    record(d, stored);
     weigh(d, kind, spreads, temperature, likelihood);
     future_.advance(d, lineages_, ancestors_.data());
   }

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "haplofield/parallel.hpp"
+#include "haplofield/published/curved_mgrad.hpp"
 #include "haplofield/published/future.hpp"
 #include "haplofield/published/normals.hpp"
 
@@ -28,6 +29,8 @@ enum Proposal : int { kBootstrap, kRandomWalk, kMgrad };
 struct FieldProposals {
   const int* kinds;       // (pool): a Proposal
   const double* spreads;  // (pool, field): r = ε² S / 2
+  // If not null, every pool takes the mGRAD of curved_mgrad.hpp, and the two above are not read.
+  const Curvature* curvature = nullptr;
 };
 
 class Pgas {
@@ -45,8 +48,10 @@ class Pgas {
  private:
   void measure_dominance(double temperature, double* dominance) const;
   void inherit_gaps(const Doubles* gaps);
-  void propose(int pool, Proposal kind, const double* spreads, double temperature, Random& random,
-               Normals& normals, Doubles* stored);
+  void propose(int pool, Proposal kind, const double* spreads, double temperature, Random& random);
+  void propose_curved(int pool, const Curvature& curvature, double temperature, Random& random);
+  void record(int pool, Doubles* stored);
+  // With null spreads, for the curved proposal.
   void weigh(int pool, Proposal kind, const double* spreads, double temperature,
              PoolLikelihood& likelihood);
 
@@ -54,10 +59,12 @@ class Pgas {
   int pools_, fields_, bundles_, stride_, particles_, groups_;
   Lineages lineages_;
   Future future_;
+  CurvedMgrad curved_;
   Weights weights_;
   std::vector<int> ancestors_;
   std::vector<Doubles> reference_;        // (bundle, pool)
   std::vector<double> reference_slopes_;  // (field, pool)
+  std::vector<double> pool_slopes_;  // (field), tempered
   // At the current pool, with particles in lanes: (group, stride). Means and deviations are
   // measured from the reference.
   std::vector<Doubles> means_, deviations_, values_, slopes_;

@@ -55,6 +55,11 @@ class Rates(NamedTuple):
         return float(min(self.eta.min(), self.mean.min(), self.movement.mean()))
 
 
+def over_chains(rates: dict[str, Array]) -> dict[str, Array]:
+    """The means of the rates that the C++ core gives for each chain."""
+    return {name: np.asarray(rate.mean(axis=0)) for name, rate in rates.items()}
+
+
 def sweeps_for(least_rate: float) -> int:
     """R, which stays finite when a block accepts next to nothing."""
     return math.ceil(ACCEPTED_MOVES / max(least_rate, ACCEPTED_MOVES / MOST_SWEEPS))
@@ -158,7 +163,7 @@ class PublishedKernel:
         fields_only: bool = False,
     ) -> tuple[Particles, Rates]:
         """Moved copies of the particles, with no adaptation."""
-        arrays, *rates = core.mutate_published(
+        arrays, rates = core.mutate_published(
             self._native,
             particles,
             using,
@@ -170,7 +175,7 @@ class PublishedKernel:
             key=draw_key(rng),
             threads=self._threads,
         )
-        return Particles(**arrays), Rates(*(np.asarray(rate.mean(axis=0)) for rate in rates))
+        return Particles(**arrays), Rates(**over_chains(rates))
 
     def _tune(
         self, trial: Particles, tuning: Tuning, temperature: float, rng: np.random.Generator
