@@ -7,16 +7,17 @@ from numpy.typing import NDArray
 
 from haplofield.model.model import Model
 from haplofield.model.particles import Particles
-from haplofield.native import core
-from haplofield.sampler.published import MGRAD, STEP_RANGE, TARGET_RATE, Proposals
+from haplofield.machine.native import core
+from haplofield.sampler.published import LEAST_VARIANCE, MGRAD, STEP_RANGE, TARGET_RATE, Proposals
 from haplofield.sampler.smc import Tuning
 
 Array = NDArray[np.float64]
 
 # The rate at which each step size aims. A random walk of one or two numbers is best near 0.4.
+# PGAS moves f furthest when it changes about a third of the pools.
 TARGETS = {
     "eta": TARGET_RATE,
-    "movement": TARGET_RATE,
+    "movement": 0.33,
     "patterns": TARGET_RATE,
     "kappa": 0.4,
     "size": 0.4,
@@ -107,7 +108,7 @@ def learn(
     )
     amendments = Amendments(
         *log_kappa_prior,
-        kappa_step=float(tuning["kappa_step"] * log_kappa_prior[1]),
+        kappa_step=float(tuning["kappa_step"] * np.sqrt(np.log(particles.kappa).var() + LEAST_VARIANCE)),
         information=information,
         reach=tuning["movement_step"] ** 2 / 2,
         ridges=tuning["ridges_step"] * ridges(model, tuning["eta_information"]),

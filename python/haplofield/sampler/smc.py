@@ -20,8 +20,9 @@ from numpy.typing import NDArray
 from haplofield.model.particles import Particles
 from haplofield.sampler.resampling import next_temperature, normalize, systematic
 
-# What a kernel has learned: step sizes, preconditioners. The loop reads one entry, if it is there:
-# "ceiling", the highest temperature that the kernel is ready for next.
+# What a kernel has learned: step sizes, preconditioners. The loop reads two entries, if they are
+# there: "ceiling", the highest temperature that the kernel is ready for next; and "unfinished",
+# which asks for another stage at the posterior.
 Tuning = dict[str, NDArray[Any]]
 
 
@@ -29,7 +30,7 @@ class Population(NamedTuple):
     """Equally weighted particles, as a kernel leaves them."""
 
     particles: Particles
-    log_likelihood: NDArray[np.float64]
+    log_likelihood: NDArray[np.float64]  # or whatever else the temperature multiplies
     tuning: Tuning
     acceptance: float
 
@@ -62,6 +63,10 @@ class State:
     temperature: float  # g
     log_evidence: float
     ancestors: NDArray[np.intp]  # of the last resampling
+
+    @property
+    def finished(self) -> bool:
+        return self.temperature == 1 and not self.population.tuning.get("unfinished")
 
 
 def start(kernel: Kernel, rng: np.random.Generator) -> State:
