@@ -20,5 +20,5 @@ REPORT_TITLE = "Haplotype prevalence"
 DEMO_FOLDER = "haplofield-demo"
 
 # Particles and replicates of each sampler. The published sampler's are the paper's.
-SAMPLERS = {"default": (32, 4), "published": (1000, 1)}
-INNER_PARTICLES = 20
+SAMPLERS = {"default": (32, 4), "published": (1000, 1), "pgas": (512, 2)}
+INNER_PARTICLES = {"published": 20, "pgas": 4}  # of the samplers that use PGAS

@@ -25,7 +25,7 @@ def command(
     replicates: options.Replicates = None,
     inner_particles: Annotated[
         int | None,
-        Option(metavar="N", help="Published sampler: particles inside PGAS. Default: 20."),
+        Option(metavar="N", help="Particles inside PGAS. Default: 20 for published, 4 for pgas."),
     ] = None,
     exact_ancestors: Annotated[
         bool,

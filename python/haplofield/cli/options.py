@@ -9,8 +9,8 @@ from haplofield.arguments import defaults
 
 
 def _by_sampler(position: int) -> str:
-    usual, published = (values[position] for values in defaults.SAMPLERS.values())
-    return f"{usual}, or {published:,} for the published sampler"
+    usual, published, pgas = (values[position] for values in defaults.SAMPLERS.values())
+    return f"{usual}; {published:,} for the published sampler, and {pgas} for pgas"
 
 
 PoolsFile = Annotated[
@@ -36,7 +36,10 @@ Markers = Annotated[
 ]
 Sampler = Annotated[
     str,
-    Option(metavar="default|published", help="The fast sampler, or the paper's SMC² with PGAS."),
+    Option(
+        metavar="default|published|pgas",
+        help="The fast sampler; the paper's SMC² with PGAS, as published; or that method with the changes that it needs to converge.",
+    ),
 ]
 ParticleCount = Annotated[
     int | None,

@@ -194,6 +194,7 @@ def from_groups(
         converged=bool(stored["converged"]),
         verdict=str(stored["verdict"].item()),
         statistics={str(name): x.to_numpy().ravel() for name, x in statistics},
+        checkable=settings.get("sampler") != "published",
     )
     particles = _particles(model, groups["posterior"])
     log_evidence = stored["chain_log_evidence"].to_numpy()

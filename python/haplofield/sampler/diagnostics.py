@@ -42,6 +42,7 @@ class Diagnostics:
     converged: bool  # both prevalences and parameters
     verdict: str
     statistics: dict[str, NDArray[np.float64]] = field(default_factory=dict, repr=False)  # by draw
+    checkable: bool = True  # false for the published sampler, whose runs can agree and be wrong
 
     @property
     def prevalences_converged(self) -> bool:
@@ -53,7 +54,9 @@ class Diagnostics:
         return self._passes(self.table.index != PREVALENCE)
 
     def _passes(self, rows: NDArray[np.bool_]) -> bool:
-        if self.converged or "tail_ess" not in self.table:  # release 0.2.0 had one verdict
+        if self.converged or not self.checkable:
+            return self.converged
+        if "tail_ess" not in self.table:  # release 0.2.0 had one verdict
             return self.converged
         poor = shortfalls(self.table) > 1
         return bool(poor.any() and not poor[rows].any())  # with none poor, there was one replicate

@@ -57,7 +57,7 @@ class Job:
             state = smc.start(plan.kernel, stage_rng(seed, replicate, 0))
             return Replicate(replicate, state, **plan.first_goal._asdict())
         rng = stage_rng(seed, replicate.index, replicate.smc.stage)
-        if replicate.smc.temperature < 1:
+        if not replicate.smc.finished:
             return replace(replicate, smc=smc.step(replicate.smc, plan.kernel, rng))
         return plan.run_block(replicate, rng)
 

@@ -50,4 +50,6 @@ class KappaPath(NamedTuple):
         """The highest next temperature. The precision may fall by a third: if it fell by half, the
         weights' variance could be infinite, and their effective size would not show it."""
         precision, span = self.prior_at(temperature)[1] ** -2, self.held_precision - self.precision
-        return 1.0 if precision / 3 >= span * (1 - temperature) else temperature + precision / 3 / span
+        return (
+            1.0 if precision / 3 >= span * (1 - temperature) else temperature + precision / 3 / span
+        )

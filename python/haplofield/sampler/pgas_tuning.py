@@ -108,7 +108,9 @@ def learn(
     )
     amendments = Amendments(
         *log_kappa_prior,
-        kappa_step=float(tuning["kappa_step"] * np.sqrt(np.log(particles.kappa).var() + LEAST_VARIANCE)),
+        kappa_step=float(
+            tuning["kappa_step"] * np.sqrt(np.log(particles.kappa).var() + LEAST_VARIANCE)
+        ),
         information=information,
         reach=tuning["movement_step"] ** 2 / 2,
         ridges=tuning["ridges_step"] * ridges(model, tuning["eta_information"]),

@@ -11,6 +11,7 @@ from haplofield.model.particles import Particles
 from haplofield.sampler import diagnostics, effort, evidence, smc
 from haplofield.sampler.effort import Goal
 from haplofield.sampler.guided import DefaultKernel, leapfrog_steps
+from haplofield.sampler.pgas import PgasKernel
 from haplofield.sampler.published import PublishedKernel
 from haplofield.sampler.replicate import Replicate
 from haplofield.sampler.settings import Settings
@@ -76,6 +77,7 @@ class PublishedPlan:
     """The particles of the last tempering stage are the draws."""
 
     first_goal = Goal(0, 0)
+    kernel: smc.Kernel
 
     def __init__(self, model: Model, native: Any, settings: Settings, threads: int) -> None:
         assert settings.inner_particles is not None
@@ -106,7 +108,26 @@ class PublishedPlan:
         return {"acceptance_rate": replicate.smc.population.acceptance}
 
 
+class PgasPlan(PublishedPlan):
+    """The same, but those particles are the states of a few long chains."""
+
+    def __init__(self, model: Model, native: Any, settings: Settings, threads: int) -> None:
+        assert settings.inner_particles is not None
+        self.kernel = PgasKernel(
+            model,
+            native,
+            particles=settings.particles,
+            inner_particles=settings.inner_particles,
+            threads=threads,
+        )
+
+    def draws(self, replicates: list[Replicate]) -> tuple[Particles, diagnostics.Measure]:
+        particles, _ = super().draws(replicates)
+        return particles, diagnostics.of_chains(self.kernel.survivors * len(replicates))
+
+
 PLANS: dict[str, Callable[[Model, Any, Settings, int], Plan]] = {
     "default": DefaultPlan,
     "published": PublishedPlan,
+    "pgas": PgasPlan,
 }

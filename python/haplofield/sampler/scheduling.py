@@ -64,7 +64,7 @@ def sample(
 
 
 def _unfinished(replicate: Replicate) -> bool:
-    return replicate.smc.temperature < 1 or replicate.blocks < replicate.goal
+    return not replicate.smc.finished or replicate.blocks < replicate.goal
 
 
 class _ThreadQueue:

@@ -13,7 +13,7 @@ class Settings:
     sampler: str
     particles: int  # θ-particles in each replicate
     replicates: int  # independent SMC runs
-    inner_particles: int | None  # of PGAS; the published sampler alone has these two
+    inner_particles: int | None  # of PGAS; the default sampler lacks these two
     exact_ancestors: bool | None
     seed: int
     threads: int
@@ -32,12 +32,14 @@ class Settings:
         usual = defaults.SAMPLERS[one_of("sampler", sampler, list(defaults.SAMPLERS))]
         particles = usual[0] if particles is None else particles
         replicates = usual[1] if replicates is None else replicates
-        if sampler == "published":
-            inner = defaults.INNER_PARTICLES if inner_particles is None else inner_particles
+        if usual_inner := defaults.INNER_PARTICLES.get(sampler):
+            inner = usual_inner if inner_particles is None else inner_particles
             inner_particles = whole_number("inner_particles", inner, least=2, most=250)
-            exact_ancestors = bool(exact_ancestors)
+            exact_ancestors = bool(exact_ancestors) or sampler == "pgas"
         elif inner_particles is not None or exact_ancestors:
-            raise InputError("inner_particles and exact_ancestors are for the published sampler")
+            raise InputError(
+                "inner_particles and exact_ancestors are for the published sampler and pgas"
+            )
         else:
             exact_ancestors = None
         vars(self).update(
@@ -51,11 +53,11 @@ class Settings:
         )
 
     def check_model(self, model: Model) -> None:
-        """The published sampler knows the paper's model alone."""
+        """The paper's samplers know the paper's model alone."""
         later = model.options.beyond_the_paper()
-        if self.sampler == "published" and later:
+        if self.sampler != "default" and later:
             flags = ", ".join(f"--{name.replace('_', '-')}" for name in later)
             raise InputError(
-                f"the published sampler fits the paper's model alone, and cannot take {flags}; "
+                f"the {self.sampler} sampler fits the paper's model alone, and cannot take {flags}; "
                 "use the default sampler"
             )

@@ -50,15 +50,23 @@ def diagnose(
         )
     if len(poor):
         verdict += " " + _advice(model, table["rhat"].max(), needs.max(), settings.particles)
+    checkable = settings.sampler != "published"
+    if not checkable:
+        verdict = (
+            "The published sampler is not known to have reached the posterior. Its runs can agree "
+            f"and still be far from it, so their figures ({_figures(table)}) do not settle that. "
+            "Fit again with --sampler pgas, or with the default sampler."
+        )
     # SMC estimates the evidence itself without bias, and the default sampler its logarithm.
-    is_smc = settings.sampler == "published"
+    is_smc = settings.sampler != "default"
     pooled = logsumexp(log_evidence) - math.log(n) if is_smc else log_evidence.mean()
     return Diagnostics(
         table=table,
         log_evidence=float(pooled),
         log_evidence_se=float(log_evidence.std(ddof=1) / math.sqrt(n)) if n > 1 else math.nan,
-        converged=n > 1 and not len(poor),
+        converged=checkable and n > 1 and not len(poor),
         verdict=verdict,
+        checkable=checkable,
     )
 
 

@@ -79,7 +79,7 @@ def test_long_chains_are_thinned_evenly(monkeypatch):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"sampler": "nuts"}, "default or published"),
+        ({"sampler": "nuts"}, "published or pgas"),
         ({"particles": 3}, "particles must be"),
         ({"replicates": 0}, "replicates must be"),
         ({"inner_particles": 20}, "for the published sampler"),
