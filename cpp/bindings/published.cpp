@@ -1,4 +1,4 @@
-// The mutation kernel of `--sampler published` and `--sampler pgas`, and the geometry of the latter.
+// The mutation kernel of `--sampler published` and `--sampler pgas`, and the latter's geometry.
 #include <optional>
 
 #include "bindings/arrays.hpp"

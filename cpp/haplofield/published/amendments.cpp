@@ -38,7 +38,8 @@ void AmendedMoves::operator()(const Particle& particle, Factor* factors, double 
     walks_.carrying_fields(at_, EtaWalks::kSize, plan.gains, plan.size_steps, random, rates.size);
   }
   if (turn == Amendments::kNoise) {
-    walks_.carrying_fields(at_, EtaWalks::kNoise, plan.gains, plan.noise_steps, random, rates.noise);
+    walks_.carrying_fields(at_, EtaWalks::kNoise, plan.gains, plan.noise_steps, random,
+                           rates.noise);
   }
   if (turn == Amendments::kRidges) *rates.ridges += walks_.along_ridges(at_, plan.ridges, random);
   density_.store(at_.x, particle);

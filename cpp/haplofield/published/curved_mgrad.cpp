@@ -86,7 +86,8 @@ void CurvedMgrad::propose(const Doubles* means, const double* slopes, const Doub
   solve_lower(of_proposal_, common_.data());
   for (int g = 0; g < groups_; ++g, means += stride_, deviations += stride_) {
     Doubles *center = &centers_[g * fields], *offset = &offsets_[g * fields];
-    for (int j = 0; j < fields; ++j) center[j] = scalars(prior_.data())[j * kLanes + lane] * means[j];
+    for (int j = 0; j < fields; ++j)
+      center[j] = scalars(prior_.data())[j * kLanes + lane] * means[j];
     solve_lower(of_proposal_, center);
     for (int j = 0; j < fields; ++j) {
       const double variance = scalars(of_proposal_.row(j) + j)[lane];

@@ -44,8 +44,8 @@ class CurvedMgrad {
   void solve_upper(const Ldl& ldl, Doubles* x) const;
 
   int pools_, fields_, particles_, groups_, stride_, lane_ = 0;
-  std::vector<Doubles> prior_, scale_, entries_;  // P (field); W and a matrix to factor, packed
-  Ldl of_scale_, of_proposal_, of_all_;           // of W, A, and P + N W
+  std::vector<Doubles> prior_, scale_, entries_;     // P (field); W and a matrix to factor, packed
+  Ldl of_scale_, of_proposal_, of_all_;              // of W, A, and P + N W
   std::vector<Doubles> centers_, offsets_, scaled_;  // (group, field): A⁻¹ P m, e and W e
   std::vector<Doubles> common_, total_, scaled_total_;  // (field)
 };

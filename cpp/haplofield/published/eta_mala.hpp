@@ -21,7 +21,8 @@ class EtaMala {
   // roots (field, 4, 4): ε times a square root of the preconditioner. Adds the acceptance
   // probabilities to acceptance (field). If not null, information (field, 4, 4) gets the outer
   // product of the gradient of log p(f_j | η_j) added to it.
-  void step(const Particle& particle, const double* roots, Random& random, double* acceptance, double* information = nullptr);
+  void step(const Particle& particle, const double* roots, Random& random, double* acceptance,
+            double* information = nullptr);
 
   // (bundle). Whoever else moves η must keep them up to date.
   Factor* factors() { return factors_.data(); }

@@ -108,7 +108,8 @@ double EtaWalks::carry(const Position& at, int field, const Factor* own, const D
     const Doubles* column = gains + field * bundles;
     const std::size_t i = home * stride + d;
     const Doubles both = (x[i] - old_means[home]) + (moved[i] - means[home]);
-    const double extra = ratios_[d][lane] / (1 - column[home][lane] * ratios_[d][lane]) * both[lane];
+    const double extra =
+        ratios_[d][lane] / (1 - column[home][lane] * ratios_[d][lane]) * both[lane];
     for (int b = 0; b < bundles; ++b) {
       const Doubles v = at.factors[b].variance[d];
       const Doubles new_v = b == home ? (is_field ? factors_[b].variance[d] : v) : v;

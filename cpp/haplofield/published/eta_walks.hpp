@@ -37,9 +37,9 @@ class EtaWalks {
   LatentDensity& density_;
   const Model& model_;
   Factorizer factorize_;
-  std::vector<double> eta_;      // (field, 4), proposed
-  std::vector<Factor> factors_;  // (bundle), proposed
-  Latent x_;                     // proposed
+  std::vector<double> eta_;                 // (field, 4), proposed
+  std::vector<Factor> factors_;             // (bundle), proposed
+  Latent x_;                                // proposed
   std::vector<Doubles> means_, new_means_;  // (pool, bundle)
   std::vector<Doubles> ratios_;             // (pool): ρ, in the bundle at hand
   std::vector<Doubles> shifts_;             // (bundle)

@@ -83,7 +83,8 @@ SlowPatterns::SlowPatterns(const LatentDensity& density, const Factor* factors,
     for (int b = 0; b < bundles; ++b) {
       values_[b] = precisions_[b * pools + d];
       for (const Child& child : children_[d]) {
-        values_[b] += square(factors[b].weights[child.weight]) * precisions_[b * pools + child.pool];
+        values_[b] +=
+            square(factors[b].weights[child.weight]) * precisions_[b * pools + child.pool];
       }
     }
     for (int i = 0; i < fields; ++i) {
@@ -154,7 +155,8 @@ Latent SlowPatterns::times_precision(const Latent& x) {
   for (int d = 0; d < model_.pools(); ++d) {
     for (std::size_t b = 0; b < bundles; ++b) values_[b] = density_.value(&x[b * stride], d);
     multiply(&information_[d * bundles * model_.fields()], values_.data(), slopes_.data());
-    for (std::size_t b = 0; b < bundles; ++b) density_.add_slope(slopes_[b], d, &result[b * stride]);
+    for (std::size_t b = 0; b < bundles; ++b)
+      density_.add_slope(slopes_[b], d, &result[b * stride]);
   }
   return result;
 }

@@ -53,7 +53,7 @@ class LatentDensity {
   const Model& model_;
   std::size_t stride_;
   Likelihood likelihood_;
-  std::vector<Doubles> precisions_;           // (bundle, coefficient)
+  std::vector<Doubles> precisions_;            // (bundle, coefficient)
   std::vector<Doubles> offsets_, g_, slopes_;  // (group of pools, field); g at x = 0 first
 };
 

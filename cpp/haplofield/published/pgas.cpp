@@ -77,7 +77,8 @@ void Pgas::propose(int pool, Proposal kind, const double* spreads, double temper
   }
 }
 
-void Pgas::propose_curved(int pool, const Curvature& curvature, double temperature, Random& random) {
+void Pgas::propose_curved(int pool, const Curvature& curvature, double temperature,
+                          Random& random) {
   for (int j = 0; j < fields_; ++j) {
     pool_slopes_[j] = temperature * reference_slopes_[std::size_t(j) * pools_ + pool];
   }
@@ -90,7 +91,8 @@ void Pgas::record(int pool, Doubles* stored) {
   const int stride = stride_;
   for (int g = 0; g < groups_; ++g) {
     for (int j = 0; j < fields_; ++j) {
-      values_[g * stride + j] = reference_[j / kLanes * pools_ + pool][j % kLanes] + deviations_[g * stride + j];
+      values_[g * stride + j] =
+          reference_[j / kLanes * pools_ + pool][j % kLanes] + deviations_[g * stride + j];
     }
     for (int b = 0; b < bundles_; ++b) {
       Doubles tile[kLanes];

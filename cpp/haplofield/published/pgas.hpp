@@ -64,7 +64,7 @@ class Pgas {
   std::vector<int> ancestors_;
   std::vector<Doubles> reference_;        // (bundle, pool)
   std::vector<double> reference_slopes_;  // (field, pool)
-  std::vector<double> pool_slopes_;  // (field), tempered
+  std::vector<double> pool_slopes_;       // (field), tempered
   // At the current pool, with particles in lanes: (group, stride). Means and deviations are
   // measured from the reference.
   std::vector<Doubles> means_, deviations_, values_, slopes_;

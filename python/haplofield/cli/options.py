@@ -38,7 +38,8 @@ Sampler = Annotated[
     str,
     Option(
         metavar="default|published|pgas",
-        help="The fast sampler; the paper's SMC² with PGAS, as published; or that method with the changes that it needs to converge.",
+        help="The fast sampler; the paper's SMC² with PGAS, as published; or that method with "
+        "the changes that it needs to converge.",
     ),
 ]
 ParticleCount = Annotated[

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from haplofield.machine.native import core
 from haplofield.model.model import Model
 from haplofield.model.particles import Particles
-from haplofield.machine.native import core
 from haplofield.sampler import diagnostics, pgas_tuning
 from haplofield.sampler.kappa_path import KappaPath
 from haplofield.sampler.keys import draw_key

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from haplofield.machine.native import core
 from haplofield.model.model import Model
 from haplofield.model.particles import Particles
-from haplofield.machine.native import core
 from haplofield.sampler.published import LEAST_VARIANCE, MGRAD, STEP_RANGE, TARGET_RATE, Proposals
 from haplofield.sampler.smc import Tuning
 
@@ -114,7 +114,7 @@ def learn(
         information=information,
         reach=tuning["movement_step"] ** 2 / 2,
         ridges=tuning["ridges_step"] * ridges(model, tuning["eta_information"]),
-        gains=np.linalg.inv(np.eye(fields) + variance.T[:, :, None] * information),
+        gains=np.asarray(np.linalg.inv(np.eye(fields) + variance.T[:, :, None] * information)),
         size_steps=tuning["size_step"],
         noise_steps=tuning["noise_step"],
         patterns=patterns,

@@ -58,6 +58,6 @@ class Settings:
         if self.sampler != "default" and later:
             flags = ", ".join(f"--{name.replace('_', '-')}" for name in later)
             raise InputError(
-                f"the {self.sampler} sampler fits the paper's model alone, and cannot take {flags}; "
-                "use the default sampler"
+                f"the {self.sampler} sampler fits the paper's model alone, and cannot take "
+                f"{flags}; use the default sampler"
             )
