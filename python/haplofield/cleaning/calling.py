@@ -66,7 +66,9 @@ def call_samples(
     thin = lines["row"][lines["reads"].notna() | (lines["depth"] > 0)]
     lacks_lines = records.has_reads and not records.several_rows_a_sample  # as if it had no reads
     is_thin = (frame.index.isin(thin) | lacks_lines) & ~frame.index.isin(live)
-    frame = account.leave_out(frame, is_thin, FEW_READS, str(rule))
+    frame = account.leave_out(
+        frame, is_thin, FEW_READS, "it has none at a marker" if rule == ReadRule() else str(rule)
+    )
 
     kinds = lines.groupby(_KIND, sort=False).ngroup()
     distinct = lines[_KIND].to_numpy(object)[np.unique(kinds, return_index=True)[1]]
@@ -153,8 +155,8 @@ def _notes(lines: pd.DataFrame, rule: ReadRule, counting: Counting) -> list[str]
     notes = [f"Rule for calls: {rule}."]
     if len(weak) or rule == ReadRule():
         notes.append(
-            f"{len(weak):,} of {plural(len(calls), 'call')} rest on one or two reads, "
-            f"{mutant:,} of them of a mutant. Thresholds are --min-reads, --min-allele-reads and "
+            f"Calls that rest on one or two reads: {len(weak):,} of {len(calls):,}, and {mutant:,} "
+            "of those are of a mutant. Thresholds are --min-reads, --min-allele-reads and "
             "--min-allele-share."
         )
     if below := len(lines[~lines["tested"] & (lines["depth"] > 0)].drop_duplicates(_SITE)):

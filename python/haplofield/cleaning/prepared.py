@@ -44,7 +44,7 @@ class Prepared:
             *tally(self.account),
             f"{self.rows_used:>9,}  rows used",
             f"{plural(len(self.pools), 'pool')} with {plural(len(self.pools.table), 'count')}, "
-            f"{years.min():g} to {years.max():g}",
+            + " to ".join(dict.fromkeys(f"{year:g}" for year in (years.min(), years.max()))),
             f"Markers: {','.join(map(str, self.pools.markers))}",
             *self._notes,
         ]

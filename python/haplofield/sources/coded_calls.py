@@ -165,6 +165,12 @@ def _coding(
         raise refuse(f"the header {name!r} names the wild type", CODES, FRACTIONS)
     if not has_twos and (reading.mixed != "mutant" or reading.rule.allele_share):
         raise refuse("it has only the values 0 and 1", CODES, FRACTIONS)
+    if has_twos and (seen == 1).any() and not (seen == 0).any():
+        raise InputError(
+            f"{table.name}: its calls are 1 and 2 but never 0, so 1 could be the wild type or a "
+            "mixed infection. If it is mixed, give --values 0-1-2; if not, write amino acids, or "
+            "0 for the wild type"
+        )
     return CODES if has_twos else _BINARY
 
 

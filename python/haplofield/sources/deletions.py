@@ -47,7 +47,9 @@ def read_deletions(table: Table, book: Book, reading: Reading) -> Records:
     tested = np.array([table.counts(f"{g}_tested", own) for g, own in pairs])
     shares = np.array([table.numbers(f"{g}_proportion_deletion", own) for g, own in pairs])
     is_percent = _is_whole(shares / 100, tested).sum() > _is_whole(shares, tested).sum()
-    unit = reading.values_among(FRACTIONS, PERCENT) or (PERCENT if is_percent else FRACTIONS)
+    evident = PERCENT if is_percent else FRACTIONS
+    chosen = reading.values_among(FRACTIONS, PERCENT, evident=evident)
+    unit = chosen or evident
     shares = shares / 100 if unit == PERCENT else shares
     notes.append(f"Read the proportions as {unit}; --values chooses the other reading.")
     exact, size = shares * tested, np.fmax.reduce(tested)
@@ -56,7 +58,7 @@ def read_deletions(table: Table, book: Book, reading: Reading) -> Records:
     cautions = []
     # WHO's table has some percentages among its proportions: 0.27 of 367 is one sample, not 99.
     doubtful = (~_is_whole(shares, tested) & _is_whole(shares / 100, tested)).any(axis=0)
-    doubtful &= (unit == FRACTIONS and reading.values is None) & ~np.isin(table.rows, list(unfit))
+    doubtful &= (unit == FRACTIONS and chosen is None) & ~np.isin(table.rows, list(unfit))
     for row, values in zip(table.rows[doubtful].tolist(), shares.T[doubtful], strict=True):
         unfit[row] = TWO_READINGS, f"{np.nanmax(values):g} gives whole samples only as a percentage"
     if doubtful.any():

@@ -32,9 +32,9 @@ def read_surveyor(table: Table, book: Book, reading: Reading) -> Records:
     problems: Problems = {}
     notes: list[str] = []
     year = table.years("year", problems)
-    site = joined([table.text("sid"), table.text("site")], "-")
+    site = joined([table.ids("sid"), table.text("site")], "-")
     columns = {"site": site, "pool": joined([site, year], "-"), "start": year, "end": year}
-    columns |= {"year": year, "study": table.text("sid")} | place_columns(table, problems, notes)
+    columns |= {"year": year, "study": table.ids("sid")} | place_columns(table, problems, notes)
     frame = pd.DataFrame(columns | count_columns(table, problems), index=table.rows)
     title = "WWARN K13 export"
     records = Records(title, table, frame, problems, first_year=FIRST_YEAR, notes=notes)

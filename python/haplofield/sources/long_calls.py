@@ -20,7 +20,7 @@ LAYOUT = sample_layout(
     gene=("gene name", "gene id"),
     aa_position=("codon id", "aa pos", "codon", "position"),
     aa=("amino acid", "allele"),
-    reads=("read count", "n reads"),
+    reads=("read count", "read counts", "n reads", "allele reads", "umi count", "umis"),
 )
 
 
@@ -49,6 +49,10 @@ def read_long(table: Table, book: Book, reading: Reading) -> Records:
     calls = calls.explode("aa").dropna(subset="aa")
     title = "long table of samples"
     records = sample_records(title, calls, table, book, reading, long=True, problems=problems)
+    if not records.has_reads:
+        records.notes.append(
+            "Found no reads, so each row is a call; --columns reads=HEADER names them."
+        )
     records.notes.append(uncertain_note(cells.isin(list(filter(is_uncertain, alleles))).sum()))
     return records
 

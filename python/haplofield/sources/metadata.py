@@ -194,7 +194,8 @@ def _tell_of_unjoined(
     told = {name: repr(name) for name in names}
     folded = {one.casefold(): one for one in spare}
     for name in names[:_MOST_SUGGESTIONS]:
-        for close in difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.7):
+        bare = _SEQUENCER_SUFFIX.sub("", name).casefold()
+        for close in difflib.get_close_matches(bare, folded, n=1, cutoff=0.7):
             told[name] += f" (the nearest is {folded[close]!r})"
     rows = zip(lacking.index.tolist(), lacking, strict=True)
     placed.unjoined = {row: f"{source} has no {noun} {told[name]}" for row, name in rows}

@@ -83,9 +83,12 @@ class Reading:
             if name in written and name_key(written[name]) == name_key(header):
                 self.used.add(f"column {name}")
 
-    def values_among(self, *choices: str) -> str | None:
-        """What the user says the cells hold, if it is one of these."""
-        if self.values not in choices:
+    def values_among(self, *choices: str, evident: str | None = None) -> str | None:
+        """What the user says the cells hold, if it is one of these.
+
+        Beside other sources, it is not meant for a compilation in which another is `evident`.
+        """
+        if self.values not in choices or (self.several and evident not in (None, self.values)):
             return None
         self.used.add("values")
         return self.values
@@ -104,6 +107,12 @@ class Reading:
         for option, is_given in given.items():
             if is_given and option not in self.used:
                 raise InputError(f"{subject} {_UNUSED[option]}")
+        for pattern in self.controls or ():
+            if f"control {pattern}" not in self.used:
+                raise InputError(
+                    f"--controls {pattern}: {subject} has no sample of that name; "
+                    "* stands for any letters, as in 'NTC*'"
+                )
         for name, header in self.columns.items():
             if f"column {name}" not in self.used:
                 raise InputError(

@@ -16,6 +16,7 @@ from haplofield.sources.k13 import gene_of_change
 from haplofield.sources.metadata import NEEDED, PLACE_SPELLINGS, place_rows
 from haplofield.sources.options import FRACTIONS, PERCENT, Reading
 from haplofield.sources.records import Records, one_count_a_record
+from haplofield.sources.sample_calls import unused_columns
 from haplofield.tables.book import Book, Head
 from haplofield.tables.cells import is_missing, to_text
 from haplofield.tables.columns import NOT_WHOLE, Problems, Table
@@ -26,6 +27,7 @@ _SHARE = r"[0-9.,]+(?:e-[0-9]+)? ?%?"
 _COUNT = r"([0-9]{1,9}) ?/ ?([0-9]{1,9})"
 _CELL = re.compile(rf"(?:{_SHARE}|nan?) ?\({_COUNT}\)|{_COUNT}(?: ?\({_SHARE}\))?", re.I)
 _SAMPLE = Layout(["sample"], spellings=PLACE_SPELLINGS)
+_GENOTYPES = {"0/0", "0/1", "1/0", "1/1"}  # as in a VCF file, and so of single samples
 _NOT_TESTED = "none tested", ""
 
 
@@ -60,6 +62,8 @@ def holds_counts(head: Head, layout: Layout) -> bool:
     headers = {at: found for at, text in enumerate(head.cells) if (found := _header(text))}
     cells = (to_text(row[at]) for row in head.below for at in headers if at < len(row))
     counts = {cell for cell in cells if _CELL.fullmatch(cell)}
+    if counts and counts <= _GENOTYPES:
+        return False
     has_total = "tested" in layout.locate(head.cells) or any(h.is_total for h in headers.values())
     if _SAMPLE.missing(head.cells):
         return bool(counts) or has_total
@@ -100,7 +104,7 @@ def read_place_counts(table: Table, book: Book, reading: Reading) -> Records:
     )
     records = one_count_a_record("counts in columns", table, parts, problems, excluded)
     records.notes.extend(placed.notes)
-    records.cautions.extend(placed.cautions)
+    records.cautions.extend([*placed.cautions, *unused_columns(table, headers, "dhps_K540E")])
     return records
 
 

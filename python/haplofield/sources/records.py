@@ -108,7 +108,7 @@ def join_places(
         raise source.error(row, f"the {noun} {name!r} is listed again, at another place or time")
     causes = {row: f"{source.name}, row {row}: {cause}" for row, cause in faults.items()}
     places = places.assign(problem=pd.Series(causes, dtype=object))
-    ids = pd.DataFrame({name: rows.text(name) for name in key})
+    ids = pd.DataFrame({name: rows.ids(name) for name in key})
     frame = ids.merge(places, how="left", on=key).set_axis(rows.rows)
     found = frame["problem"].dropna()
     problems: Problems = dict(zip(found.index, found, strict=True))

@@ -26,7 +26,7 @@ _HAPLOTYPES = {
 # The "parasite genetic background" of artemisinin resistance lies in several genes.
 _BACKGROUND = {127: "arps10", 128: "arps10", 193: "fd", 326: "crt", 356: "crt", 484: "mdr2"}
 _KELCH = CallColumn(K13, PROPELLER_START, 726, True)
-_OWN_HEADER = re.compile(r"kelch|pf(crt|dhfr|dhps|mdr1)(:\d+)?", re.I)
+_OWN_HEADER = re.compile(r"kelch|pf ?(crt|dhfr|dhps|mdr1)(:\d+)?", re.I)
 
 LAYOUT = replace(sample_layout(), example=("PfCRT:76", _OWN_HEADER.fullmatch))
 
@@ -70,8 +70,8 @@ def _with_columns_of(table: Table, other: Table) -> Table:
 def _column(header: str, genes: Collection[str]) -> CallColumn | None:
     if header.lower() == "kelch":
         return _KELCH
-    if codons := _HAPLOTYPES.get(gene_name(header)):
-        return CallColumn(gene_name(header), codons[0], codons[-1], False, only=codons)
+    if codons := _HAPLOTYPES.get(whole := gene_name(header.replace(" ", ""))):
+        return CallColumn(whole, codons[0], codons[-1], False, only=codons)
     if match := re.fullmatch(r"(PGB|PfEXO):([0-9]{1,4})", header, re.I):
         codon = int(match[2])
         gene = _BACKGROUND.get(codon) if match[1].upper() == "PGB" else "exo"

@@ -8,8 +8,9 @@ from typing import NamedTuple
 from haplofield.genetics.genes import ALLELES, AMINO_ACIDS, THREE_LETTERS, gene_name
 from haplofield.genetics.genotypes import SAME
 from haplofield.genetics.who import gene_with
-from haplofield.sources.account import plural
+from haplofield.sources.account import plural, some
 from haplofield.tables.cells import is_missing
+from haplofield.tables.columns import Table
 
 _ACID = f"(?:{'|'.join(THREE_LETTERS)}|[{AMINO_ACIDS}])"
 _CODON = "[1-9][0-9]{0,4}"
@@ -73,8 +74,10 @@ def _readings(header: str) -> list[tuple[CallColumn, bool]]:
         name = header[:at].rstrip(" _:.-")
         before, after = (_letter(match[part] or "") for part in (1, 3))
         first, last = int(match[2]), int(match[4] or match[2])
+        if gene_name(closed := name.replace(" ", "")) in ALLELES:  # Pf Crt
+            name = closed
         gene = gene_name(name) if name else gene_with(before, first) * bool(after)
-        is_known, is_set_off = gene in ALLELES, len(name) < at
+        is_known, is_set_off = gene in ALLELES, header[at - 1 : at] in tuple(" _:.-")
         is_cut = not is_set_off and name[-1:].isdigit() and header[at].isdigit() and not is_known
         if not _GENE.fullmatch(gene) or is_cut or last < first or (match[6] and not match[4]):
             continue
@@ -89,10 +92,12 @@ def _letter(acid: str) -> str:
     return THREE_LETTERS.get(acid.upper(), acid.upper())
 
 
-def looks_like_calls(header: str) -> bool:
-    """Whether a header has a known gene and then a number, though it may be unreadable."""
-    genes = "|".join([*ALLELES, "kelch13"])
-    return bool(re.match(rf"(?:pf)?(?:{genes})\D*\d\d", header, re.I))
+def unused_columns(table: Table, used: Collection[str], example: str) -> list[str]:
+    """A caution, if some other headers have a known gene and then a number."""
+    pattern = re.compile(rf"(?:pf\W?)?(?:{'|'.join(ALLELES)}|kelch13)\D*\d\d", re.I)
+    names = [repr(name) for name in table.frame.columns if name not in used and pattern.match(name)]
+    caution = f"these columns are not used, as their headers are not like {example}: {some(names)}"
+    return [caution] * bool(names)
 
 
 def is_uncertain(cell: str) -> bool:

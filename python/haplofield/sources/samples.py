@@ -127,8 +127,11 @@ def _controls(
 ) -> pd.Series:
     names = samples.unique().tolist()
     if reading.controls is not None:
-        patterns = [pattern.lower() for pattern in reading.controls]
-        return samples.isin([n for n in names if any(fnmatchcase(n.lower(), p) for p in patterns)])
+        pairs = [
+            (p, n) for p in reading.controls for n in names if fnmatchcase(n.lower(), p.lower())
+        ]
+        reading.used.update(f"control {pattern}" for pattern, _ in pairs)
+        return samples.isin([name for _, name in pairs])
     named = samples.isin(list(filter(_CONTROL.search, names)))
     if samples[named & has_place].nunique() > max(_FEW, _FEW_SHARE * len(names)):
         named &= ~has_place

@@ -19,8 +19,9 @@ from haplofield.tables.tidy import COUNT_COLUMNS, MIXED
 TIDY = Layout(
     ["lat", "lon", "year", *COUNT_COLUMNS],
     optional=["pool", "country"],
-    advice=". Name your columns with --columns, as in present=x,tested=n. The exports of WWARN, "
-    "WHO and MARC SE-Africa, STAVE data sets and laboratories' tables of samples are read too.",
+    advice=". Name your columns with --columns, as in present=x,tested=n, or sample=ID for a "
+    "table of single samples. The exports of WWARN, WHO and MARC SE-Africa, STAVE data sets and "
+    "laboratories' files are read too.",
 )
 # The same under headers that say less, which are trusted only if nothing else fits.
 COUNTS = Layout(

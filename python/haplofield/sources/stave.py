@@ -81,7 +81,7 @@ def warn_of_access(studies: Source, frame: pd.DataFrame, account: Account) -> No
         closed = [
             level.lower() in ("private", "restricted") for level in table.text("access_level")
         ]
-        if used := sorted(set(table.text("study_id")[closed]) & set(frame.get("study_id", ()))):
+        if used := sorted(set(table.ids("study_id")[closed]) & set(frame.get("study_id", ()))):
             account.warn(f"the result holds private or restricted studies: {some(used)}")
 
 
@@ -97,7 +97,7 @@ def _read_surveys(
     surveys: Table, key: list[str], notes: list[str]
 ) -> tuple[pd.DataFrame, Problems]:
     problems: Problems = {}
-    columns = {name: surveys.text(name) for name in key} | place_columns(surveys, problems, notes)
+    columns = {name: surveys.ids(name) for name in key} | place_columns(surveys, problems, notes)
     year = surveys.years("collection_day", problems)
     start, end = (
         surveys.years(name, {}) if name in surveys else year

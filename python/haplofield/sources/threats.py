@@ -37,7 +37,7 @@ def read_threats(genotypes: Table, book: Book, reading: Reading) -> Records:
     notes: list[str] = []
     faults: Problems = {}
     year = studies.years("year", faults)
-    ids = studies.text("id")
+    ids = studies.ids("id")
     names = pd.Series(studies.text("site") if "site" in studies else "", range(len(ids)), object)
     site = joined([ids, names.groupby(ids).transform("min").to_numpy()], "-")
     columns = {"id": ids, "pool": site, "site": site, "start": year, "end": year, "year": year}
@@ -49,7 +49,7 @@ def read_threats(genotypes: Table, book: Book, reading: Reading) -> Records:
 
     percent = pd.Series(genotypes.numbers("proportion", problems), frame.index)
     has_sign = pd.Series([text.endswith("%") for text in genotypes.text("proportion")], frame.index)
-    unit = reading.values_among(FRACTIONS, PERCENT) or _unit(percent[~has_sign], frame, genotypes)
+    unit = _unit(percent[~has_sign], frame, genotypes, reading)
     percent = percent.mask(has_sign | (unit == FRACTIONS), 100 * percent)
     if not has_sign.all():
         notes.append(f"Read the proportions as {unit}; --values chooses the other reading.")
@@ -81,7 +81,17 @@ def read_threats(genotypes: Table, book: Book, reading: Reading) -> Records:
     )
 
 
-def _unit(values: pd.Series, frame: pd.DataFrame, genotypes: Table) -> str:
+def _unit(values: pd.Series, frame: pd.DataFrame, genotypes: Table, reading: Reading) -> str:
+    try:
+        evident = _evident_unit(values, frame, genotypes)
+    except InputError:
+        if chosen := reading.values_among(FRACTIONS, PERCENT):
+            return chosen
+        raise
+    return reading.values_among(FRACTIONS, PERCENT, evident=evident) or evident
+
+
+def _evident_unit(values: pd.Series, frame: pd.DataFrame, genotypes: Table) -> str:
     """Fractions only where the studies sum to about 1. A filtered export has only small values."""
     values = values.dropna()
     if values.empty or (values > 1).mean() > _STRAY or (values.max() > 1 and len(values) < 20):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from haplofield.sources.account import plural, some
+from haplofield.sources.account import plural
 from haplofield.sources.coded_calls import read_coded
 from haplofield.sources.options import Reading
 from haplofield.sources.records import Records
@@ -16,9 +16,9 @@ from haplofield.sources.sample_calls import (
     Line,
     call_column,
     is_uncertain,
-    looks_like_calls,
     read_cell,
     uncertain_note,
+    unused_columns,
 )
 from haplofield.sources.samples import sample_layout, sample_records
 from haplofield.tables.book import Book
@@ -58,12 +58,7 @@ def wide_records(
     for one in unreadable[:1]:
         number = plural(len(unreadable), "call")
         records.cautions.append(f"{number} could not be read and count as not typed, such as {one}")
-    if skipped := [
-        repr(n) for n in table.frame.columns if n not in columns and looks_like_calls(n)
-    ]:
-        records.cautions.append(
-            f"these columns are not used, as their headers are not like dhps_437: {some(skipped)}"
-        )
+    records.cautions.extend(unused_columns(table, columns, "dhps_437"))
     return replace(records, tells_mixed=coded.tells_mixed)
 
 

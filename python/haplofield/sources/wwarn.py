@@ -41,9 +41,8 @@ def read_wwarn(table: Table, book: Book, reading: Reading) -> Records:
     """A pool is a study, substudy and site, and its year is the midpoint of the study."""
     problems: Problems = {}
     notes: list[str] = []
-    study, substudy, site = (pd.Series(table.text(name), dtype=object) for name in _POOL_ID)
-    # A number may have been saved as 746.0.
-    stem = study.str.removesuffix(".0") + "-" + substudy.str.removesuffix(".0")
+    study, substudy, site = (pd.Series(table.ids(name), dtype=object) for name in _POOL_ID)
+    stem = study + "-" + substudy
     pool = (stem + "-" + site).mask(site.isin(["", "NA", "N/A"]), "").to_numpy()
     start, end = (table.years(name, problems) for name in ("study start", "study end"))
     columns = place_columns(table, problems, notes) | count_columns(table, problems)
@@ -52,7 +51,7 @@ def read_wwarn(table: Table, book: Book, reading: Reading) -> Records:
         columns["beside"] = np.fmax(table.counts("mixed present", {}) - columns["present"], 0)
     frame = pd.DataFrame({"pool": pool, "site": pool, **columns}, index=table.rows)
     frame["spare_id"] = (stem + "-unnamed").to_numpy()
-    frame["study"] = study.str.removesuffix(".0").to_numpy()
+    frame["study"] = study.to_numpy()
     records = Records(
         "WWARN export", table, frame, problems, first_year=FIRST_YEAR, window=_WINDOW, notes=notes
     )

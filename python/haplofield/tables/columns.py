@@ -1,5 +1,6 @@
 """A table that has been read, and its columns as checked text, numbers, counts and years."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -58,6 +59,12 @@ class Table:
         if required and (blank := values == "").any():
             raise self.error(self.rows[blank.argmax()], f"{column} is missing")
         return values
+
+    def ids(self, column: str) -> NDArray[np.object_]:
+        """A column of codes as text. The number 746 may have been saved as 746.0."""
+        codes, distinct = self._distinct(column)
+        texts = [re.sub(r"^([0-9]+)\.0$", r"\1", cells.to_text(cell)) for cell in distinct]
+        return np.array(texts, dtype=object)[codes]
 
     def numbers(self, column: str, problems: Problems | None = None) -> Floats:
         """A column of finite numbers."""

@@ -57,7 +57,7 @@ def test_thresholds(rule, expected):
 
 
 def test_the_rule_is_named_and_every_sample_is_accounted_for():
-    assert "4 of 11 calls rest on one or two reads, 3 of" in str(prepare(READS, E540))
+    assert "one or two reads: 4 of 11, and 3 of" in str(prepare(READS, E540))
     calls = reads("a K50 E9, b E4, NTC_1 E20, Dd2 K30, Kib-9 K40").drop(columns=list(PLACE))
     places = pd.DataFrame({"Sample_ID": ["a", "b", "Dd2", "Kib-09"]}).assign(**PLACE)
     prepared = prepare(calls, E540, metadata=places, min_reads=10)
@@ -113,6 +113,9 @@ def test_both_layouts_of_mad4hatter(tmp_path, headers):
         ("dhps_540", "WT mutant mixed", {}, (2, 1)),
         ("dhps_K540E", "0 1 2 2 -1", {}, (3, 1)),
         ("K540E", "0 1 2 2 NA", {}, (3, 1)),
+        ("Pf Dhps:540", "K E [K/E]", {}, (2, 1)),
+        ("Pf Dhps 540", "K E K/E", {}, (2, 1)),
+        ("dhps_K540E", "1 2 1", {"values": "0-1-2"}, (3, 2)),
         ("dhps_540E", "0 0.02 1", {}, (2, 1)),
         ("dhps_540E", "0 0.02 1", {"min_allele_share": 0.05}, (1, 0)),
         ("dhps_K540", "1 1 0.6 0", {}, (2, 1)),
@@ -134,6 +137,8 @@ def test_coded_calls_and_their_mixed_infections(header, cells, options, expected
         ("dhps_K540", "0 1 2", {}, "names the wild type"),
         ("dhps_540E", "0 1 1", {"mixed": "wild"}, "only the values 0 and 1"),
         ("dhps_540", "0 0.5 1", {}, "names no allele"),
+        ("dhps_K540E", "1 2 1", {}, "1 could be the wild type"),
+        ("dhps_540", "K E", {"controls": "s0,NTC*"}, r"--controls NTC\*: .* no sample"),
         ("dhps_540", "K E", {"min_reads": 5}, "leave out --min-reads"),
         ("dhps_540E", "0 1 2", {"min_allele_share": 0.1}, "leave out --min-allele-share"),
         ("dhps_540", "K E", {"values": "percent"}, "leave out --values"),
@@ -265,3 +270,27 @@ def test_the_command_takes_the_options(tables, capsys):
     options = "--markers", "k13:C469Y", "--min-reads", 10, "--min-allele-share", "5%"
     assert run_command("prepare", tables, *options, "--columns", "site=site") == 0
     assert "Kiboga 2023,0.9,31.8,2023.0,k13 469Y,1,2,0," in capsys.readouterr().out
+
+
+def test_genotypes_of_a_vcf_file_are_no_counts():
+    table = sheet(dhps_K540E="1/1 0/0 1/1").rename(columns={"sample": "ID"})
+    with pytest.raises(InputError, match="sample=ID"):
+        prepare(table, E540)
+
+
+def test_a_column_of_counts_that_is_not_read_is_named():
+    table = pd.DataFrame({"dhps_K540E": ["0/9", "3/9"], "Dhfr Ts Ile164Leu": "1/9", **PLACE})
+    assert "'Dhfr Ts Ile164Leu'" in prepare(table.assign(year=[2022, 2023]), E540).warnings[0]
+
+
+def test_reads_are_found_under_other_headers_or_missed_aloud():
+    assert counts(READS.rename(columns={"reads": "umi_count"})) == counts(READS)
+    other = READS.rename(columns={"reads": "support"})
+    assert "Found no reads" in str(prepare(other, E540))
+    assert counts(other, columns="reads=support") == counts(READS)
+
+
+def test_the_nearest_name_is_found_without_the_sequencers_suffix():
+    calls = reads("Kb1_S1_L001 K9, Kb2_S2_L001 E9").drop(columns=list(PLACE))
+    places = pd.DataFrame({"sample": ["Kb1", "KB2"], **PLACE})
+    assert "(the nearest is 'KB2')" in prepare(calls, E540, metadata=places).warnings[0]
