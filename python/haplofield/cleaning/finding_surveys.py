@@ -21,7 +21,27 @@ _NEAR_TOTAL = 0.1  # a row's tested may differ by this share from its survey's
 
 def gather_surveys(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
     """Bring together the rows of a survey that a slip in a name or a coordinate has parted."""
-    return _one_name(_one_place(rows, account), account) if rows["finding"].any() else rows
+    if rows["finding"].any():
+        rows = _one_name(_one_place(rows, account), account)
+        _warn_of_halves(rows[rows["finding"]], account)
+    return rows
+
+
+def _warn_of_halves(findings: pd.DataFrame, account: Account) -> None:
+    """Without a row of wild type, no sum shows whether two studies of one site are one survey."""
+    key = ["site", *_PLACE, *_TIME, "tested"]
+    found = findings.assign(wild=findings["mutation"].map(_is_wild).astype(bool))
+    by_total = found.groupby(key)
+    parted = (
+        (by_total["pool"].transform("nunique") > 1)
+        & (by_total["mutation"].transform("nunique") == by_total["mutation"].transform("size"))
+        & ~by_total["wild"].transform("any").astype(bool)
+    )
+    if ids := sorted(set(found["pool"][parted])):
+        account.warn(
+            "these surveys share a site, a time and a number tested, and list different mutations, "
+            f"so each gets zeros for the other's: {some(ids)}. If they are one, give them one study"
+        )
 
 
 def _one_name(rows: pd.DataFrame, account: Account) -> pd.DataFrame:

@@ -5,7 +5,6 @@ and any rule or filter has left that row out, the count is unknown instead.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 import pandas as pd
 
@@ -13,6 +12,7 @@ from haplofield.cleaning import reasons
 from haplofield.cleaning.finding_surveys import cut_off, surveys_of
 from haplofield.cleaning.groups import Counting
 from haplofield.genetics.calls import LabelError, read_terms
+from haplofield.genetics.genes import ALLELES, gene_name
 from haplofield.genetics.genotypes import at_markers, counted_alleles, letters, read_finding
 from haplofield.genetics.variant_strings import Position, parse_variant
 from haplofield.sources.records import VARIANTS
@@ -58,7 +58,7 @@ def withhold_zeros(
 def _carried(text: str, is_finding: bool, kind: str, counting: Counting) -> Iterator[str]:
     """The labels of the markers that a row's samples count for."""
     seen: list[tuple[Position, str]] = []
-    with suppress(LabelError):
+    try:
         if is_finding or kind == VARIANTS:
             found = (
                 at_markers(read_finding(text), counting.markers)
@@ -68,6 +68,12 @@ def _carried(text: str, is_finding: bool, kind: str, counting: Counting) -> Iter
             seen = [(site, locus.alleles) for site, locus in found.items()]
         elif len(terms := read_terms(text)) == 1:
             seen = [((gene, c.codon), c.alleles) for c in terms[0].calls for gene in c.genes]
+    except LabelError:
+        if kind == VARIANTS:  # its zeros are inferred, and these samples may carry anything
+            gene = gene_name(text.partition(":")[0].strip())
+            is_other = gene in ALLELES and ";" not in text
+            pairs = zip(counting.singles, counting.markers, strict=True)
+            yield from (label for label, m in pairs if m.gene == gene or not is_other)
     for site, alleles in seen:
         for g in counting.at.get(site, ()):
             wild, mutant = letters(counting.markers[g])

@@ -172,3 +172,12 @@ def test_a_row_that_a_filter_drops_leaves_no_zero(slip):
 
 def test_a_group_of_rare_mutations_is_no_zero_beside_a_lost_carrier():
     assert counts("a: WT 7 10, R561H ? 10; b: WT 5 5", "k13") == {"b other validated": (0, 5)}
+
+
+def test_a_survey_parted_by_a_slip_in_its_title_is_named():
+    table = pd.DataFrame({"Title": ["A study", "A Study"], "Marker": ["A675V", "C469Y"]})
+    place = {"site": "Arua", "lat": 3, "lon": 31, "start year": 2022, "end year": 2022}
+    table = table.assign(present=6, tested=100, Marker_Classification="", **place)
+    for tested, is_named in ((100, True), ([100, 80], False)):
+        warnings = prepare(table.assign(tested=tested), "k13").warnings
+        assert any("zeros for the other's" in text for text in warnings) == is_named

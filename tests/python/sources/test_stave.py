@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from haplofield import InputError, prepare
+from haplofield import DataWarning, InputError, prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::haplofield.DataWarning")
 
@@ -153,3 +153,15 @@ def test_a_mixed_row_counts_for_the_mutant_only_if_no_pure_mutants_can_be_unlist
     assert read(mixed)[0] == {"dhps 437G": (3, 50)}
     found = read(mixed, ("dhps:437:A", 10, 50))
     assert found == ({"dhps A437": (10, 50)}, {0: "incomplete counts"})
+
+
+@pytest.mark.parametrize(("text", "zeros"), [("crt:76:T?", 0), ("76T", 0), ("mdr1:86:Y?", 1)])
+def test_an_unreadable_variant_leaves_no_zero(text, zeros):
+    variants = {"variant_string": ["crt:76:K/T", text, "crt:76:T"], "variant_num": [0, 70, 5]}
+    counts = pd.DataFrame({"survey_id": ["a", "a", "b"], "total_num": 100, **variants})
+    surveys = pd.DataFrame(
+        {"survey_id": ["a", "b"], "lat": 1, "lon": [32, 33], "collection_day": 2020}
+    )
+    with pytest.warns(DataWarning, match="could not be read"):
+        table = prepare({"counts": counts, "surveys": surveys}, "crt:K76T").pools.table
+    assert (table["present"] == 0).sum() == zeros
