@@ -10,8 +10,8 @@ from haplofield.cleaning.one_source import Part
 from haplofield.cleaning.options import Rules
 from haplofield.cleaning.overlaps import IN_EARLIER_SOURCE
 from haplofield.cleaning.prepared import Prepared, tally
-from haplofield.cleaning.rare import FEW_ALLELES
-from haplofield.cleaning.unfound import NOT_FOUND
+from haplofield.cleaning.rare import FEW_ALLELES, NEVER_FOUND, RARE
+from haplofield.cleaning.set_aside import RARE_COUNTS
 from haplofield.data.pools import Pools, check_pool_count, ordered_pools
 from haplofield.errors import InputError
 from haplofield.genetics.calls import UNREADABLE, read_terms
@@ -19,7 +19,7 @@ from haplofield.genetics.inference import markers_for
 from haplofield.genetics.labels import parse_label
 from haplofield.genetics.markers import Choice, Marker
 from haplofield.sources.account import LEFT_OUT, Account, Entry, plural, some
-from haplofield.sources.records import SHEET, Records, one_spelling
+from haplofield.sources.records import SAMPLES, SHEET, Records, one_spelling
 from haplofield.tables.tidy import MIXED, OWN, READ_RULE, SOURCE, TIDY
 
 
@@ -89,7 +89,8 @@ def _cells(part: Part) -> pd.DataFrame:
 def _entries(part: Part, cells: pd.DataFrame, used: pd.Index) -> pd.DataFrame:
     """A sample is used if its pool is, though the counts go under the rows of only a few."""
     entries = part.account.table(cells, used)
-    pooled = entries["reason"] == reasons.POOLED
+    of_one_count = [NEVER_FOUND, RARE] * (part.records.kind == SAMPLES)
+    pooled = entries["reason"].isin([reasons.POOLED, *of_one_count])
     entries = entries[~(pooled & entries["pool"].isin(cells["pool"][used.unique()]))]
     matched = entries[entries["reason"] == IN_EARLIER_SOURCE].drop_duplicates("pool")
     detail = entries["pool"].map(matched.set_index("pool")["detail"])
@@ -137,11 +138,11 @@ def _pools(
     table = table.drop(columns=[MIXED, *["country"] * bool((table["country"] == "").all())])
     for column, values in by_pool.items():
         table[column] = table["pool"].map(values).to_numpy()
-    for column in (column for column in (READ_RULE, NOT_FOUND) if column in table):
+    for column in (column for column in (READ_RULE, RARE_COUNTS) if column in table):
         table[column] = table[column].fillna("")
     if mixed.notna().any():
         table[MIXED] = mixed.astype("Int64").array
-    added = [column for column in (MIXED, SOURCE, OWN, READ_RULE, NOT_FOUND) if column in table]
+    added = [column for column in (MIXED, SOURCE, OWN, READ_RULE, RARE_COUNTS) if column in table]
     added = [column for column in added if column not in (SOURCE, OWN) or {SOURCE, OWN} <= {*added}]
     table = table[[*table.columns.drop(added), *added]]
     check_pool_count(table["pool"].nunique(), name)
@@ -170,7 +171,7 @@ def _extras(records: Records, frame: pd.DataFrame) -> pd.DataFrame:
     """The source's other columns. Beside counts that we made, only those that describe the pool."""
     if records.extras.empty:
         return pd.DataFrame()
-    given = records.extras.drop(columns=NOT_FOUND, errors="ignore")
+    given = records.extras.drop(columns=RARE_COUNTS, errors="ignore")
     extras = given.loc[frame.index]
     if not frame.index.has_duplicates and not frame["filled"].any():
         return extras

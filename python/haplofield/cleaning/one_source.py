@@ -17,8 +17,8 @@ from haplofield.cleaning.mixed import resolve_mixed
 from haplofield.cleaning.options import Rules, Selection
 from haplofield.cleaning.sample_counts import count_samples
 from haplofield.cleaning.selection import select, separate_pools
+from haplofield.cleaning.set_aside import restore_rare
 from haplofield.cleaning.stave_counts import count_variants
-from haplofield.cleaning.unfound import restore_zeros
 from haplofield.cleaning.zeros import withhold_zeros
 from haplofield.data.future import in_the_future
 from haplofield.data.pools import check_pool_count
@@ -81,7 +81,7 @@ def count_source(part: Part, choice: Choice, rules: Rules) -> pd.DataFrame:
     frame = frame.assign(filled=frame.get("filled", False), mixed=_told_mixed(frame, part))
     if records.kind != SAMPLES:
         frame, part.withheld = withhold_zeros(frame, part.rows, records.kind, counting)
-        frame = restore_zeros(frame, records, counting)
+        frame = restore_rare(frame, records, counting)
         stated = frame[~frame["finding"]]
         if caution := only_positives(stated.assign(mutation=stated["label"])):
             account.warn(caution)

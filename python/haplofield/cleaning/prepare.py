@@ -16,8 +16,8 @@ from haplofield.cleaning.one_source import Part, count_source, select_rows
 from haplofield.cleaning.overlaps import drop_overlaps, warn_of_twins
 from haplofield.cleaning.prepared import Prepared
 from haplofield.cleaning.rare import thin_alleles
+from haplofield.cleaning.set_aside import RARE_COUNTS, set_aside
 from haplofield.cleaning.several import Accounts, combine, list_sources, mark_own, name_source
-from haplofield.cleaning.unfound import NOT_FOUND, unfound_texts
 from haplofield.errors import InputError
 from haplofield.genetics.markers import Choice, MarkerSpec, parse_choice
 from haplofield.geography.countries import parse_region
@@ -145,9 +145,9 @@ def prepare(
     withheld = {pair for part in parts for pair in part.withheld}
     frame = thin_alleles(counted, choice, least, withheld, account)
     by_pool = {}
-    keeping = [at for at, part in enumerate(parts) if _keeps_zeros(part)]
-    if len(texts := unfound_texts(counted[counted["part"].isin(keeping)], frame)):
-        by_pool[NOT_FOUND] = texts
+    keeping = [at for at, part in enumerate(parts) if _keeps_rare(part)]
+    if len(texts := set_aside(counted[counted["part"].isin(keeping)], frame)):
+        by_pool[RARE_COUNTS] = texts
     for layer in layers:
         frame, by_pool[layer.name.lower()] = attach_covariate(frame, layer, account)
     if frame.empty:
@@ -200,9 +200,9 @@ def _tell_of_empty(
         part.account.warn(f"this source gives no count. It{cause}".replace("It: n", "N"))
 
 
-def _keeps_zeros(part: Part) -> bool:
+def _keeps_rare(part: Part) -> bool:
     records = part.records
-    return NOT_FOUND in records.extras or (records.kind == SAMPLES and not records.published)
+    return RARE_COUNTS in records.extras or (records.kind == SAMPLES and not records.published)
 
 
 def _warn_of_idle(

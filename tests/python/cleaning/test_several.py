@@ -102,6 +102,38 @@ def test_a_laboratorys_zeros_survive_in_its_own_pools(calls):
     assert direct.query("own == 1 & mutation == 'k13 675V'")["tested"].tolist() == [2]
 
 
+@pytest.mark.parametrize("mixed", ["mutant", "wild", "exclude"])
+def test_a_laboratorys_saved_pools_give_the_counts_of_its_samples(mixed, tmp_path):
+    """Its own pools join the rare mutations, which the others' surveys keep apart."""
+    commoner = ["F446I", "N458Y", "M476I", "Y493H", "R539T", "I543T", "P553L", "P574L", "R561H"]
+    calls = ["WT C469Y", "C469Y", *commoner * 2]
+    card = pd.DataFrame({"Kelch": calls, "sample": range(20), "lon": [29, 29.5] * 10})
+    card = card.assign(lat=-2, year=2021)
+    others = stave(tidy(("a", 30, 2021, "k13 469Y", 40, 90)))
+    ours = prepare(card, "k13")
+    assert ours.account.empty and "k13 469Y" not in set(ours.pools.table["mutation"])
+    ours.save(tmp_path / "ours.csv")
+    columns = ["pool", "mutation", "present", "tested", "mixed"]
+    direct, saved = (
+        prepare([one, others], "k13", mixed=mixed, min_carriers=0).pools.table[columns]
+        for one in (card, tmp_path / "ours.csv")
+    )
+    if mixed == "mutant":
+        pd.testing.assert_frame_equal(saved, direct)
+    own = saved.query("mutation == 'k13 469Y'").iloc[0, 2:].tolist()
+    assert own == {"mutant": [1, 10, 1], "wild": [0, 10, 0], "exclude": [0, 9, 0]}[mixed]
+
+
+def test_values_meant_for_a_sheet_leave_a_compilation_as_its_cells_show():
+    place = {"lat": -2, "year": 2021}
+    sheet = pd.DataFrame({"sample": ["x", "y"], "k13_561H": [0, 1], "lon": 29, **place})
+    export = pd.DataFrame({"ID": ["7.0"], "MM_TYPE": "Pfkelch13", "GENOTYPE": "R561H", **place})
+    export = export.assign(lon=31, tested=250, PROPORTION=0.4)
+    both = prepare([sheet, export], "k13:R561H", values="fractions")
+    assert found(both) == ["-2 29 2021 k13 561H 1", "7 k13 561H 1"]
+    assert found(prepare(export, "k13:R561H", values="fractions")) == ["7 k13 561H 100"]
+
+
 def test_one_survey_under_two_studies_is_kept_and_named():
     rows = [("a", 30.0, 2021, 17), ("b", 30.02, 2022, 17), ("c", 30.3, 2021, 17)]
     rows += [("d", 31, 2021, 0), ("e", 31, 2021, 0)]
