@@ -22,7 +22,7 @@ from haplofield.arguments import defaults
 from haplofield.arguments.checks import choose_seed, choose_threads
 from haplofield.arguments.years import Years, year_text, years_text
 from haplofield.errors import DataWarning
-from haplofield.fitting.result import Fit, posterior_of
+from haplofield.fitting.result import Fit, measuring, posterior_of
 from haplofield.genetics.labels import membership
 from haplofield.geography.malaria_free import MalariaFree
 from haplofield.machine.executor import Scheduler, connected, run_tasks
@@ -58,6 +58,7 @@ def areas(
     points: int = defaults.AREA_POINTS,
     level: float = defaults.LEVEL,
     draws: int = defaults.AREA_DRAWS,
+    frequency: bool = False,
     new_surveys: int | None = None,
     survey_size: int | None = None,
     seed: int | None = None,
@@ -83,6 +84,7 @@ def areas(
 
     The other options are those of `map_prevalence`.
     """
+    fit = measuring(fit, frequency)
     model = posterior_of(fit).model
     question = ask(
         fit.pools,
@@ -149,9 +151,10 @@ def estimate(
         cautions.warn("points in the areas")
     rows = pd.concat(frames).sort_index(kind="stable", key=lambda i: i // len(question.labels))
     rows = rows.reset_index(drop=True)
+    table = with_latest(area_table(question, rows), fit.pools, units.pool_areas)
     return Areas(
-        table=with_latest(area_table(question, rows), fit.pools, units.pool_areas),
-        history=history_table(question, rows),
+        table=table.assign(**posterior.measure_column),
+        history=history_table(question, rows).assign(**posterior.measure_column),
         shapes={area.id: area.shape for area in layout.areas},
         pool_areas=units.pool_areas,
         thresholds=question.thresholds,
@@ -161,7 +164,7 @@ def estimate(
         covariates=layout.sources,
         notes=[*notes, *later],
         made_from=fingerprint(fit),
-        survey_plan=planner.table,
+        survey_plan=planner.table.assign(**posterior.measure_column),
         draws=question.draws,
     )
 

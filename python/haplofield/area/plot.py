@@ -22,6 +22,7 @@ from haplofield.area.units import AREA
 from haplofield.arguments.years import year_text
 from haplofield.geography.grid import Box
 from haplofield.maps.basemap import Basemap, path_of
+from haplofield.posterior.measure import measure_note, measure_of
 from haplofield.storage.files import write_new
 from haplofield.storage.outputs import file_stem
 
@@ -100,8 +101,9 @@ class Choropleths:
         chance, thresholds = style.probability_scale(), self._areas.thresholds
         if name in self._areas.rules:
             return [("Probability (%) that the rule holds", RULE + name, chance)]
+        level = style.prevalence_scale(rows["median"], thresholds)
         return [
-            ("Median prevalence (%)", "median", style.prevalence_scale(rows["median"], thresholds)),
+            (f"Median {measure_of(rows)} (%)", "median", level),
             *(
                 (f"Probability (%) of exceeding {percent(t)}", exceedance_name(t), chance)
                 for t in thresholds
@@ -123,6 +125,7 @@ class Choropleths:
 
     def _caption(self, rows: pd.DataFrame, needs: pd.DataFrame) -> str:
         sentences = [f"Means over each area, weighted by {self._areas.weights or 'land area'}."]
+        sentences += measure_note(rows)
         if rows["far_from_data"].any():
             sentences.append("Hatched areas are far from the surveys.")
         if rows["odd_covariates"].any():

@@ -10,8 +10,8 @@ from haplofield.area.question import Question
 from haplofield.area.shapes import Floats
 from haplofield.area.summary import may_be_surveyed, whole_years
 from haplofield.area.survey_value import Doubts, Scatter
-from haplofield.posterior.expected import pool_places
 from haplofield.posterior.draws import Posterior
+from haplofield.posterior.expected import pool_places
 from haplofield.posterior.prediction import prevalence_draws
 from haplofield.storage.rounding import rounded
 

@@ -64,7 +64,7 @@ Frequency = Annotated[
     bool,
     Option(
         "--frequency",
-        help="After a fit with --clones, give shares of parasites, and not of infections.",
+        help="Give shares of parasites, and not of infections. It needs a fit with --clones.",
     ),
 ]
 DrawSeed = Annotated[

@@ -117,6 +117,7 @@ def command(
     draws: Annotated[int, Option(metavar="N", help="The number of joint draws.")] = (
         defaults.AREA_DRAWS
     ),
+    frequency: answers.Frequency = False,
     new_surveys: NewSurveys = None,
     survey_size: SurveySize = None,
     seed: answers.DrawSeed = None,
@@ -157,6 +158,7 @@ def command(
             points=points,
             level=level,
             draws=draws,
+            frequency=frequency,
             new_surveys=new_surveys,
             survey_size=survey_size,
             seed=seed,

@@ -10,12 +10,13 @@ GROUPS = {
         "What most people need": "--output --markers --areas --weights --report-on --years "
         "--threshold",
         "More questions": "--haplotype --rule --backtest --new-surveys --survey-size "
-        "--malaria-free",
+        "--malaria-free --frequency",
         "A laboratory's files": "--metadata --min-reads --min-allele-reads --min-allele-share "
         "--controls --values",
         "Reading and cleaning": "--region --mixed --coordinates --same-survey --own --columns "
         "--format --encoding --name-column",
-        "The model and the fit": "--model --covariance --covariate --particles --replicates",
+        "The model and the fit": "--model --covariance --covariate --clones --mean-clones "
+        "--particles --replicates",
         "The maps and the report": "--title --resolution --draws",
     },
 }

@@ -81,6 +81,14 @@ def command(
         str | None,
         Option(metavar="walk|gneiting", help="As in `fit`. Default: that of the model."),
     ] = None,
+    clones: Annotated[
+        bool, Option("--clones", help="Allow for mixed infections, as in `fit`.")
+    ] = False,
+    mean_clones: Annotated[
+        float | None,
+        Option(metavar="N", help="As in `fit`. It implies --clones. Default: learned."),
+    ] = None,
+    frequency: answers.Frequency = False,
     particles: Annotated[
         int | None,
         Option(
@@ -150,6 +158,9 @@ def command(
             coordinates=coordinates,
             model=model,
             covariance=covariance,
+            clones=clones,
+            mean_clones=mean_clones,
+            frequency=frequency,
             particles=particles,
             replicates=replicates,
             resolution=resolution,

@@ -21,6 +21,7 @@ def command(
     level: options.Level = defaults.LEVEL,
     draws: options.Draws = defaults.DRAWS,
     smooth: options.Smooth = False,
+    frequency: answers.Frequency = False,
     seed: answers.DrawSeed = None,
     threads: options.Threads = None,
     quiet: options.Quiet = False,
@@ -51,6 +52,7 @@ def command(
             level=level,
             draws=draws,
             smooth=smooth,
+            frequency=frequency,
             seed=seed,
             threads=threads,
         )

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from haplofield.model.infections import mean_clones
 from haplofield.model.model import Model
 from haplofield.posterior.draws import Posterior
+from haplofield.posterior.pool_clones import typical_clones
 from haplofield.tables.tidy import MIXED
 
 MANY_MIXED, MANY_MIXED_SHARE = 30, 0.1  # of the carriers, in the counts that tell
@@ -28,6 +28,5 @@ def clones_found(posterior: Posterior) -> str:
     """A sentence after a space, or nothing."""
     if not posterior.model.infections.learned:
         return ""
-    usual = mean_clones(posterior.particles.clone_parameters[:, 0])
-    median, lower, upper = np.quantile(usual, [0.5, 0.025, 0.975])
+    median, lower, upper = np.quantile(typical_clones(posterior), [0.5, 0.025, 0.975])
     return f" Clones in an infection, in a typical pool: {median:.2f} ({lower:.2f} to {upper:.2f})."

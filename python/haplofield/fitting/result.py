@@ -152,13 +152,18 @@ def predicted(
 
 def measuring(fit: Fit, frequency: bool) -> Fit:
     """The fit, or a copy of it whose every answer is a frequency."""
-    if not frequency:
+    if not frequency or fit._frequency:
         return fit
-    if not posterior_of(fit).model.infections.polyclonal:
-        raise InputError(
-            "frequency needs a fit with --clones: this one takes every infection to have one clone"
-        )
+    check_has_frequencies(posterior_of(fit).model)
     return replace(fit, _frequency=True)
+
+
+def check_has_frequencies(model: Model) -> None:
+    if not model.infections.polyclonal:
+        raise InputError(
+            "--frequency needs a fit with --clones; without it, every infection is taken to have "
+            "one clone"
+        )
 
 
 def load(path: PathLike) -> Fit:

@@ -22,7 +22,7 @@ from haplofield.arguments.checks import choose_seed, number_between, whole_numbe
 from haplofield.arguments.years import Years, parse_years, year_text, years_text
 from haplofield.data.coverage import surveyed_years
 from haplofield.errors import DataWarning, InputError
-from haplofield.fitting.result import Fit, posterior_of
+from haplofield.fitting.result import Fit, measuring, posterior_of
 from haplofield.geography.countries import countries
 from haplofield.machine.executor import Scheduler, connected, run_tasks
 from haplofield.maps.extent import Area, Region, choose_area
@@ -54,6 +54,7 @@ def map_prevalence(
     level: float = defaults.LEVEL,
     draws: int = defaults.MAP_DRAWS,
     smooth: bool = False,
+    frequency: bool = False,
     seed: int | None = None,
     threads: int | None = None,
     scheduler: Scheduler = None,
@@ -72,8 +73,11 @@ def map_prevalence(
     thresholds: prevalences, such as 0.1 or "10%", whose probability of being exceeded is mapped.
     rules: such as "dhps 540E > 95% and dhps 581G > 10%".
     change: whether to map the yearly change in log odds too. By default, if the fit has a trend.
+    frequency: after a fit with `clones`, map shares of parasites, and not of infections.
+        Thresholds and rules then apply to those. The attribute `measure` says which was mapped.
     scheduler: a Dask client or address, to run the tiles on a cluster.
     """
+    fit = measuring(fit, frequency)
     parsed = list(dict.fromkeys(parse_rule(text, fit.pools.markers) for text in _listed(rules)))
     job = Job(
         posterior=posterior_of(fit),
@@ -114,10 +118,12 @@ def map_prevalence(
     noun = "cells" if len(chosen_years) == 1 else "cells, over all the years,"
     cautions.warn(noun)
 
+    surveyed = f"the {job.posterior.measure} in a new survey"
     attrs: dict[str, str | float] = {
         "source": f"haplofield {__version__}",
         "history": f"Mapped from a fit by haplofield {__version__}",
-        "prediction": "the smooth surface" if smooth else "the prevalence in a new survey",
+        "prediction": "the smooth surface" if smooth else surveyed,
+        **job.posterior.measure_column,
         "covariates": "; ".join(surface.description for surface in surfaces.values()) or "none",
         "converged": int(fit.diagnostics.converged),
         "convergence": fit.diagnostics.verdict,

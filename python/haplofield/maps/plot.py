@@ -26,6 +26,7 @@ from haplofield.geography.grid import Box
 from haplofield.maps.basemap import Basemap, path_of
 from haplofield.maps.extent import Area
 from haplofield.posterior.cautions import MEANINGS
+from haplofield.posterior.measure import Answer, measure_note, measure_of, titled
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -69,7 +70,7 @@ class Painter:
         width = dataset["upper"] - dataset["lower"]
         interval = f"Width of the {percent(dataset.attrs['level'])} interval (points)"
         found = [
-            Quantity("median", "Median prevalence (%)", level, dataset["median"]),
+            Quantity("median", f"Median {measure_of(dataset.attrs)} (%)", level, dataset["median"]),
             Quantity("surveys", "Found in surveys (%)", level, None),
             Quantity("width", interval, style.width_scale(width), width),
         ]
@@ -99,7 +100,7 @@ class Painter:
                     self.draw(ax, dataset, quantity, year, width)
                     ax.label_outer()
                     if position == 0:
-                        self._title(ax, year)
+                        self._title(ax, year, {})
                 style.color_bar(own, quantity.scale, quantity.title, ("right", "bottom")[single])
             title, converged = dataset.attrs["title"], bool(dataset.attrs["converged"])
             style.heading(figure, title, converged=converged)
@@ -111,7 +112,10 @@ class Painter:
         with styled():
             figure, ax, bar = self.base.panel(3.2)
             self.draw(ax, dataset, quantity, year, 3.2)
-            self._title(ax, year, settled or quantity.values is None)
+            if quantity.values is None:
+                self._title(ax, year, {})
+            else:
+                self._title(ax, year, dataset.attrs, settled)
             style.color_bar(bar, quantity.scale, quantity.title)
         return figure
 
@@ -140,12 +144,13 @@ class Painter:
             image.set_clip_path(self._clip, ax.transData)
             veil.set_clip_path(self._clip, ax.transData)
 
-    def _title(self, ax: Axes, year: float, converged: bool = True) -> None:
+    def _title(self, ax: Axes, year: float, answer: Answer, converged: bool = True) -> None:
+        title = titled(year_text(year), answer)
         doubts = ["extrapolation"] * int(extrapolated(self._pools, [year])[0])
         if doubts := doubts + ["not converged"] * (not converged):
-            ax.set_title(f"{year_text(year)} ({', '.join(doubts)})", color=RED)
+            ax.set_title(f"{title} ({', '.join(doubts)})", color=RED)
         else:
-            ax.set_title(year_text(year))
+            ax.set_title(title)
 
     def _cells(self, chosen: NDArray[np.bool_]) -> Path:
         """A rectangle for each run of chosen cells in a row of the grid."""
@@ -175,6 +180,7 @@ class Painter:
 
 def _caption(dataset: xr.Dataset) -> Iterator[str]:
     yield f"Estimates are of {dataset.attrs['prediction']}."
+    yield from measure_note(dataset.attrs)
     if "probability" not in dataset:
         yield SURVEYS_CAPTION
     if (dataset["far_from_data"] == 1).any():

@@ -33,15 +33,17 @@ class Job:
         layers = []
         interval = f"end of the {percent(self.level)} credible interval for the"
         kinds = ["mean", "median", f"lower {interval}", f"upper {interval}"]
+        measure = self.posterior.measure
+        said = f" ({measure})" * bool(self.posterior.measure_column)
         for label in map(str, self.haplotypes):
             for name, kind in zip(SUMMARIES, kinds, strict=True):
-                layers.append((label, name, f"{kind} prevalence of {label}"))
+                layers.append((label, name, f"{kind} {measure} of {label}"))
             for t in self.thresholds:
-                description = f"probability that {label} > {percent(t)}"
+                description = f"probability that {label} > {percent(t)}{said}"
                 layers.append((label, exceedance_name(t), description))
-        layers += [(r.text, "probability", f"probability that {r.text}") for r in self.rules]
+        layers += [(r.text, "probability", f"probability that {r.text}{said}") for r in self.rules]
         return layers + [
-            (label, name, f"{kind} yearly change in the log odds of {label}")
+            (label, name, f"{kind} yearly change in the log odds of {label}{said}")
             for label in map(str, self.haplotypes if self.change else [])
             for name, kind in zip(CHANGES, kinds[1:], strict=True)
         ]

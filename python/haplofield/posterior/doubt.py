@@ -14,8 +14,9 @@ from haplofield.data.places import make_way
 from haplofield.model.model import Array
 from haplofield.model.prevalence import wrong_probabilities
 from haplofield.posterior.count_scores import log_scores
-from haplofield.posterior.draws import MEASURE, Posterior
+from haplofield.posterior.draws import Posterior
 from haplofield.posterior.expected import expected_counts
+from haplofield.posterior.measure import COUNTED, MEASURE
 from haplofield.posterior.prediction import fitted_draws, summarize
 
 DOUBTFUL = 0.5  # a count whose p_wrong is above this
@@ -36,7 +37,7 @@ def count_table(
     added = {name: summary[statistic] for name, statistic in FITTED.items()}
     added["p_wrong"] = doubts(posterior, threads) if p_wrong is None else p_wrong
     if posterior.model.infections.polyclonal:
-        added[MEASURE] = np.full(len(summary["mean"]), "share of samples counted")
+        added[MEASURE] = np.full(len(summary["mean"]), COUNTED)
     table = make_way(posterior.model.pools.table, added).assign(**added)
     return table.sort_values("p_wrong", ascending=False, kind="stable", ignore_index=True)
 

@@ -7,10 +7,9 @@ from typing import Any
 from haplofield.machine.native import core
 from haplofield.model.model import Array, Model
 from haplofield.model.particles import Particles
+from haplofield.posterior.measure import FREQUENCY, MEASURE, PREVALENCE
 from haplofield.posterior.surface import Surface
 from haplofield.sampler.diagnostics import Diagnostics
-
-MEASURE, PREVALENCE, FREQUENCY = "measure", "prevalence", "frequency"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

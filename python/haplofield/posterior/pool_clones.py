@@ -14,6 +14,12 @@ from haplofield.model.readings import UNTOLD, Mask
 from haplofield.posterior.draws import Posterior
 
 
+def typical_clones(posterior: Posterior) -> Array:
+    """(draw,): the mean number of clones in a pool of the common log λ, at the mean covariates."""
+    particles, learned = posterior.particles, posterior.model.infections.learned
+    return mean_clones((particles.clone_parameters if learned else particles.log_rate)[:, 0])
+
+
 def pool_clones(posterior: Posterior) -> Array:
     """(pool, draw): the mean number of clones in an infection."""
     model, particles = posterior.model, posterior.particles
@@ -42,7 +48,7 @@ def _design_effects(posterior: Posterior, rates: Array) -> Array:
         root = np.sqrt(model.readings.mixed[rows] + 0.5)
         weighted = model.weights[rows] * root
         correlations = mixed_correlations(members, frequencies, rates[pool])
-        effects[pool] = max(1, weighted @ correlations @ weighted / (weighted @ root))
+        effects[pool] = max(1.0, float(weighted @ correlations @ weighted / (weighted @ root)))
     return effects
 
 

@@ -16,7 +16,8 @@ from haplofield.genetics.labels import Label, haplotype_label, membership
 from haplofield.model.model import Array
 from haplofield.posterior.cautions import UNTOLD_CLONES, clones_rest_on_prior, warn_if_unconverged
 from haplofield.posterior.doubt import DOUBTFUL, FITTED, count_table, doubts
-from haplofield.posterior.draws import FREQUENCY, MEASURE, Posterior
+from haplofield.posterior.draws import Posterior
+from haplofield.posterior.measure import FREQUENCY, MEASURE
 from haplofield.posterior.pool_clones import pool_clones
 from haplofield.posterior.prediction import SUMMARIES, choose_haplotypes, summarize
 from haplofield.posterior.raking import sample_shares

@@ -27,6 +27,7 @@ def fit_command(fit: Fit) -> str:
         for name, value in fit.settings.items()
     }
     settings["priors"] = "priors.toml" if changed_priors(fit) else None
+    settings["clones"] = settings["clones"] or None
     return command("fit pools.csv", settings, "fit.nc")
 
 

@@ -74,6 +74,8 @@ def render(contents: Contents, *, mixed: str | None, own_areas: bool, **values: 
         "own_pools": own_pools(fit.pools),
         "notation": wording.notation(markers, labels + (areas.labels if areas else [])),
         "mixed": wording.MIXED_DELETIONS if deletions else wording.MIXED[mixed],
+        "measure": posterior_of(fit).measure,
+        "clones": sections.clones_section(fit),
         "areas": areas,
         "own_areas": own_areas,
         "findings": findings,

@@ -17,11 +17,12 @@ from haplofield.area.shapes import Shape
 from haplofield.arguments import defaults
 from haplofield.data.origins import origins
 from haplofield.errors import DataWarning, InputError
-from haplofield.fitting.result import Fit, posterior_of
+from haplofield.fitting.result import Fit, measuring, posterior_of
 from haplofield.geography.grid import Box
 from haplofield.geography.outlines import SEA, country_at
 from haplofield.maps.extent import Region, parse_map_region, surveyed_box
 from haplofield.maps.result import Maps, frame_of
+from haplofield.posterior.measure import FREQUENCY, measure_of
 from haplofield.posterior.prediction import MOST_DRAWS
 from haplofield.reporting.findings import Findings, find
 from haplofield.storage.privacy import without_folders
@@ -36,6 +37,20 @@ _MOST_PICTURED = 7
 def checked_places(places: Source, fit: Fit) -> pd.DataFrame:
     """Read the places of the trends before the long work, which their faults should not follow."""
     return read_trend_places(places, needed_covariates(posterior_of(fit).model))
+
+
+def measuring_alike(fit: Fit, frequency: bool, areas: Areas | None, maps: Maps | None) -> Fit:
+    """A report gives frequencies or prevalences, and never some of each."""
+    given = {} if areas is None else {"areas": measure_of(areas.table)}
+    given |= {} if maps is None else {"maps": measure_of(next(iter(maps.values())).attrs)}
+    fit = measuring(fit, frequency or FREQUENCY in given.values())
+    for name, measure in given.items():
+        if measure != posterior_of(fit).measure:
+            raise InputError(
+                f"the {name} give {measure}, but the report is to give frequency; "
+                "make them again with --frequency"
+            )
+    return fit
 
 
 def labels_and_rules(maps: Maps) -> tuple[list[str], list[str]]:

@@ -28,6 +28,7 @@ from haplofield.data.pools import Pools
 from haplofield.maps.basemap import Basemap
 from haplofield.maps.plot import SURVEY_WINDOW, Painter
 from haplofield.maps.result import Maps, frame_of
+from haplofield.posterior.measure import measure_of
 from haplofield.reporting.figures import data_url
 from haplofield.reporting.findings import Findings, full_names
 from haplofield.reporting.wording import hundredths, whole
@@ -77,6 +78,7 @@ def explorer_data(
         "year": findings.year if findings else frame.years[-1],
         "years": sorted(set(areas.history["year"].tolist())) if areas else [],
         "surveyed": [float(year) for year in surveyed_years(frame.pools)],
+        "measure": measure_of(next(iter(maps.values())).attrs).capitalize(),
         "window": SURVEY_WINDOW,
         "level": percent(areas.level) if areas else "",
         "thresholds": list(areas.thresholds) if areas else [],
@@ -131,9 +133,8 @@ def _by_area(areas: Areas, title: str, ids: pd.Series) -> Json:
     for name in ("median", "lower", "upper"):
         found[name] = whole(by_year(areas.history, name), 1000).tolist()
     median, change = by_year(areas.history, "median"), by_year(areas.table, "change")
-    layers.insert(
-        0, layer("Prevalence (%)", median, style.prevalence_scale(median, areas.thresholds))
-    )
+    scale = style.prevalence_scale(median, areas.thresholds)
+    layers.insert(0, layer(f"{measure_of(areas.table).capitalize()} (%)", median, scale))
     layers.append(layer("Change in a year (points)", change, style.points_scale()))
     names = ("change", "change_lower", "change_upper")
     found["change"] = [whole(by_year(areas.table, name).iloc[-1], 1000).tolist() for name in names]

@@ -16,6 +16,7 @@ from haplofield.answers.style import BLUE, INK, MUTED, RED, png, sample_sizes, s
 from haplofield.data.origins import origins
 from haplofield.data.pools import Pools
 from haplofield.maps.basemap import Basemap
+from haplofield.posterior.measure import measure_of, titled
 from haplofield.trend.plot import draw_trend
 from haplofield.validation.plot import X_LABEL, Y_LABEL, draw_pit
 
@@ -80,10 +81,11 @@ def trend_picture(
     series: pd.DataFrame, pools: Pools, top: float, thresholds: Sequence[float], settled: bool
 ) -> Picture:
     place, label = series.iloc[0][["place", "mutation"]]
+    title = titled(label, series) + " (not converged)" * (not settled)
     with styled():
-        figure, ax = _panel(label + " (not converged)" * (not settled), (0.5, 0.3), (2.0, 1.3))
+        figure, ax = _panel(title, (0.5, 0.3), (2.0, 1.3))
         draw_trend(ax, series, pools, top, thresholds)
-    return picture(figure, f"Prevalence of {label} over time at {place}")
+    return picture(figure, f"{measure_of(series).capitalize()} of {label} over time at {place}")
 
 
 def fitted_picture(counts: pd.DataFrame, label: str) -> Picture:

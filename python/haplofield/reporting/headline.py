@@ -19,6 +19,7 @@ from haplofield.arguments.years import year_text
 from haplofield.data.origins import origins
 from haplofield.data.pools import Pools
 from haplofield.maps.basemap import Basemap, path_of
+from haplofield.posterior.measure import measure_of, titled
 from haplofield.reporting.estimates import box_around
 from haplofield.reporting.figures import WIDE, Picture, picture
 from haplofield.reporting.findings import Findings
@@ -41,6 +42,7 @@ def course_picture(findings: Findings, areas: Areas, pools: Pools, settled: bool
     counts = counts[counts["id"] == first.nation["id"]]
     counts = counts[counts["year"].between(rows["year"].min(), rows["year"].max())]
     known = rows[rows["year"] <= first.nation["latest_survey"]]
+    subject = f"{first.label} in {findings.country}"
     later = rows[max(len(known) - 1, 0) :]
     with style.styled():
         figure = Figure(figsize=(WIDE + 0.6, 2.05))
@@ -60,13 +62,13 @@ def course_picture(findings: Findings, areas: Areas, pools: Pools, settled: bool
             ax.scatter(*seen, sizes, zorder=3, label="All samples of a year", **look)
         if findings.threshold:
             ax.axhline(findings.threshold, color=style.RED, lw=0.8, ls="--")
-        ax.set_title(f"{first.label} in {findings.country}" + " (not converged)" * (not settled))
+        ax.set_title(titled(subject, rows) + " (not converged)" * (not settled))
         ax.set_ylim(0, min(1.15 * ax.get_ylim()[1], 1))
         ax.xaxis.set_major_locator(MaxNLocator(8, integer=True))
         ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))
         ax.legend(loc="best", frameon=True, edgecolor="none")
-    return picture(figure, f"Prevalence of {first.label} in {findings.country} by year", 200)
+    return picture(figure, f"{measure_of(rows).capitalize()} of {subject} by year", 200)
 
 
 def headline_picture(
@@ -75,7 +77,7 @@ def headline_picture(
     """Of the first label. Without a threshold it shows the prevalence."""
     first, threshold = findings.labels[0], findings.threshold
     rows = first.rows
-    title = f"{first.label} in {year_text(findings.year)}"
+    title = titled(f"{first.label} in {year_text(findings.year)}", rows)
     beyond = "forecast" if findings.ahead > 0 else "extrapolation" * int(rows["extrapolated"].any())
     doubts = [beyond] * bool(beyond) + ["not converged"] * (not settled)
     base = whole
@@ -88,7 +90,9 @@ def headline_picture(
         if threshold is None or first.above is None:
             scale = style.prevalence_scale(rows["median"])
             colors = np.array(scale.colors)[np.digitize(rows["median"], scale.breaks[1:-1])]
-            style.color_bar(bar, scale, "Median prevalence (%); hatched is far from the data")
+            style.color_bar(
+                bar, scale, f"Median {measure_of(rows)} (%); hatched is far from the data"
+            )
         else:
             limit, split = percent(threshold), first.above
             key = {

@@ -54,6 +54,7 @@ def report(
     areas: Areas | PathLike | None = None,
     maps: Maps | None = None,
     mixed: str | None = None,
+    frequency: bool = False,
     draws: int = defaults.MAP_DRAWS,
     threads: int | None = None,
     scheduler: Scheduler = None,
@@ -67,6 +68,8 @@ def report(
     maps: the result of `map_prevalence`, to show instead of mapping again. Any option of mapping
         that is given too must agree with them.
     mixed: how the data count a mixed infection ("mutant", "wild" or "exclude"), if that is known.
+    frequency: after a fit with `clones`, show shares of parasites, and not of infections. Left
+        out, the report follows `areas` and `maps`.
     haplotypes: by default each marker's mutant, groups such as "k13 validated", and the fully
         mutant haplotype if it was observed.
     years: of the maps. By default three, across the years surveyed.
@@ -93,6 +96,7 @@ def report(
             haplotypes = by_area.labels if haplotypes is None else haplotypes
             years = by_area.years if years is None else years
             thresholds, rules = _or(thresholds, by_area.thresholds), _or(rules, by_area.rules)
+        fit = estimates.measuring_alike(fit, frequency, by_area, maps)
         if haplotypes is None:
             haplotypes = [
                 label.text for label in headline_labels(fit.pools.markers, fit.pools.labels)
@@ -137,6 +141,7 @@ def report(
             "at": None if places is None else file_name(places, "places.csv"),
             "cv": None if cv is None else file_name(cv, "cv"),
             "mixed": mixed,
+            "frequency": posterior_of(fit).frequency or None,
             "draws": draws,
             "title": None if title == defaults.REPORT_TITLE else title,
         }

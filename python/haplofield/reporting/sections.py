@@ -15,6 +15,7 @@ from haplofield.geography.countries import find_country
 from haplofield.maps.plot import SURVEYS_CAPTION, Painter
 from haplofield.maps.result import Maps, frame_of
 from haplofield.posterior.doubt import DOUBTFUL
+from haplofield.posterior.pool_clones import typical_clones
 from haplofield.posterior.prediction import summarize
 from haplofield.reporting.figures import (
     Picture,
@@ -25,7 +26,7 @@ from haplofield.reporting.figures import (
 )
 from haplofield.reporting.wording import span
 from haplofield.storage.privacy import without_folders
-from haplofield.tables.tidy import COUNT_COLUMNS, OWN, READ_RULE, SITE_COLUMNS, SOURCE
+from haplofield.tables.tidy import COUNT_COLUMNS, MIXED, OWN, READ_RULE, SITE_COLUMNS, SOURCE
 from haplofield.trend.plot import axis_top, trend_caption, whereabouts
 from haplofield.validation.backtest import ALL
 from haplofield.validation.plot import STRATUM_NAMES, backtest_figure, pit_groups
@@ -46,6 +47,7 @@ def shown_columns(fit: Fit) -> pd.DataFrame:
     names = [name for name in ("site", "country") if name in table]
     known = origins(fit.pools)
     names += [SOURCE, OWN] * any(known[SOURCE]) + [READ_RULE] * any(known[READ_RULE])
+    names += [MIXED] * (MIXED in table and fit.settings["clones"])
     values = fit.pools.covariates(fit.covariates)[fit.pools.row_pool].T
     shown = table[[SITE_COLUMNS[0], *names, *SITE_COLUMNS[1:], *COUNT_COLUMNS]]
     return shown.assign(**dict(zip(fit.covariates, values, strict=True)))
@@ -93,7 +95,7 @@ def _listed(table: pd.DataFrame) -> Section:
     )
     counts = texts.groupby(table["pool"]).agg("; ".join)
     sites = table.drop_duplicates("pool").sort_values("year", ascending=False, kind="stable")
-    sites = sites.drop(columns=[*COUNT_COLUMNS, OWN, READ_RULE], errors="ignore")
+    sites = sites.drop(columns=[*COUNT_COLUMNS, MIXED, OWN, READ_RULE], errors="ignore")
     sites = sites.assign(**{"carriers/tested": sites["pool"].map(counts)})
     return {
         "surveys": len(sites),
@@ -220,6 +222,14 @@ def parameters_section(fit: Fit) -> Section:
         "wrong": summarize(particles.wrong, LEVEL) if model.options.wrong_counts else None,
         "model": model,
     }
+
+
+def clones_section(fit: Fit) -> Section | None:
+    """The mean number of clones in an infection, in a typical pool."""
+    infections = posterior_of(fit).model.infections
+    if not infections.polyclonal:
+        return None
+    return {"learned": infections.learned, **summarize(typical_clones(posterior_of(fit)), LEVEL)}
 
 
 def _cell(value: object) -> str:

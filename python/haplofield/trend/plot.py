@@ -21,6 +21,7 @@ from haplofield.geography.countries import countries
 from haplofield.geography.outlines import country_at
 from haplofield.maps.basemap import degrees
 from haplofield.posterior.cautions import MEANINGS
+from haplofield.posterior.measure import measure_note, measure_of
 from haplofield.trend.places import NEARBY_KM, is_nearby
 
 _TOPS = (0.01, 0.02, 0.04, 0.08, 0.1, 0.2, 0.4, 0.6, 0.8)
@@ -31,7 +32,8 @@ _COAST_KM = 50
 def trend_caption(rows: pd.DataFrame, level: float) -> str:
     sentences = [
         f"Line: median. Band: {percent(level)} credible interval. Circles: surveys within "
-        f"{NEARBY_KM:g} km, larger for more samples; a triangle is a small one above the scale."
+        f"{NEARBY_KM:g} km, larger for more samples; a triangle is a small one above the scale.",
+        *measure_note(rows),
     ]
     meanings = {
         "extrapolated": "Hatched years lie outside those surveyed, and are unreliable.",
@@ -66,7 +68,7 @@ def trend_figure(rows: pd.DataFrame, fit: Fit, level: float) -> Figure:
             ax.set_title("\n".join(lines), fontweight="normal")
             ax.set_xlabel(textwrap.fill(where, 40), fontsize=7.5, color=MUTED)
             if ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-                ax.set_ylabel("Prevalence")
+                ax.set_ylabel(measure_of(rows).capitalize())
         style.heading(figure, rows["mutation"].iloc[0], converged=fit.diagnostics.converged)
         style.footnote(figure, trend_caption(rows, level))
         choose_fonts(figure)

@@ -22,7 +22,7 @@ from haplofield.arguments import defaults
 from haplofield.arguments.years import Years, parse_years, year_text
 from haplofield.data.coverage import surveyed_years
 from haplofield.errors import InputError
-from haplofield.fitting.result import Fit, posterior_of, predicted
+from haplofield.fitting.result import Fit, measuring, posterior_of, predicted
 from haplofield.genetics.labels import parse_label
 from haplofield.geography.covariates import COAST_KM
 from haplofield.posterior.cautions import Cautions
@@ -102,6 +102,7 @@ def trends(
     level: float = defaults.LEVEL,
     draws: int = defaults.DRAWS,
     smooth: bool = False,
+    frequency: bool = False,
     seed: int | None = None,
     threads: int | None = None,
 ) -> Trends:
@@ -115,6 +116,7 @@ def trends(
 
     The other options are those of `Fit.predict`.
     """
+    fit = measuring(fit, frequency)
     first, last = surveyed_years(fit.pools)
     default = range(int(first), math.floor(last) + YEARS_AHEAD + 1)
     chosen = parse_years(default if years is None else years)

@@ -18,6 +18,7 @@ from haplofield.data.pools import Pools, read_pools, source_name
 from haplofield.errors import ConvergenceWarning, DataWarning, InputError
 from haplofield.machine.executor import Scheduler, run_tasks
 from haplofield.model.options import ModelOptions
+from haplofield.posterior.measure import COUNTED, MEASURE
 from haplofield.posterior.prediction import MOST_DRAWS
 from haplofield.storage.files import PathLike
 from haplofield.storage.outputs import output_folder
@@ -99,7 +100,7 @@ def cross_validate(
             opened = output_folder(output, files, inputs=inputs, overwrite=overwrite)
             stack.enter_context(opened).check_subfolder("folds")
         results = _run_folds(job, splits, output, scheduler, progress)
-        validation = _collect(job, splits, results)
+        validation = _collect(job, splits, results, {MEASURE: COUNTED} if model.clones else {})
         validation.folds.insert(1, "scheme", scheme)
         validation.folds["options"] = model_record(pools, model)
         if output is not None:
@@ -137,7 +138,9 @@ def _run_folds(
     return [results[i] for i in range(len(splits))]
 
 
-def _collect(job: Job, splits: list[Fold], results: list[FoldResult]) -> CrossValidation:
+def _collect(
+    job: Job, splits: list[Fold], results: list[FoldResult], measure: dict[str, str]
+) -> CrossValidation:
     table = job.pools.table
     parts, summaries = [], []
     for fold, result in zip(splits, results, strict=True):
@@ -146,7 +149,7 @@ def _collect(job: Job, splits: list[Fold], results: list[FoldResult]) -> CrossVa
         added["covered"] = covered(pd.DataFrame(scores), job.level).to_numpy()
         training, test = map(job.pools.subset, (fold.training, fold.test))
         added["baseline"] = neighbor_baseline(training, test)
-        added |= result.marks
+        added |= result.marks | measure
         if fold.origin is not None:
             described = describe(training, test, fold.origin)
             added |= {name: described[name].to_numpy() for name in ADDED}

@@ -7,6 +7,7 @@ from haplofield.answers.rules import exceedance_name, percent
 from haplofield.area.result import TABLE, Areas
 from haplofield.arguments.years import year_text
 from haplofield.fitting.result import Fit
+from haplofield.posterior.measure import MEASURE, measure_of
 from haplofield.reporting.findings import Split, find, split_by
 from haplofield.reporting.track_record import track_record
 from haplofield.reporting.wording import share
@@ -30,10 +31,11 @@ class Run:
         span = f"from {year_text(years.min())} to {year_text(years.max())}"
         findings = find(areas, areas.years[-1], self.fit.pools)
         first, planned = findings.labels[0], findings.planned
+        measure = f", as {measure_of(areas.table)}" * (MEASURE in areas.table)
         lines = [
             f"{plural(len(years), 'survey')} {span}. The fit {state}.",
             f"{plural(len(first.rows), 'area')} in {year_text(findings.year)}, "
-            f"weighted by {areas.weights or 'land area'}:",
+            f"weighted by {areas.weights or 'land area'}{measure}:",
         ]
         if first.nation:
             median, lower, upper = (share(first.nation[x]) for x in ("median", "lower", "upper"))

@@ -23,6 +23,7 @@ from haplofield.cleaning.prepare import prepare
 from haplofield.cleaning.several import list_sources
 from haplofield.data.pools import Pools
 from haplofield.errors import InputError
+from haplofield.fitting.result import check_has_frequencies, measuring
 from haplofield.genetics.markers import MarkerSpec
 from haplofield.geography.countries import find_country, parse_region
 from haplofield.geography.grid import Box, default_resolution
@@ -64,6 +65,9 @@ def run(
     metadata: Source | None = None,
     model: str = defaults.RUN_MODEL,
     covariance: str | None = None,
+    clones: bool = False,
+    mean_clones: float | None = None,
+    frequency: bool = False,
     particles: int | None = None,
     replicates: int | None = None,
     resolution: float | None = None,
@@ -103,6 +107,10 @@ def run(
     _check_folders(folder, inputs)
     choose_threads(threads)
     choose_seed(seed)
+    if (clones or mean_clones is not None) and mixed != "mutant":
+        raise InputError(
+            f"--clones needs mixed infections to be counted as carriers; leave out --mixed {mixed}"
+        )
 
     with (
         output_folder(folder, FILES, inputs=inputs, overwrite=overwrite) as output,
@@ -134,10 +142,13 @@ def run(
         origins = usual_origins(pools) if backtest else []
         output.expect(answer_files(question, origins))
         options: dict[str, Any] = {"model": model, "covariates": list(sources)}
-        options["covariance"] = covariance
+        options |= {"covariance": covariance, "clones": clones, "mean_clones": mean_clones}
         with noted() as notes:
+            planned = build_model(pools, **options)
+            if frequency:
+                check_has_frequencies(planned)
             layout = lay_out(
-                build_model(pools, **options),
+                planned,
                 areas,
                 question.needed_years,
                 weights=weights,
@@ -155,11 +166,12 @@ def run(
         effort = {"particles": particles, "replicates": replicates, "seed": seed}
         fitted = steps.fit(pools, options | effort)
         named = haplotypes is not None
-        found = steps.areas(fitted, question, layout, notes, named)
-        steps.maps(fitted, question, sources, view, pictured(found, named))
+        measured = measuring(fitted, frequency)
+        found = steps.areas(measured, question, layout, notes, named)
+        steps.maps(measured, question, sources, view, pictured(found, named))
         record = steps.backtest(fitted, origins, options | effort) if origins else None
         page = {"region": answered, "title": title, "mixed": prepared.mixed}
-        path = steps.report(fitted, found, sources, record, **page)
+        path = steps.report(measured, found, sources, record, **page)
         steps.finish()
     if steps.reused:
         say(progress, f"Unchanged, and so reused: {', '.join(steps.reused)}.")

@@ -100,7 +100,7 @@ class Stages(Steps):
 
         plan = question.new_surveys, question.survey_size, question.history
         inputs = [
-            self.outputs("fit"),
+            self._answering(fitted),
             _asked(question),
             plan,
             outlines,
@@ -131,7 +131,7 @@ class Stages(Steps):
             maps.save(folder / MAPS, formats="nc,tif")
             chosen.save(folder / MAPS, formats="png")
 
-        self.run("maps", [self.outputs("fit"), asked, self._contents(sources), drawn], write)
+        self.run("maps", [self._answering(fitted), asked, self._contents(sources), drawn], write)
 
     def backtest(
         self, fitted: Fit, origins: list[float], options: dict[str, Any]
@@ -166,6 +166,9 @@ class Stages(Steps):
         results = [self.outputs("fit"), maps, areas, record and record.predictions]
         self.run("report", [results, self._contents(sources), page], write)
         return self.folder / REPORT
+
+    def _answering(self, fitted: Fit) -> object:
+        return self.outputs("fit"), posterior_of(fitted).measure
 
     def _contents(self, sources: Sources) -> dict[str, object]:
         self._sums = self._sums or {name: content_of(name, x) for name, x in sources.items()}

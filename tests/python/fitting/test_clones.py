@@ -10,6 +10,7 @@ from haplofield.fitting.result import posterior_of
 from haplofield.model.infections import carriers, log_rate_for, rate_of
 from haplofield.model.prevalence import count_prevalences
 from haplofield.posterior.expected import expected_counts
+from support import clones_fit as given
 from support import quick_fit, run_command, small_pools, small_table, tiny_fit
 
 pytestmark = pytest.mark.filterwarnings(
@@ -27,11 +28,6 @@ def learned():
     options = {"clones": True, "covariates": "pfpr"}
     pools = hf.simulate(small_pools(30), parameters=TRUTH, seed=1, **options)
     return quick_fit(pools, particles=8, evidence=False, **options)
-
-
-@cache
-def given():
-    return quick_fit(small_pools(12), mean_clones=2.5, model="surveillance", evidence=False)
 
 
 def test_a_fit_finds_the_frequencies_and_each_pools_clones():

@@ -61,3 +61,9 @@ def quick_fit(pools, **options):
 def tiny_fit():
     """`small_pools()` fitted with the covariate pfpr, once for all tests. Do not change it."""
     return quick_fit(small_pools(), covariates=["pfpr"])
+
+
+@cache
+def clones_fit():
+    """A fit that was given 2.5 clones in an infection, once for all tests. Do not change it."""
+    return quick_fit(small_pools(12), mean_clones=2.5, model="surveillance", evidence=False)

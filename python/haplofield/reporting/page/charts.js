@@ -158,7 +158,7 @@ function trendChart(node, data) {
   const { years } = data;
   const x_range = new Bokeh.Range1d({ start: (years[0] ?? 0) - 1, end: (years.at(-1) ?? 0) + 1 });
   const y_range = new Bokeh.Range1d({ start: 0, end: 100 });
-  const plot = bareFigure({ x_range, y_range, y_axis_label: "Prevalence (%)" });
+  const plot = bareFigure({ x_range, y_range, y_axis_label: `${data.measure} (%)` });
   plot.xaxis.ticker = new Bokeh.BasicTicker({ min_interval: 1, num_minor_ticks: 0 });
   plot.yaxis.minor_tick_line_color = null;
   plot.yaxis.axis_label_text_font_style = "normal";

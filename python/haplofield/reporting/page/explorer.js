@@ -146,7 +146,7 @@ function areaLines(area) {
 function areaTable(area) {
   const { median, lower, upper, chances } = subject();
   const above = data.thresholds.map((threshold) => `Above ${percent(threshold)}`);
-  const heads = median ? ["Prevalence", `${data.level} interval`, ...above] : ["The rule holds"];
+  const heads = median ? [data.measure, `${data.level} interval`, ...above] : ["The rule holds"];
   const rows = data.years.map((year, at) => {
     const [middle, low, high] = median ? [median, lower, upper].map((x) => share(x[at][area])) : [];
     const cells = [year, ...(median ? [middle, `${low} to ${high}`] : [])];
