@@ -16,7 +16,7 @@ class ConvergenceWarning(UserWarning):
 def missing_package(purpose: str, package: str, extra: str, error: ImportError) -> InputError:
     """A package that is installed but does not load is not called missing."""
     if isinstance(error, ModuleNotFoundError) and error.name == package:
-        return InputError(f"{purpose} needs {package}: pip install 'haplofield[{extra}]'")
+        return InputError(f'{purpose} needs {package}: pip install "haplofield[{extra}]"')
     return InputError(
         f"{purpose} needs {package}, from 'haplofield[{extra}]', which fails to load: {error}"
     )

@@ -10,7 +10,7 @@ import typer
 
 from haplofield.cli.encoding import with_encoding
 from haplofield.cli.repeats import Command
-from haplofield.cli.writing import buffer_stdout, flush_stdout, with_guard
+from haplofield.cli.writing import flush_stdout, set_up_stdout, with_guard
 from haplofield.errors import InputError
 
 # In the order of --help. Each is a module of this package with a function named `command`.
@@ -69,7 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            buffer_stdout()
+            set_up_stdout()
             try:
                 app(args=arguments, prog_name="haplofield")
             finally:

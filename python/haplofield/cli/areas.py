@@ -169,4 +169,4 @@ def command(
         paths = found.save(output, formats=chosen_formats)
     say(not quiet, f"Wrote {len(paths)} files to {output}")
     if formats is None and "gpkg" not in chosen_formats:
-        say(not quiet, "For a GeoPackage too: pip install 'haplofield[areas]'")
+        say(not quiet, 'For a GeoPackage too: pip install "haplofield[areas]"')

@@ -1,8 +1,6 @@
 """`--encoding`, which every command that can read a table has."""
 
 import inspect
-import io
-import sys
 from collections.abc import Callable
 from functools import wraps
 from typing import Annotated, Any
@@ -27,8 +25,6 @@ def with_encoding(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(*, encoding: str | None = None, **options: Any) -> None:
-        if isinstance(sys.stdout, io.TextIOWrapper):  # a summary may name any place or file
-            sys.stdout.reconfigure(errors="backslashreplace")
         with text_encoding(encoding), remembering_pipes():
             command(**options)
 

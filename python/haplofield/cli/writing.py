@@ -44,11 +44,13 @@ def with_guard(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def buffer_stdout() -> None:
+def set_up_stdout() -> None:
     """Without a buffer, as under PYTHONUNBUFFERED, Python drops what a full disk does not take."""
     if isinstance(raw := getattr(sys.stdout, "buffer", None), io.FileIO):
         own = io.BufferedWriter(io.FileIO(raw.fileno(), "w", closefd=False))
         sys.stdout = io.TextIOWrapper(own, sys.stdout.encoding, sys.stdout.errors)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack letters of a name
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def flush_stdout() -> None:

@@ -1,12 +1,12 @@
 """The commands that make a report again."""
 
 import os
-import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from haplofield.arguments.shell import quote
 from haplofield.fitting.result import Fit
 from haplofield.model.priors import default_priors
 
@@ -57,4 +57,4 @@ def _flags(options: Mapping[str, Any]) -> Iterable[str]:
             elif one is False:
                 yield f"--no-{flag[2:]}"
             elif one is not None:
-                yield f"{flag} {shlex.quote(str(one))}"
+                yield f"{flag} {quote(one)}"

@@ -27,6 +27,7 @@ PathLike = str | os.PathLike[str]
 Content = bytes | memoryview
 
 WORK = ".haplofield-work"  # ends the name of the hidden folder whose stages hold new files
+_IN_USE = (5, 32)  # what Windows answers for a file that is open, as in Excel
 
 # Apostrophes already in front are part of the pattern, so that escaping can be undone exactly.
 _FORMULA = re.compile(r"'*[\t\r\n ]*[=+\-@]")
@@ -66,7 +67,10 @@ def cannot_write(path: PathLike, error: OSError) -> InputError:
     parts = Path(path).parts
     for at in (at for at, part in enumerate(parts) if part.endswith(WORK)):
         path = Path(*parts[:at], *parts[at + 2 :])
-    return InputError(f"cannot write {path}: {error.strerror or error}")
+    reason = str(error.strerror or error)
+    if getattr(error, "winerror", None) in _IN_USE:
+        reason = f"{reason.rstrip('.')}. If it is open in another program, close it"
+    return InputError(f"cannot write {path}: {reason}")
 
 
 def file_sum(path: Path) -> str:

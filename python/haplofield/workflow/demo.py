@@ -1,7 +1,6 @@
 """`run` on a simulated study, in which one mutation emerges from a focus."""
 
 import json
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from haplofield.area.shapes import country_shape, polygons
 from haplofield.area.weights import land_cells
 from haplofield.arguments import defaults
 from haplofield.arguments.checks import choose_seed, choose_threads
+from haplofield.arguments.shell import quote
 from haplofield.data.pools import Pools, read_pools
 from haplofield.genetics.labels import membership, parse_label
 from haplofield.genetics.markers import parse_markers
@@ -70,7 +70,7 @@ def demo(
         say(progress, f"Simulated {len(pools)} surveys in East Africa, where dhps 581G emerges.")
         command = ["haplofield", "run", folder / POOLS, "--areas", folder / PROVINCES, "--years"]
         command += [QUESTION["years"], "--threshold", QUESTION["thresholds"], "-o", folder]
-        say(progress, f"With your own files, the command is like: {shlex.join(map(str, command))}")
+        say(progress, f"With your own files, the command is like: {' '.join(map(quote, command))}")
 
         work: dict[str, Any] = {"seed": seed, "threads": threads, "progress": progress}
         table = named_frame(pools.table.copy(), str(folder / POOLS))
