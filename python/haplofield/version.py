@@ -1,14 +1,10 @@
-"""The installed version, which outputs record, and the build, on which stored work depends."""
+"""The version, which outputs record, and the build, on which stored work depends."""
 
 import hashlib
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-try:
-    __version__ = version("haplofield")
-except PackageNotFoundError:  # run from a checkout, without installing
-    __version__ = "0+unknown"
+__version__ = "0.5.0.dev0"  # the only copy: the build reads this line
 
 
 @cache
