@@ -9,6 +9,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--require-shared", action="store_true", help="Fail any test on ../shared that skips."
     )
+    parser.addoption("--require-browser", action="store_true", help="Fail without Chromium.")
 
 
 @pytest.hookimpl(wrapper=True)

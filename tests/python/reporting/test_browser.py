@@ -1,7 +1,6 @@
 """Drives a report in headless Chromium, as a reader would."""
 
 import json
-import os
 import re
 import shutil
 
@@ -25,11 +24,11 @@ LABELS, RULE = ["dhps 437G", "dhps 540E"], "dhps 437G > 50% and dhps 540E > 10%"
 
 
 @pytest.fixture(scope="module")
-def browser():
+def browser(pytestconfig):
     binary, driver = shutil.which("chromium"), shutil.which("chromedriver")
     if not (binary and driver):
         reason = "needs Chromium and its driver: apt-get install chromium chromium-driver"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        (pytest.fail if pytestconfig.getoption("require_browser") else pytest.skip)(reason)
     options = webdriver.ChromeOptions()
     options.binary_location = binary
     for flag in ("headless", "disable-gpu", "disable-dev-shm-usage", "disable-smooth-scrolling"):
