@@ -17,7 +17,7 @@ from pathlib import Path
 CHECKOUT = Path(__file__).resolve().parents[1]
 FOLDER = CHECKOUT / "build" / "lower-bounds"
 PROGRAMS = FOLDER / "venv" / ("Scripts" if os.name == "nt" else "bin")
-FOR_DEVELOPERS = ("peers", "test")  # extras whose versions no user meets
+FOR_DEVELOPERS = ("docs", "peers", "test")  # extras whose versions no user meets
 # One instruction set and little optimisation, since only the Python side is in question.
 BUILD = ("cmake.define.HAPLOFIELD_AVX2=OFF", "cmake.define.CMAKE_CXX_FLAGS_RELEASE=-O1")
 

@@ -12,11 +12,8 @@ from support import run_command
 
 TUTORIAL = (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8")
 QUICK = {  # a later option overrides an earlier one
-    "run": "--particles 4 --replicates 1 --resolution 2 --draws 20",
+    "run": "--seed 1 --particles 4 --replicates 1 --resolution 2 --draws 20",
     "areas": "--draws 20 --points 4 --formats csv",
-    "trends": "--draws 50",
-    "cv": "--particles 4 --replicates 1 --folds 2 --draws 100",
-    "report": "--resolution 3 --draws 20",
 }
 
 
@@ -25,8 +22,6 @@ def folder(shared, tmp_path_factory):
     folder = tmp_path_factory.mktemp("tutorial")
     for name in re.findall(r"^\| `(.+?)` \|", TUTORIAL, re.M):
         (folder / name).write_bytes((shared / "data" / name).read_bytes())
-    for name, text in re.findall(r"Save this as `(.+?)`:\s+```csv\n(.+?)```", TUTORIAL, re.S):
-        (folder / name).write_text(text, encoding="utf-8")
     lines = re.findall(r"^\$ haplofield (.+)", TUTORIAL.replace("\\\n", ""), re.M)
     assert [line.split()[0] for line in lines] == list(QUICK)
     with pytest.MonkeyPatch.context() as patch:
@@ -37,11 +32,12 @@ def folder(shared, tmp_path_factory):
 
 
 def test_the_tutorial_makes_every_file_that_it_names(folder):
-    names = re.findall(r"`(?!demo/)([\w./-]+(?:\.(?:csv|nc|png|html)|/))`", TUTORIAL)
+    names = re.findall(r"`([\w./-]+(?:\.(?:csv|nc|png|html)|/))`", TUTORIAL)
     assert len(names) > 6
     assert [name for name in names if not (folder / name).exists()] == []
-    report = (folder / "report.html").read_text(encoding="utf-8")
-    assert "230 surveys" in report and "Kinshasa" in report and "How far to trust it" in report
+    report = (folder / "out/report.html").read_text(encoding="utf-8")
+    assert "230 surveys" in report and "Kigali City" in report
+    assert pd.read_csv(folder / "rule/areas.csv").filter(like="rule: ").shape[1] == 1
 
 
 def test_540e_in_2015_is_high_in_east_africa_and_low_in_west_africa(folder):
