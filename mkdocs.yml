@@ -10,6 +10,7 @@ nav:
   - Install: install.md
   - Start:
       - With an export: tutorial.md
+      - In a laboratory: laboratory.md
       - As a statistician: statistician.md
   - Data:
       - input-formats.md

@@ -1,4 +1,4 @@
-"""The reasons in the account that several rules share. docs/cleaning.md explains each."""
+"""The reasons in the account that several rules share."""
 
 BAD_CELL = "missing or impossible value"
 NO_SITE = "no site"
