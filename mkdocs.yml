@@ -46,19 +46,7 @@ theme:
   font: false
   features: [navigation.sections, navigation.footer, search.highlight]
 
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          paths: [python]
-          options:
-            filters: ["!^_"]
-            separate_signature: true
-            show_if_no_docstring: true
-            show_root_heading: true
-            show_source: false
-            show_bases: false
+plugins: [search]
 
 markdown_extensions:
   - pymdownx.arithmatex: { generic: true }
