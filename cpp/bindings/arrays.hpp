@@ -9,7 +9,7 @@
 #include <string>
 #include <vector>
 
-#include "haplofield/guided/store.hpp"
+#include "haplofield/hmc/factor_cache.hpp"
 #include "haplofield/model.hpp"
 #include "haplofield/parallel.hpp"
 
@@ -148,7 +148,7 @@ struct NativeModel {
 
   Model model;
   Interrupt interrupt;
-  mutable guided::Store store{model.graph};
+  mutable hmc::FactorCache cache{model.graph};
 };
 
 }  // namespace haplofield::bindings

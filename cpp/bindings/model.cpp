@@ -130,7 +130,7 @@ template <class Body>
 void for_each_bundle(const NativeModel& self, const ParticleArrays& all, int threads, Body body) {
   const Model& model = self.model;
   const auto workspace = [&] {
-    return std::tuple(Factorizer(model.graph, self.store.plan()), Factor(model.graph),
+    return std::tuple(Factorizer(model.graph, self.cache.plan()), Factor(model.graph),
                       std::vector<Doubles>(model.pools()));
   };
   self.for_each(all.size(), threads, workspace, [&](auto& w, int n) {

@@ -5,7 +5,7 @@
 
 namespace haplofield::bindings {
 
-void bind_guided(pybind11::module_& module);
+void bind_hmc(pybind11::module_& module);
 void bind_neighbors(pybind11::module_& module);
 void bind_model(pybind11::module_& module);
 void bind_predict(pybind11::module_& module);
@@ -14,7 +14,7 @@ void bind_published(pybind11::module_& module);
 PYBIND11_MODULE(HAPLOFIELD_MODULE, module) {
   module.attr("instruction_set") = kInstructionSet;
   bind_model(module);
-  bind_guided(module);
+  bind_hmc(module);
   bind_neighbors(module);
   bind_predict(module);
   bind_published(module);

@@ -53,19 +53,31 @@ def predict(
 def joint_sums(
     model: Model, particles: Particles, request: object, plan: object, first: int, threads: int = 1
 ) -> _Array: ...
-def learn_guide(
-    model: Model, particles: Particles, linkage: NDArray[np.intp], temperature: float
+def learn_transport(
+    model: Model, particles: Particles, linkage: NDArray[np.intp]
 ) -> dict[str, NDArray[Any]]: ...
-def strains(model: Model, mean: Particles) -> _Array: ...
-def run_chains(
+def surprises(model: Model, mean: Particles) -> _Array: ...
+def draw_around(
     model: Model,
-    starts: Particles,
+    centres: Particles,
     proposal: object,
-    target: object,
-    draws: int,
-    thinning: int,
+    line: int,
+    fields: float,
+    parameters: float,
     key: int,
     threads: int = 1,
+) -> dict[str, Any]: ...
+def improve_centre(
+    model: Model, centre: Particles, proposal: object, line: int, iterations: int, key: int
+) -> dict[str, _Array]: ...
+def run_chain(
+    model: Model,
+    start: Particles,
+    proposal: object,
+    target: object,
+    moves: object,
+    thinning: int,
+    key: int,
 ) -> dict[str, Any]: ...
 def mutate_published(
     model: Model,

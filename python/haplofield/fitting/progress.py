@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from haplofield.sampler.headway import Progress
+from haplofield.sampler.progress import Progress
 
 SECONDS_BETWEEN_LINES = 15
 
@@ -76,7 +76,7 @@ class _Lines:
 
 def _text(report: Progress, seconds_left: float | None) -> str:
     acceptance = f"{report.acceptance:.2f}" if report.acceptance >= 0 else "not yet known"
-    text = f"{report.stage}, temperature {report.temperature:.3g}, acceptance {acceptance}"
+    text = f"{report.stage}, acceptance {acceptance}"
     if seconds_left is None:
         return text
     left = f"{seconds_left / 60:.0f} min" if seconds_left > 90 else f"{max(seconds_left, 1):.0f} s"

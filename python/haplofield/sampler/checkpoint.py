@@ -1,7 +1,8 @@
 """The state of every replicate, saved as a fit goes, so that it can resume to the same result.
 
 The file is a NumPy .npz archive without pickles: a JSON header that says what is being fitted, and
-the arrays `<replicate>/<name>`. The archive's own checksums reveal damage.
+the arrays `<replicate>/<name>`. The default sampler's chains share their tuning, and are stored
+together as replicate 0. The archive's own checksums reveal damage.
 """
 
 import glob
@@ -11,7 +12,7 @@ import os
 import time
 import warnings
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ from haplofield.storage.files import PathLike, check_writable, replacing
 from haplofield.version import __version__
 
 FORMAT = "haplofield checkpoint"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SHARE_OF_TIME = 0.02  # the most that saving may add to a fit
 SECONDS_AFTER_INTERRUPT = 1.0  # a last save is made only if it is expected to be this quick
 BYTES_PER_SECOND = 2e8  # the guess for a disk that has not been timed
@@ -63,6 +64,7 @@ class Checkpoint:
             "scaled": bool(model.scaling.changed.any()),
             "settings": json.loads(json.dumps(settings)),
         }
+        self._newer: dict[int, Callable[[], Arrays]] = {}
         self._unsaved = False
         self._next_save = 0.0
         self._bytes_per_second = BYTES_PER_SECOND
@@ -73,9 +75,9 @@ class Checkpoint:
             self._set_aside()
         self._remove_partial_files()
 
-    def record(self, replicate: int, state: Arrays) -> None:
-        """Note a replicate's newest state, and save all of them if that is due."""
-        self.states[replicate] = state
+    def record(self, replicate: int, state: Callable[[], Arrays]) -> None:
+        """Note how to get a replicate's newest state, and save all of them if that is due."""
+        self._newer[replicate] = state
         self._unsaved = True
         if time.monotonic() >= self._next_save:
             self._save()
@@ -84,21 +86,28 @@ class Checkpoint:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._collect()
         slow = self._size() / self._bytes_per_second > SECONDS_AFTER_INTERRUPT
         if self._unsaved and not (slow and kind is KeyboardInterrupt):
             self._save()
+
+    def _collect(self) -> None:
+        while self._newer:
+            replicate, state = self._newer.popitem()
+            self.states[replicate] = state()
 
     def _size(self) -> int:
         return sum(array.nbytes for state in self.states.values() for array in state.values())
 
     def _save(self) -> None:
+        start = time.monotonic()
+        self._collect()
         arrays: dict[str, Any] = {
             f"{replicate}/{name}": array
             for replicate, state in self.states.items()
             for name, array in state.items()
         }
         arrays["header"] = json.dumps(self._header | {"arrays": list(arrays)})
-        start = time.monotonic()
         try:
             with replacing(self.path) as temporary, temporary.open("wb") as file:
                 np.savez(file, **arrays)
@@ -137,7 +146,7 @@ class Checkpoint:
         for key, array in arrays.items():
             replicate, name = key.split("/", 1)
             self.states.setdefault(int(replicate), {})[name] = array
-        self.states = {i: migration.migrated(x, version, model) for i, x in self.states.items()}
+        self.states = {i: migration.migrated(x) for i, x in self.states.items()}
 
     def _follows_data(self, setting: str, header: Mapping[str, Any]) -> bool:
         """The default scales change with the data, which are then the cause to name."""
@@ -159,6 +168,12 @@ class Checkpoint:
         for partial in self.path.parent.glob(f".{stem}.*.partial{suffix}"):
             with suppress(OSError):
                 partial.unlink()
+
+
+def group_of(arrays: Arrays, name: str) -> Arrays:
+    """The arrays `<name>/<member>`, by member."""
+    prefix = f"{name}/"
+    return {key.removeprefix(prefix): x for key, x in arrays.items() if key.startswith(prefix)}
 
 
 def stored_setting(path: PathLike, name: str) -> Any:

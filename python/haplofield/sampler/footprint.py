@@ -2,15 +2,14 @@
 
 from haplofield.machine.memory import require_memory
 from haplofield.model.model import Model
-from haplofield.sampler.effort import most_draws
-from haplofield.sampler.guided import REMEMBERED_PARTICLES, chain_count
-from haplofield.sampler.mass import has_one_factor
+from haplofield.sampler.hmc.axes import has_one_factor
+from haplofield.sampler.hmc.draws import most_draws
 from haplofield.sampler.settings import Settings
 
 COPIES_OF_DRAWS = 3  # the replicates' own, the joined ones, and those in a file
 BYTES_FOR_PAIR = 20  # of pools in one block of the NNGP
 FACTORS_IN_THREAD = 14  # tables of NNGP weights, in doubles
-SHEET_BYTES, LEAST_SHEETS = 3e8, 256  # as in cpp/haplofield/guided/store.hpp
+CACHE_BYTES, LEAST_CACHED = 3e8, 256  # as in cpp/haplofield/hmc/factor_cache.hpp
 
 
 def peak_bytes(model: Model, settings: Settings, *, remote: bool = False) -> float:
@@ -21,12 +20,11 @@ def peak_bytes(model: Model, settings: Settings, *, remote: bool = False) -> flo
     held, tables, factors = settings.particles, 0.0, fields
     information = 0
     if settings.sampler == "default":
-        kept = chain_count(settings.particles) * most_draws(fields * pools)
-        held = max(held, kept) + REMEMBERED_PARTICLES // COPIES_OF_DRAWS
+        held = most_draws(fields * pools)
         information = fields * particle  # each pool's matrix
         if has_one_factor(model):
-            sheet = 4 * (k + 4) * pools
-            tables, factors = min(max(SHEET_BYTES, LEAST_SHEETS * sheet), 5000 * sheet), 2
+            cached = 4 * (k + 4) * pools
+            tables, factors = min(max(CACHE_BYTES, LEAST_CACHED * cached), 5000 * cached), 2
     draws = settings.replicates * held * (COPIES_OF_DRAWS * particle + 4 * len(model.row_pool))
     graph = BYTES_FOR_PAIR * pools * (k + 1) * (k + 2) / 2
     thread = FACTORS_IN_THREAD * (k + 1) * 8 * pools * factors + information

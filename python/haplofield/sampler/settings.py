@@ -11,8 +11,8 @@ from haplofield.model.model import Model
 @dataclass(frozen=True, init=False)
 class Settings:
     sampler: str
-    particles: int  # θ-particles in each replicate
-    replicates: int  # independent SMC runs
+    particles: int  # θ-particles in each replicate; for the default sampler, its chains' length
+    replicates: int  # independent SMC runs, or the default sampler's chains
     inner_particles: int | None  # of PGAS; the default sampler lacks these two
     exact_ancestors: bool | None
     seed: int

@@ -11,12 +11,15 @@ from haplofield.sampler.settings import Settings
 
 APART_RHAT = 1.5  # chains that differ this much are in different modes
 MANY_FIELDS = 32
+# A trajectory that diverges is rejected. If more do, a region may be closed to all the chains.
+MOST_DIVERGED = 0.1
 
 
 def diagnose(
-    model: Model, table: pd.DataFrame, log_evidence: Array, settings: Settings
+    model: Model, table: pd.DataFrame, log_evidence: Array, settings: Settings, diverged: float = 0
 ) -> Diagnostics:
-    """The verdict on replicates with this mixing table and these estimates of the log evidence."""
+    """The verdict on replicates with this mixing table and these estimates of the log evidence.
+    `diverged` is the share of draws whose trajectory diverged."""
     n, needs = len(log_evidence), shortfalls(table)
     poor = table[needs > 1]
     prevalences, parameters = table.loc[[PREVALENCE]], table.drop(PREVALENCE)
@@ -43,12 +46,21 @@ def diagnose(
             "Convergence cannot be checked from a single run of the sampler. "
             "Fit again with --replicates 4 to compare independent runs."
         )
+    elif diverged > MOST_DIVERGED:
+        verdict = "The sampler has not converged, though its chains agree."
     else:
         verdict = (
             f"The sampler converged: {n} independent runs agree on the prevalences "
             f"({_figures(prevalences)}) and on the parameters ({_figures(parameters)}). {error}"
         )
-    if len(poor):
+    if diverged:
+        share = f"{diverged:.0%}" if diverged >= 0.01 else "Under 1%"
+        verdict += f" {share} of the trajectories diverged" + (
+            ", so the chains may have missed a part of the posterior."
+            if diverged > MOST_DIVERGED
+            else "."
+        )
+    if len(poor) or diverged > MOST_DIVERGED:
         verdict += " " + _advice(model, table["rhat"].max(), needs.max(), settings.particles)
     checkable = settings.sampler != "published"
     if not checkable:
@@ -64,7 +76,7 @@ def diagnose(
         table=table,
         log_evidence=float(pooled),
         log_evidence_se=float(log_evidence.std(ddof=1) / math.sqrt(n)) if n > 1 else math.nan,
-        converged=checkable and n > 1 and not len(poor),
+        converged=checkable and n > 1 and not len(poor) and diverged <= MOST_DIVERGED,
         verdict=verdict,
         checkable=checkable,
     )

@@ -56,7 +56,7 @@ def test_a_starved_fit_warns_and_reports_what_it_did(capsys):
     assert printed.out == ""
     assert "basis interactions of order 1, 3 fields" in printed.err
     assert f"seed {fit.settings['seed']}" in printed.err
-    assert "temperature" in printed.err and "acceptance" in printed.err
+    assert "warming up" in printed.err and "acceptance" in printed.err
     assert f"Log evidence: {fit.diagnostics.log_evidence:.1f}" in printed.err
 
 
@@ -72,7 +72,7 @@ def test_the_posterior_cannot_be_changed_by_accident():
 
 def test_a_fit_too_large_for_memory_is_refused_at_once():
     with pytest.raises(hf.InputError, match=r"needs about [\d,.]+ GB of memory.*--particles"):
-        hf.fit(small_pools(), particles=10**6, replicates=1000)
+        hf.fit(small_pools(), sampler="published", particles=10**6, replicates=1000)
 
 
 def test_a_containers_limit_counts(monkeypatch):

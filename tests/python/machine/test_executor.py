@@ -54,20 +54,20 @@ def test_a_fit_at_an_address_equals_the_local_one(client):
     assert there.posterior.equals(quick_fit(small_pools(4), order=1).posterior)
 
 
-def test_a_fit_outlives_a_killed_worker(client):
-    pids, reports, killed = client.run(os.getpid), [], []
+def test_a_fit_outlives_a_killed_worker(client, monkeypatch):
+    pids, submit, keys, killed = client.run(os.getpid), executor.ClusterQueue.submit, [], []
 
-    def kill_a_busy_worker(report):
-        reports.append(report)
-        if len(reports) > 5 and not killed:
+    def submit_and_kill_a_busy_worker(queue, key, task):
+        submit(queue, key, task)
+        keys.append(key)
+        if len(keys) > 5 and not killed:
             killed.extend([pids[w] for w, tasks in client.processing().items() if tasks][:1])
             for pid in killed:
                 os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
 
+    monkeypatch.setattr(executor.ClusterQueue, "submit", submit_and_kill_a_busy_worker)
     settings = Settings(particles=4, replicates=2, seed=1, threads=1)
-    posterior = sample(
-        posterior_of(tiny_fit()).model, settings, progress=kill_a_busy_worker, scheduler=client
-    )
+    posterior = sample(posterior_of(tiny_fit()).model, settings, scheduler=client)
     assert killed and killed[0] not in client.run(os.getpid).values()
     for name, values in posterior_of(tiny_fit()).particles.arrays().items():
         np.testing.assert_array_equal(getattr(posterior.particles, name), values)

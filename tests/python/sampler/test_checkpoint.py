@@ -79,7 +79,7 @@ def test_a_checkpoint_of_another_fit_is_refused_and_kept(stopped, change, messag
 def test_damage_is_refused(stopped):
     whole = stopped.read_bytes()
     with zipfile.ZipFile(stopped) as archive:
-        values = archive.read("0/particles/f.npy")[-16:]
+        values = archive.read("0/positions/f.npy")[-16:]
     for damaged in (b"", whole[:-40], whole.replace(values, bytes(16))):
         stopped.write_bytes(damaged)
         with pytest.raises(hf.InputError, match="state is damaged"):
@@ -119,6 +119,7 @@ def test_a_checkpoint_in_the_first_format_resumes(tmp_path, capsys):
         ("checkpoint_format_1_one_field", "paper", False),
         ("checkpoint_format_2", "surveillance", True),
         ("checkpoint_format_3", "surveillance", True),
+        ("checkpoint_format_4", "surveillance", True),
     ],
 )
 def test_stored_checkpoints_resume_with_their_draws_and_their_scaling(

@@ -9,8 +9,8 @@ from haplofield.errors import InputError
 from haplofield.machine.native import core
 from haplofield.model.model import build_model
 from haplofield.model.priors import Priors
-from haplofield.sampler import effort
-from haplofield.sampler.job import Job
+from haplofield.sampler.hmc import constants
+from haplofield.sampler.hmc.draws import STATISTICS, Draw, Draws
 from haplofield.sampler.scheduling import sample
 from haplofield.sampler.settings import Settings
 from support import prior_particles, small_pools
@@ -65,21 +65,30 @@ def test_degenerate_models_are_sampled(pools, options):
 
 
 def test_long_chains_are_thinned_evenly(monkeypatch):
-    monkeypatch.setattr(effort, "MOST_DRAWS", 10)
-    job = Job(build_model(small_pools(2)), Settings(seed=1, threads=1, particles=4), 1)
-    replicate, states = job.advance(0), []
-    while replicate.blocks < replicate.goal:
-        replicate = job.advance(replicate)
-        if replicate.blocks > replicate.keep_from:
-            states.append(replicate.smc.population.particles.kappa.reshape(2, -1))
-    kept = effort.chain_by_chain([replicate], 2).kappa.reshape(2, -1)
-    np.testing.assert_array_equal(kept, np.hstack(states)[:, ::8])
+    monkeypatch.setattr(constants, "MOST_DRAWS", 10)
+    states, draws = prior_particles(build_model(small_pools(2)), 2 * 50), Draws()
+    for time in range(50):
+        draws = draws.with_draw(Draw(states.take([time, 50 + time]), np.zeros(2, STATISTICS)))
+    kept = draws.particles().kappa.reshape(2, -1)
+    np.testing.assert_array_equal(kept, states.kappa.reshape(2, -1)[:, ::8])
+
+
+def test_every_draw_has_the_statistics_of_its_trajectory():
+    found = sample(build_model(small_pools(12)), Settings(seed=1, threads=1, replicates=2))
+    statistics = found.diagnostics.statistics
+    assert {len(x) for x in statistics.values()} == {len(found.particles)}
+    assert statistics["diverging"].dtype == bool
+    assert 0.6 < statistics["acceptance_rate"].mean() < 0.95
+    for name in ("energy", "n_steps", "step_size"):
+        assert len(np.unique(statistics[name])) > 5
+    # The Hamiltonian has half a unit of variance for each position, and for each momentum.
+    assert 0.5 < statistics["energy"].var() / found.particles.f[0].size < 5
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"sampler": "nuts"}, "published or pgas"),
+        ({"sampler": "nuts"}, "default, published, pgas"),
         ({"particles": 3}, "particles must be"),
         ({"replicates": 0}, "replicates must be"),
         ({"inner_particles": 20}, "for the published sampler"),

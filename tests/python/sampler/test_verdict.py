@@ -11,11 +11,11 @@ from support import small_pools
 GOOD, SHORT, APART = (1.01, 900, 900), (1.04, 118, 300), (2.7, 9, 20)
 
 
-def verdict(prevalence, sigma, replicates=4, markers="dhps3", **options):
+def verdict(prevalence, sigma, replicates=4, markers="dhps3", diverged=0, **options):
     rows = {"prevalence": (*prevalence, 0.4, 1.2), "sigma": (*sigma, np.nan, np.nan)}
     table = pd.DataFrame(rows, index=COLUMNS).T
     model = build_model(small_pools(5, markers=markers), **options)
-    return diagnose(model, table, np.zeros(replicates), Settings(seed=1, threads=1))
+    return diagnose(model, table, np.zeros(replicates), Settings(seed=1, threads=1), diverged)
 
 
 @pytest.mark.parametrize(
@@ -40,6 +40,14 @@ def test_more_particles_are_advised_only_where_they_help():
         assert "--model surveillance" in found.verdict
         assert "--particles" not in found.verdict
         assert "p00" not in found.verdict  # chains that disagree are no evidence against a count
+
+
+def test_divergences_are_told_and_many_of_them_overturn_the_verdict():
+    none, few, many = (verdict(GOOD, GOOD, diverged=share) for share in (0, 0.02, 0.3))
+    assert "diverged" not in none.verdict
+    assert few.converged and "2% of the trajectories diverged" in few.verdict
+    assert not (many.converged or many.prevalences_converged or many.parameters_converged)
+    assert "30% of the trajectories diverged" in many.verdict
 
 
 def test_one_replicate_is_never_called_converged():

@@ -20,9 +20,10 @@ from haplofield.model.prevalence import (
     count_prevalences,
 )
 from haplofield.model.priors import Priors
-from haplofield.sampler.guided import DefaultKernel, Target
-from haplofield.sampler.switches import Switches
+from haplofield.sampler.hmc.kernel import draw_moves, proposal_of, run_chain
+from haplofield.sampler.hmc.outliers import OutlierMoves
 from support import prior_particles
+from support.chains import warmed_up
 
 MARKERS = ["dhps:A437G", "dhps:K540E", "dhps:A581G", "dhps:A613S"]
 LABELS = ["dhps 437G", "dhps 540E", "dhps 581G", "dhps 613S"]
@@ -41,8 +42,7 @@ DESIGNS = {
         ["k13 validated", "k13 469F", "k13 561H"],
     ),
 }
-TEMPERATURE = 0.5
-LONGEST_STEP = 0.22  # since the guide is of other counts, and most moves should be accepted
+LONGEST_STEP = 0.28  # since the map is of other counts, and most moves should be accepted
 
 
 def study(pools, design, rng):
@@ -55,7 +55,7 @@ def study(pools, design, rng):
             "lon": rng.uniform(20, 36, pools),
             "year": np.sort(rng.integers(2005, 2012, pools)),
             "pfpr": rng.uniform(0, 1, pools),
-            "tested": rng.integers(20, 150, pools),
+            "tested": rng.integers(10, 75, pools),
         }
     )
     sites.loc[1, ["lat", "lon", "year"]] = sites.loc[0, ["lat", "lon", "year"]] + [0.1, 0, 0]
@@ -130,22 +130,20 @@ def statistics(model, particles, log_likelihood):
     return pd.DataFrame(found)
 
 
-def some_switches(model, rng):
-    """For single counts and for pairs, with uneven chances."""
-    pairs = np.array([rng.choice(len(model.row_pool), 2, replace=False) for _ in range(6)])
-    size, pools = rng.integers(3, 9), range(len(model.pools))
+def some_outlier_moves(model, rng):
+    """With patches of any size, and uneven chances."""
+    counts, size = rng.choice(len(model.row_pool), 6, replace=False), rng.integers(3, 9)
     patches = [
-        [*dict.fromkeys([*model.row_pool[x], *rng.permutation(pools)])][:size] for x in pairs
+        [*dict.fromkeys([pool, *rng.permutation(len(model.pools))])][:size]
+        for pool in model.row_pool[counts]
     ]
-    pairs[:3, 1] = -1
-    chances = np.array([[1, 0.2, 0, 0]] * 3 + [np.geomspace(1, 0.2, 4)] * 3)
-    return Switches(pairs, np.array(patches), chances, np.full(6, 30))
+    return OutlierMoves(counts, np.array(patches), np.array([[1, 0.2]] * 6), np.full(6, 30))
 
 
 def shifts(line=None, *, design, repeats, seed=0, only=None, duration=2, **options):
     """Each statistic's shift in standard errors, and the acceptance rate.
 
-    `only` is "trajectories", "coefficients" or "switches", to test that move alone. `line` picks
+    `only` is "trajectories", "coefficients" or "outliers", to test that move alone. `line` picks
     one from the cycle that trajectories take in turn.
     """
     rng = np.random.default_rng(seed)
@@ -155,7 +153,6 @@ def shifts(line=None, *, design, repeats, seed=0, only=None, duration=2, **optio
                     sigma_hyper_scale=0.5, log_kappa_sd=1, logit_wrong_mean=-2, linkage_mean=1,
                     linkage_sd=1)  # fmt: skip
     model = build_model(pools, covariates=["pfpr"], neighbors=3, priors=priors, **options)
-    model = replace(model, weights=model.weights / TEMPERATURE)  # tempering undoes this
     before = prior_particles(model, repeats + 1, seed)
     present = independent_counts(model, before, rng)
     readings = with_mixed_counts(model, before, present, rng)
@@ -163,40 +160,36 @@ def shifts(line=None, *, design, repeats, seed=0, only=None, duration=2, **optio
         replace(model, present=y, readings=x) for y, x in zip(present.T, readings, strict=True)
     ]
 
-    def kernel_for(model):
-        kernel = DefaultKernel(model, core.Model(model), particles=32, threads=1)
-        kernel.cycle = kernel.cycle if line is None else [kernel.cycle[line]]
-        return kernel
-
     # The proposal is tuned on counts of its own, and so knows nothing of any θ under test.
-    kernel = kernel_for(models.pop())
-    population = kernel.from_prior(rng)
-    for _ in range(6):
-        population = kernel.mutate(population, np.array([0, -1]), TEMPERATURE, rng)
-    step = np.minimum(population.tuning["step"], LONGEST_STEP * (2 if design == "one" else 1))
-    proposal = kernel.proposal(population.tuning | {"step": step}, duration)
-    if model.options.wrong_counts and only in (None, "switches"):
-        proposal = proposal._replace(switches=some_switches(model, rng))
-    if only:
-        steps = proposal.steps * (only == "trajectories")
-        proposal = proposal._replace(steps=steps, draws_coefficients=only == "coefficients")
+    other = models.pop()
+    tuning = warmed_up(other, seed=seed)[1].tuning
+    step_size = min(tuning.step_size, LONGEST_STEP * (2 if design == "one" else 1))
+    proposal = proposal_of(other, tuning)._replace(
+        draws_coefficients=only in (None, "coefficients")
+    )
+    proposal = proposal._replace(lines=proposal.lines if line is None else [proposal.lines[line]])
+    outlier_moves = some_outlier_moves(model, rng)
+    if not model.options.wrong_counts or only not in (None, "outliers"):
+        outlier_moves = OutlierMoves(*(x[:0] for x in outlier_moves))
+    proposal = proposal._replace(outlier_moves=outlier_moves)
 
     before = before.take(np.arange(repeats))
-    after, likelihoods, doubts, tallies = [], [], [], 0
+    after, likelihoods, doubts, rates = [], [], [], []
     for i, native in enumerate(map(core.Model, models)):
         start = before.take(np.array([i]))
-        result = core.run_chains(native, start, proposal, Target(TEMPERATURE), 1, 8, i)
-        after.append(Particles(**result["particles"]))
-        likelihoods.append([native.log_likelihood(start)[0], result["log_likelihood"][0]])
+        moves = draw_moves(8, len(proposal.lines), step_size, duration / step_size, rng)
+        moves = moves._replace(n_steps=moves.n_steps * (only in (None, "trajectories")))
+        run = run_chain(native, start, proposal, moves, key=i, thinning=8)
+        after.append(run.particles)
+        likelihoods.append([native.log_likelihood(x)[0] for x in (start, run.particles)])
         doubts.append(np.diff([native.by_count(x)[0, DOUBT].sum() for x in (start, after[-1])])[0])
-        tallies += result["tallies"].sum(axis=(0, 1))[:2]
+        rates.append(run.acceptance_rate)
     first, last = np.transpose(likelihoods)
     moved = Particles.concatenate(after)
     change = statistics(model, moved, last) - statistics(model, before, first)
-    # A fault in the guide's shift pushes all studies one way, which no other statistic sees.
-    lean = proposal.guide.lean.reshape(len(pools), -1).T
+    # A fault in the map's shift pushes all studies one way, which no other statistic sees.
+    offset = proposal.transport.offset.reshape(len(pools), -1).T
     logits = moved.f - before.f + (moved.coefficients - before.coefficients) @ model.design.T
-    change["logits along the lean"] = (np.tanh(logits) * lean).sum(axis=(1, 2))
+    change["logits along the offset"] = (np.tanh(logits) * offset).sum(axis=(1, 2))
     change["doubt"] = doubts
-    acceptance = tallies[1] / tallies[0] if tallies[0] else (first != last).mean()
-    return change.mean() / (change.sem() + 1e-12), acceptance
+    return change.mean() / (change.sem() + 1e-12), np.mean(rates)
