@@ -33,6 +33,8 @@ def command(
 
     haplotypes.csv gives each haplotype's prevalence, and its expected share of the survey's own
     samples. counts.csv gives each count beside its fitted value, with the most doubtful first.
+    After a fit with --clones, haplotypes.csv gives frequencies among parasites, and each survey's
+    mean number of clones.
 
     \b
     Example:

@@ -202,8 +202,7 @@ class ModelOptions:
             name: value for name, value in MODELS[model].items() if getattr(self, name) is None
         }
         given = {} if self.priors is None else given_priors(self.priors)
-        chosen = asdict(self) | usual
-        priors = default_priors(model, chosen["ranges"], chosen["covariance"])
+        priors = default_priors(asdict(self) | usual | {"model": model})
         return replace(self, model=model, priors=replace(priors, **given), **usual)
 
     @staticmethod

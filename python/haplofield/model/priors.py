@@ -3,9 +3,11 @@
 import difflib
 import inspect
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from numbers import Real
 from os import PathLike
+from typing import Any
 
 from haplofield.errors import InputError
 from haplofield.model.formulas import FORMULAS
@@ -29,8 +31,8 @@ class Priors:
     log_lambda_sd²). Its slope for one standard deviation of a covariate is Normal(0,
     lambda_beta_sd²), and the log of its spread ω is Normal(log_omega_mean, log_omega_sd²).
 
-    The surveillance model, shared ranges and the walk have other defaults, which hold for every
-    prior that is not given. With shared ranges, the priors of sigma are those of σ / s.
+    The surveillance model, shared ranges, the walk and learned clones have other defaults, which
+    hold for every prior that is not given. With shared ranges, those of sigma are of σ / s.
     """
 
     mu_sd: float = 2.0
@@ -114,12 +116,17 @@ _SHARED_RANGES = {
     "delta_shape": 2.0,
     "delta_hyper_scale": 1.0,
 }
+# A pool's own λ takes up scatter that κ would otherwise have to explain, in the mixed samples above
+# all. What is left is close to binomial unless the counts show otherwise.
+_LEARNED_CLONES = {"log_kappa_mean": math.log(3000)}
 
 
-def default_priors(model: str, ranges: str, covariance: str) -> Priors:
-    changes = _SURVEILLANCE if model == "surveillance" else {}
-    shared = _SHARED_RANGES if ranges == "shared" else {}
-    return Priors(**changes, **shared, **FORMULAS[covariance].priors)
+def default_priors(options: Mapping[str, Any]) -> Priors:
+    """For the settled options of a model."""
+    changes = _SURVEILLANCE if options["model"] == "surveillance" else {}
+    shared = _SHARED_RANGES if options["ranges"] == "shared" else {}
+    clones = _LEARNED_CLONES if options["clones"] and options["mean_clones"] is None else {}
+    return Priors(**changes, **shared, **clones, **FORMULAS[options["covariance"]].priors)
 
 
 def given_priors(priors: Priors) -> dict[str, float]:

@@ -15,9 +15,7 @@ _LINE = 76
 
 def changed_priors(fit: Fit) -> str:
     """A TOML file of the priors that are not the defaults."""
-    default = asdict(
-        default_priors(fit.settings["model"], fit.settings["ranges"], fit.settings["covariance"])
-    )
+    default = asdict(default_priors(fit.settings))
     return "\n".join(f"{k} = {v!r}" for k, v in fit.settings["priors"].items() if v != default[k])
 
 

@@ -59,7 +59,8 @@ def render(contents: Contents, *, mixed: str | None, own_areas: bool, **values: 
     local = list(areas.pool_areas) if areas and country else None
     deletions = all(marker.is_deletion for marker in markers)
     if values["title"] == defaults.REPORT_TITLE:
-        values["title"] = wording.DELETIONS_TITLE if deletions else values["title"]
+        usual = wording.FREQUENCY_TITLE if posterior_of(fit).frequency else values["title"]
+        values["title"] = wording.DELETIONS_TITLE if deletions else usual
         values["title"] += f" in {country}" * bool(country)
     values |= {
         "version": __version__,

@@ -22,6 +22,7 @@ MIXED = {
     "count as carriers. They do if the counts come from haplofield prepare with its defaults.",
 }
 DELETIONS_TITLE = "Prevalence of gene deletions"
+FREQUENCY_TITLE = "Haplotype frequency"
 MIXED_DELETIONS = "An infection in which some parasites still have the gene counts as intact."
 
 

@@ -129,6 +129,7 @@ def test_a_run_changes_its_measure_without_fitting_again(tmp_path, monkeypatch):
     page = Page(second.report)
     for words in ("Estimates are of frequency", "Frequency (95% interval)", "--frequency"):
         assert words in page.text
+    assert "Haplotype prevalence" not in page.text
     assert not [x["alt"] for x in page.all("img") if x["alt"].startswith("Prevalence")]
     explorer = json.loads(page.source.split('id="explorer-data">')[1].split("</script>")[0])
     assert explorer["measure"] == "Frequency"

@@ -1,6 +1,7 @@
 import pytest
 
 from haplofield.errors import InputError
+from haplofield.model.options import ModelOptions
 from haplofield.model.priors import Priors
 
 
@@ -33,3 +34,12 @@ def test_a_bad_file_is_refused_with_the_cause(tmp_path, text, message):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"none\.toml: cannot be read"):
         Priors.from_toml(tmp_path / "none.toml")
+
+
+def test_only_learned_clones_change_a_default_prior():
+    def priors(**options):
+        return ModelOptions(**options).named("surveillance").priors
+
+    assert priors(mean_clones=2) == priors()
+    assert priors(clones=True).log_kappa_mean > priors().log_kappa_mean
+    assert priors(clones=True, priors=Priors(log_kappa_mean=3)).log_kappa_mean == 3
