@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import mixed_infections
 import pandas as pd
 from results import Results, parse, print_row
 from studies import simulated
@@ -168,7 +169,7 @@ def parts(bench: Bench) -> Iterator[Row]:
 
 def main() -> None:
     makers = (ground_truth, six_markers, slips, three_markers, k13, partner, clean, parts)
-    rows = {make.__name__.replace("_", "-"): make for make in makers}
+    rows = {make.__name__.replace("_", "-"): make for make in (*makers, *mixed_infections.ROWS)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
         "--short-paper", action="store_true", help="short runs of the paper's model"

@@ -3,7 +3,7 @@
 Draws small studies from the prior and fits each. If the fits are right, the rank of a true value
 among its posterior draws is uniform. Draws the rank plots, and exits 1 if they are not uniform.
 
-    python tests/statistical/calibration.py [--model surveillance] [--design exclusive]
+    python tests/statistical/calibration.py [--model surveillance] [--design exclusive] [--clones]
 """
 
 import argparse
@@ -22,13 +22,15 @@ from scipy import stats
 import haplofield as hf
 from haplofield.fitting.result import posterior_of
 from haplofield.model.covariance import Covariance
+from haplofield.model.infections import Infections
 from haplofield.model.model import build_model
 from haplofield.model.prevalence import count_prevalences
+from haplofield.model.readings import UNTOLD
 from haplofield.posterior.prediction import choose_haplotypes, prevalence_draws
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "python"))
 from support import prior_particles
-from support.invariance import DESIGNS, independent_counts, study
+from support.invariance import DESIGNS, independent_counts, study, with_mixed_counts
 
 POOLS = 14
 DRAWS = 39  # so that ranks take 40 values
@@ -54,8 +56,14 @@ def ranks(design, choices, particles, seed):
     )
     if model.options.trend:
         model.design[:, -1] = model.year - model.year[:-1].mean()
+    if model.infections.learned:  # so is the prior of the clones, which follows the covariate
+        vars(model)["infections"] = Infections.to_suit(model.options, model.design[:-1, 1:2])
     truth = prior_particles(model, 1, seed=int(rng.integers(2**62)))
-    table = whole.table.assign(present=independent_counts(model, truth, rng)[:, 0].astype(int))
+    present = independent_counts(model, truth, rng)
+    table = whole.table.assign(present=present[:, 0].astype(int))
+    if model.infections.polyclonal:
+        (readings,) = with_mixed_counts(model, truth, present, rng)
+        table["mixed"] = pd.Series(readings.mixed).where(readings.mixed != UNTOLD)
     held_out = whole.row_pool == POOLS
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", hf.ConvergenceWarning)
@@ -65,12 +73,15 @@ def ranks(design, choices, particles, seed):
 
     held = len(posterior_of(fit).particles)
     drawn = posterior_of(fit).particles.take(np.linspace(0, held - 1, DRAWS).astype(int))
-    field = rng.integers(model.basis.fields)
+    field, pool = rng.integers(model.basis.fields), seed % POOLS
 
     def parameters(theta):
         values = [*theta.eta[:, field].T, theta.kappa, *theta.coefficients[:, field].T]
         names = ["s", "σ", "τ", "δ", *model.covariance.names[4:], "κ", "μ", "β", "trend"]
         named = dict(zip(names, values, strict=False))
+        if model.infections.learned:
+            clones = [*theta.clone_parameters.T, theta.log_rate[:, pool]]
+            named |= zip(["common λ", "slope of λ", "ω", "a pool's λ"], clones, strict=True)
         return named | ({"ε": theta.wrong} if model.options.wrong_counts else {})
 
     true = parameters(truth)
@@ -104,6 +115,7 @@ def main():
     parser.add_argument("--model", default="paper", choices=["paper", "surveillance"])
     parser.add_argument("--basis", choices=["helmert", "interactions", "linkage"])
     parser.add_argument("--design", default="three", choices=DESIGNS)
+    parser.add_argument("--clones", action="store_true", help="with mixed infections")
     parser.add_argument("--studies", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0, help="of the first study")
     parser.add_argument("--particles", type=int, default=12)
@@ -113,7 +125,7 @@ def main():
         task = partial(
             ranks,
             arguments.design,
-            {"model": arguments.model, "basis": arguments.basis},
+            {"model": arguments.model, "basis": arguments.basis, "clones": arguments.clones},
             arguments.particles,
         )
         found = pd.DataFrame(
@@ -123,10 +135,8 @@ def main():
     counts = (found * BINS // (DRAWS + 1)).apply(np.bincount, minlength=BINS)
     p_values = counts.apply(lambda column: stats.chisquare(column).pvalue)
     arguments.output.mkdir(parents=True, exist_ok=True)
-    path = (
-        arguments.output
-        / f"calibration-{arguments.basis or arguments.model}-{arguments.design}.png"
-    )
+    name = f"{arguments.basis or arguments.model}-{arguments.design}{'-clones' * arguments.clones}"
+    path = arguments.output / f"calibration-{name}.png"
     draw(counts, p_values, path)
     # χ² is nearly blind to a slope, which is what a biased fit gives.
     slopes = found.apply(lambda column: stats.ttest_1samp(column, DRAWS / 2).pvalue)
