@@ -35,8 +35,10 @@ class Contents:
         genes = sorted(self.codons, key=lambda gene: (gene not in ALLELES, gene))
         lines = []
         for gene in genes[:_MOST_GENES]:
-            found = sorted(self.carriers[gene].items(), key=lambda pair: (-pair[1], pair[0]))
-            listed = some([name for name, _ in found], _MOST_MUTATIONS) or "only the wild type"
+            carriers = self.carriers[gene]
+            # An allele at a codon whose wild type is not known may be that wild type.
+            found = sorted(carriers, key=lambda name: (name[0].isdigit(), -carriers[name], name))
+            listed = some(found, _MOST_MUTATIONS) or "only the wild type"
             lines.append(f"  {gene} ({plural(len(self.codons[gene]), 'codon')}): {listed}")
         if len(genes) > _MOST_GENES:
             lines.append(f"  and {plural(len(genes) - _MOST_GENES, 'more gene')}")
@@ -62,14 +64,14 @@ def contents_of(terms: Iterable[tuple[Term, int]]) -> Contents:
 def infer_choice(terms: Sequence[Term], unlabelled: Sequence[Term]) -> Choice:
     """A marker for each codon. k13 is one locus if it is listed as a whole, or at many codons.
 
-    Unlike a label, each of the `unlabelled` terms does not show which allele is the mutant.
+    Unlike a label, the `unlabelled` terms seldom show which allele is the mutant.
     """
     calls = [call for term in terms for call in term.calls]
     sites = calls_by_site(calls)
     whole = any(gene == K13 for term in terms for gene, _ in term.names)
     whole |= any(gene == K13 for gene, _ in sites) and 2 ** len(sites) > MAX_HAPLOTYPES
     calls = [call for call in calls if not (whole and call.genes == (K13,))]
-    for gene, codon in calls_by_site(call for term in unlabelled for call in term.calls):
+    for gene, codon in calls_by_site(c for term in unlabelled for c in term.calls if not c.wild):
         if not known_alleles(gene, codon) and not (whole and gene == K13):
             raise InputError(
                 f"the wild type of {gene} codon {codon} is not known; choose the markers "
@@ -95,12 +97,13 @@ def terms_of(frame: pd.DataFrame, records: Records, rule: ReadRule) -> list[tupl
 
 
 def _sample_terms(lines: pd.DataFrame) -> Iterator[tuple[Term, int]]:
-    found = lines[lines["tested"]].groupby(["gene", "codon", "aa"])["seen"].sum().reset_index()
-    for gene, codon, aa, carriers in found.to_numpy().tolist():
+    lines = lines[lines["tested"]].assign(wild=lambda rows: rows.get("wild", ""))
+    found = lines.groupby(["gene", "codon", "aa", "wild"])["seen"].sum().reset_index()
+    for gene, codon, aa, wild, carriers in found.to_numpy().tolist():
         if not aa:
             yield Term((), ((gene, ""),)), 0
         elif aa == SAME or aa.isalpha():
-            yield Term((Call((gene,), codon, aa.replace(SAME, "")),)), carriers
+            yield Term((Call((gene,), codon, aa.replace(SAME, ""), wild),)), carriers
 
 
 def _read(key: str, kind: str, finding: bool) -> Sequence[Term]:

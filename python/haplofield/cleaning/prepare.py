@@ -96,7 +96,8 @@ def prepare(
         controls: The names of control samples, such as "NTC*,3D7", or "none". The default is
             those that are named like controls.
         same_survey: For a survey that two sources have, use the "first" or "keep" both.
-        own: The sources that hold your own surveys. The default is all but the compilations.
+        own: The sources that hold your own surveys. The default is those beside a known
+            compilation, or else the first.
     """
     choice = None if markers is None else parse_choice(markers)
     if study_window is not None and not (isinstance(study_window, Integral) and study_window > 0):

@@ -78,7 +78,8 @@ _FLAGS: dict[str, tuple[Any, object, str, str]] = {
         list[str] | None,
         None,
         "SOURCE",
-        "A source of your own surveys, or none. Repeat for more. Default: all but compilations.",
+        "A source of your own surveys, or none. Repeat for more. Default: those beside a "
+        "known compilation, or else the first.",
     ),
 }
 

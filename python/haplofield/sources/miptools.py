@@ -58,7 +58,7 @@ def read_miptools(table: Table, book: Book, reading: Reading) -> Records:
             lines.append((mutants[at], alternate[:, at], coverage[:, at], told))
         for aa, reads, covered, told in lines:
             found = {"row": first.rows[told], "reads": reads[told], "depth": covered[told]}
-            parts.append(pd.DataFrame(found).assign(gene=gene, codon=codon, aa=aa))
+            parts.append(pd.DataFrame(found).assign(gene=gene, codon=codon, aa=aa, wild=wild))
     records = sample_records("MIPTools tables", pd.concat(parts), first, book, reading)
     if others := len(first.frame.columns) - 1 - len(columns):
         records.notes.append(

@@ -169,13 +169,7 @@ def _main_files(folder: Path, reading: Reading) -> list[Path]:
         found = {
             f: kind for f in choice if len(choice) <= MOST_FILES and (kind := _kind(f, reading))
         }
-        sets = {
-            (
-                f.parent,
-                re.sub(miptools.FILE_NAME, "", bare_name(f)) if kind == "miptools" else f.name,
-            ): f
-            for f, kind in sorted(found.items(), key=lambda pair: "coverage" in bare_name(pair[0]))
-        }
+        sets = {_set_of(f): f for f in sorted(found, key=lambda f: "coverage" in bare_name(f))}
         is_whole = all(
             kind == "stave" and f.suffix.lower() in WORKBOOKS for f, kind in found.items()
         )
@@ -193,6 +187,12 @@ def _main_files(folder: Path, reading: Reading) -> list[Path]:
         f"{folder} has no table of calls, and no STAVE table named counts, as in counts.csv; "
         f"give the file itself (its tables are: {some([f.name for f in files]) or 'none'})"
     )
+
+
+def _set_of(file: Path) -> tuple[Path, str]:
+    """MIPTools' three tables are one source, even if damage makes one look like another kind."""
+    rest, is_part = re.subn(miptools.FILE_NAME, "", bare_name(file))
+    return file.parent, rest if is_part else file.name
 
 
 def _kind(file: Path, reading: Reading) -> str:

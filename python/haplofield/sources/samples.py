@@ -10,6 +10,7 @@ row shows at a codon. `cleaning/calling.py` applies the thresholds, the same for
     block, strand           its phase: the lines of a block with one strand are of one parasite
     last                    for a line without `aa`: the row was read from `codon` to `last`, and
                             is wild type wherever no other line says otherwise
+    wild                    the codon's wild type, if the source tells it
 
 Only the first four columns are needed.
 """

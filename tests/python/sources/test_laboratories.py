@@ -1,6 +1,7 @@
 """The readers of laboratories' files, and the rule that turns reads into calls."""
 
 import gzip
+import re
 
 import pandas as pd
 import pytest
@@ -247,6 +248,7 @@ def test_each_column_of_miptools_has_its_own_coverage(tables):
         (lambda text: text.replace("12.0", "99.0"), "b has more reads.*than its coverage"),
         (lambda text: text[: text.index("\nd,") + 6], "row 10: k13-Cys469Tyr is missing"),
         (lambda text: "", "is empty"),
+        (lambda text: re.sub("(?m)^[^,]*", "", text), "has no column 'mutation name'"),
     ],
 )
 def test_tables_of_miptools_that_do_not_match_are_refused(tables, change, cause):
@@ -254,6 +256,16 @@ def test_tables_of_miptools_that_do_not_match_are_refused(tables, change, cause)
     file.write_text(change(file.read_text()))
     with pytest.raises(InputError, match=cause):
         prepare(tables, "k13")
+
+
+def test_a_wild_type_is_not_listed_as_a_mutation(tmp_path):
+    cells = {"crt-Val159Ile": [(9, 0), (9, 0), (0, 9)], "crt-Lys76Thr": [(9, 0), (0, 9), (0, 9)]}
+    write_miptools(tmp_path, pd.DataFrame(cells, list("abc")))
+    summary = str(prepare(tmp_path, metadata=pd.DataFrame([PLACE])))
+    assert "Markers: crt:K76T,crt:V159I" in summary and summary.count("(2 codons): K76T, V159I")
+    calls = reads("a K9, b K9, c E9").assign(aa_position=[87, 87, 540])
+    with pytest.raises(InputError, match=r"\(2 codons\): K540E, 87K"):
+        prepare(calls)
 
 
 def test_a_missing_or_huge_table_of_miptools_is_refused(tables):
