@@ -96,19 +96,13 @@ bool Approximation::is_near(const VectorXd& change) const {
 void Approximation::draw(double fields, double parameters, Random& random, const Particle& out,
                          double* slopes) {
   noise_.draw_z(model_, random);
-  VectorXd displacement = VectorXd::Zero(values_ + parameters_);
-  const auto energy = [&] {
-    place(displacement, fields);
-    return has_density_ ? potential_.arrive(position_, point_).total : NAN;
-  };
-  const double least = energy();
-  const bool found = std::isfinite(least);
-  for (double& x : displacement.tail(parameters_)) x = parameters * random.normal();
-  // The prior of a scale has a wall on one side, and a chain that starts high on it cannot move.
-  const double most = least + displacement.squaredNorm() / 2;
-  while (found && parameters != 0 && !(is_near(displacement) && energy() <= most)) {
-    displacement /= std::sqrt(2);
-  }
+  place(VectorXd::Zero(values_ + parameters_), fields);
+  VectorXd change(parameters_);
+  for (double& x : change) x = random.normal();
+  line_.divide_by_transposed_root(change.data());
+  VectorXd::Map(position_.parameters.data(), parameters_) +=
+      parameters * change.cwiseMax(-kFurthestStart).cwiseMin(kFurthestStart);
+  const bool found = has_density_ && std::isfinite(potential_.arrive(position_, point_).total);
   potential_.coordinates().store(found ? point_ : centre_, out);
   std::fill_n(slopes, parameters_, 0.0);
   if (!found) return;

@@ -25,9 +25,8 @@ class Approximation {
   void load(const Particle& centre);
 
   // The particle at z = m + fields × ε and θ + parameters × mass^-½ ε′, for new standard normal ε
-  // and ε′, or the centre if that has no density. ε′ is shortened where the energy rises by more
-  // than a Gaussian's would. slopes (parameter): of the energy there, less the
-  // prior's.
+  // and ε′, or the centre if that has no density. mass^-½ ε′ is clipped at kFurthestStart.
+  // slopes (parameter): of the energy there, less the prior's.
   void draw(double fields, double parameters, Random& random, const Particle& out, double* slopes);
 
   // The centre after this many iterations of L-BFGS.

@@ -6,6 +6,10 @@
 
 namespace haplofield::hmc {
 
+// Of a starting parameter from the approximation's centre, for each unit of spread. The prior of a
+// scale has a wall on one side, and a chain that starts high on it cannot move.
+inline constexpr double kFurthestStart = 0.3;
+
 // Trajectories.
 
 // Partial momentum refreshment keeps e^(-friction × time) of z's momentum. More would make the

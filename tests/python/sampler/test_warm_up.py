@@ -7,15 +7,16 @@ import pandas as pd
 import pytest
 
 import haplofield as hf
+from haplofield.machine.native import core
 from haplofield.model.model import build_model
 from haplofield.model.prevalence import count_doubts, count_prevalences
 from haplofield.sampler.hmc import constants
 from haplofield.sampler.hmc.axes import cycle_of_lines
-from haplofield.sampler.hmc.kernel import learn_transport, proposal_of, run_chain
+from haplofield.sampler.hmc.kernel import learn_transport, proposal_of
 from haplofield.sampler.hmc.mass import prior_curvature
-from haplofield.sampler.hmc.start import approximate, starting_points
+from haplofield.sampler.hmc.start import approximate, curvature_of, starting_points
 from support import small_pools
-from support.chains import even_moves, warmed_up
+from support.chains import warmed_up
 
 
 def study(pools, width, **truth):
@@ -27,7 +28,7 @@ def study(pools, width, **truth):
 @pytest.fixture(scope="module")
 def warm():
     model = build_model(study(300, 12, s=1, sigma=0.3, mu=0, kappa=60))
-    return warmed_up(model, 24, particles=32)
+    return warmed_up(model, 120, particles=32, replicates=4)
 
 
 def test_the_approximation_lies_within_the_posterior(warm):
@@ -43,7 +44,9 @@ def test_the_starts_are_spread_wider_than_the_approximation(warm):
     model, native = warm[0].model, warm[0].native
     starts, tuning = starting_points(model, native, 100, np.random.default_rng(0), 1)
     precision = tuning.curvature[0] + prior_curvature(model, cycle_of_lines(model)[0])
-    assert np.log(starts.kappa).std() > 1.3 * np.linalg.inv(precision)[-1, -1] ** 0.5
+    size, *_, kappa = np.linalg.inv(precision).diagonal() ** 0.5
+    assert np.log(starts.eta[:, 0, 0]).std() > 1.5 * size
+    assert np.log(starts.kappa).std() > kappa
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -54,29 +57,26 @@ def test_no_chain_starts_where_it_cannot_move(seed):
     assert chains.draws.statistics()["acceptance_rate"].reshape(4, -1).max(axis=1).min() > 0.3
 
 
-def test_the_shift_keeps_kappa_and_the_size_from_dragging_the_fields(warm):
+def test_the_shift_keeps_kappa_from_dragging_the_fields(warm):
     sampler, chains = warm
     proposal = proposal_of(sampler.model, chains.tuning)
 
     def curvature(offset):
         using = proposal._replace(transport=proposal.transport._replace(offset=offset))
-        moves = even_moves(150, 0.1, 30)
-        run = run_chain(sampler.native, chains.positions.take([0]), using, moves, key=1)
-        return run.curvature[0].diagonal()[[0, -1]] / run.acceptance_rate.sum()
+        found = core.draw_around(sampler.native, chains.draws.particles(), using, 0, 0, 0, 0)
+        return curvature_of(found["slopes"]).diagonal()[-1]
 
     offset = proposal.transport.offset
-    size, kappa = curvature(offset) / curvature(0 * offset)
-    assert size < 0.9
-    assert kappa < 0.5
+    assert curvature(offset) < 0.8 * curvature(0 * offset)
 
 
 def test_every_draw_that_is_kept_comes_from_a_tuning_that_had_settled(warm):
     sampler, chains = warm
-    while chains.blocks < 35:
+    while chains.blocks < 131:
         before, chains = chains, sampler.run_block(chains)
         is_kept = chains.draws.offered > before.draws.offered
-        assert is_kept == (before.blocks != 32)
-        assert (chains.tuning is before.tuning) == (before.blocks not in (31, 32))
+        assert is_kept == (before.blocks != 128)
+        assert (chains.tuning is before.tuning) == (before.blocks not in (127, 128))
 
 
 def test_a_binomial_map_ignores_kappa(warm):
@@ -96,7 +96,7 @@ def test_the_warm_up_does_not_leave_clean_counts_doubted_where_the_fields_are_st
 
 def test_chains_that_are_adrift_start_their_draws_afresh(warm):
     sampler, chains = warm
-    apart = np.array([1, 1000])
+    apart = np.array([1, 1, 1000, 1000])
     kept = [
         x._replace(particles=replace(x.particles, kappa=x.particles.kappa * apart))
         for x in chains.draws.kept

@@ -7,7 +7,7 @@ None of them changes the posterior, or what counts as converged: a poor value on
 
 ROUNDS = 8  # of learning the map and then optimising: enough for every line to have its turn
 ITERATIONS = 15  # of L-BFGS in a round. More would only fit a map that is about to change.
-START_SPREAD = 2.0  # of the starts' parameters, in standard deviations, so that R-hat sees a drift
+START_SPREAD = 3.0  # of the starts' parameters, in standard deviations, so that R-hat sees a drift
 
 # Trajectories. Time is in units in which a standard normal z has a period of 2π.
 
