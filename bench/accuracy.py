@@ -29,14 +29,6 @@ BEST = {
     **{("dhfr3", 50): 0.010, ("sp6", 0): 0.121, ("sp6", 50): 0.059},
 }
 SLIPS = (("614-3-Kombewa", "dhfr 51I"), ("21734121", "dhfr 59R"))
-PARTS = {
-    "the whole model": {},
-    "no trend": {"trend": False},
-    "no wrong counts": {"wrong_counts": False},
-    "own ranges": {"ranges": "own"},
-    "no linkage": {"order": 1},
-    "the paper's priors for μ and s": {"priors": hf.Priors(mu_sd=2, s_hyper_scale=2)},
-}
 LEAST_TESTED = 20  # in a count that a forecast is scored on
 
 
@@ -155,20 +147,8 @@ def clean(bench: Bench) -> Iterator[Row]:
     yield "Clean simulated counts", f"{(doubts > 0.5).sum()} of {len(doubts):,} doubted", ""
 
 
-def parts(bench: Bench) -> Iterator[Row]:
-    """Short runs, since there are many."""
-    effort = {"model": "surveillance", "particles": 4, "replicates": 1}
-    for i, (name, options) in enumerate(PARTS.items()):
-        options = effort | options
-        sp6 = bench.scores(f"part-{i}-sp6", "dhfr_dhps6", "sp6", hold_out_after=2011, **options)
-        later = bench.scores(
-            f"part-{i}-partner", "partner_africa", None, hold_out_after=2021, **options
-        )
-        yield f"With {name}", f"six markers after 2011: {sp6}", f"crt and mdr1 after 2021: {later}"
-
-
 def main() -> None:
-    makers = (ground_truth, six_markers, slips, three_markers, k13, partner, clean, parts)
+    makers = (ground_truth, six_markers, slips, three_markers, k13, partner, clean)
     rows = {make.__name__.replace("_", "-"): make for make in (*makers, *mixed_infections.ROWS)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
