@@ -59,7 +59,7 @@ class Priors:
     gene_linkage_sd: float = 1.0
     linkage_variation: float = 0.15
     walk_shape: float = 2.0
-    walk_hyper_shape: float = 2.0
+    walk_hyper_shape: float = 1.0
     walk_hyper_scale: float = 0.5
     log_lambda_mean: float = 0.0
     log_lambda_sd: float = 0.6
