@@ -41,12 +41,14 @@ def test_the_approximation_lies_within_the_posterior(warm):
 
 
 def test_the_starts_are_spread_wider_than_the_approximation(warm):
-    model, native = warm[0].model, warm[0].native
-    starts, tuning = starting_points(model, native, 100, np.random.default_rng(0), 1)
+    sampler, chains = warm
+    model, rng = sampler.model, np.random.default_rng(0)
+    starts, tuning = starting_points(model, sampler.native, 100, rng, 1)
     precision = tuning.curvature[0] + prior_curvature(model, cycle_of_lines(model)[0])
-    size, *_, kappa = np.linalg.inv(precision).diagonal() ** 0.5
+    size, *_, kappa = precision.diagonal() ** -0.5
     assert np.log(starts.eta[:, 0, 0]).std() > 1.5 * size
-    assert np.log(starts.kappa).std() > kappa
+    assert np.log(starts.kappa).std() > 1.5 * kappa
+    assert starts.coefficients.std() > chains.draws.particles().coefficients.std()
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -55,6 +57,23 @@ def test_no_chain_starts_where_it_cannot_move(seed):
     _, chains = warmed_up(model, 10, seed=seed, replicates=4, particles=32)
     assert chains.tuning.step_size > 0.15
     assert chains.draws.statistics()["acceptance_rate"].reshape(4, -1).max(axis=1).min() > 0.3
+
+
+def test_a_chain_that_is_stuck_in_the_warm_up_goes_on_from_another(warm):
+    sampler, chains = warm
+    f = chains.positions.f * np.array([1, 1e4, 1, 1])[:, None, None]
+    stuck = replace(chains, positions=replace(chains.positions, f=f))
+    early, late = (sampler.run_block(replace(stuck, blocks=n)) for n in (2, chains.blocks))
+    assert np.abs(early.positions.f).max() < 20 < np.abs(late.positions.f).max()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_approximation_of_real_data_is_not_in_the_mode_of_low_kappa(shared, seed):
+    pools = hf.read_pools(shared / "data" / "dhps3.csv", "dhps3")
+    model = build_model(pools, covariates=["pfpr"], space_scale=24, time_scale=4)
+    centre, _ = approximate(model, model.native, np.random.default_rng(seed), 1)
+    errors = count_prevalences(model, centre)[:, 0] - model.present / model.tested
+    assert np.abs(errors[model.tested > 90]).max() < 0.2
 
 
 def test_the_shift_keeps_kappa_from_dragging_the_fields(warm):

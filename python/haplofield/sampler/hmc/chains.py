@@ -61,7 +61,9 @@ def after_block(model: Model, native: Any, chains: Chains, moves: Moves, runs: l
     """`runs` has each chain's way through the moves."""
     warming_up, blocks = chains.blocks < constants.WARM_UP_BLOCKS, chains.blocks + 1
     draws, tally = chains.draws, chains.tally
-    new = _draws_of(moves, runs, -np.log(chains.tuning.transport.gains).sum())
+    new = _draws_of(
+        moves, _unstuck(runs) if warming_up else runs, -np.log(chains.tuning.transport.gains).sum()
+    )
     for run in runs:
         tally = tally.with_run(moves, run)
     for draw in new if warming_up or chains.settled else ():
@@ -98,6 +100,13 @@ def _adapted(chains: Chains) -> Chains:
     curvature = (old * tuning.curvature + tally.curvature) / (old + new)
     tuning = tuning._replace(step_size=step_size, curvature=curvature)
     return replace(chains, tuning=tuning, tally=Tally.empty(tuning))
+
+
+def _unstuck(runs: list[Run]) -> list[Run]:
+    """A chain that started where it cannot move goes on from the most lively one. A chain in a
+    mode of its own can move, so it is left for R-hat to find."""
+    liveliest = max(runs, key=lambda run: run.acceptance_rate.sum())
+    return [run if run.acceptance_rate.sum() >= 1 else liveliest for run in runs]
 
 
 def _draws_of(moves: Moves, runs: list[Run], constant: float) -> list[Draw]:

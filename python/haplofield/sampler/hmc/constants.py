@@ -29,7 +29,7 @@ BLOCK_DRAWS = 4  # from each chain in a block
 WARM_UP_BLOCKS = 8  # a power of two, as the map is learned again whenever the blocks have doubled
 LEARNING_DRAWS = 64  # that a map is learned from. Its noise falls as they grow, and its cost rises.
 FIRST_BLOCKS = 40  # before the first review: fewer draws could pass the diagnostics by chance
-GROWTH = (1.15, 1.5)  # the least and the most that a review multiplies the draws by
+GROWTH = 1.125  # of the blocks between two reviews, which then cost little and overshoot little
 ADRIFT_RHAT = 1.3  # chains that disagree this much were still warming up, so their draws go
 MOST_DRAWS, CHAIN_BYTES = 384, 5e7  # kept from a chain; down to half where they pass the bytes
 # The budget of blocks. A large study gets what its leapfrog steps times its field values allow, but

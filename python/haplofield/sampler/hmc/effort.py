@@ -5,7 +5,6 @@ Effort is counted and never timed, so a seed fixes it.
 
 import math
 
-import numpy as np
 import pandas as pd
 
 from haplofield.arguments import defaults
@@ -34,9 +33,6 @@ def is_adrift(chains: Chains, table: pd.DataFrame, budget: int) -> bool:
 
 def next_goal(chains: Chains, table: pd.DataFrame, budget: int) -> int:
     """The blocks to have run by the next review: no more than now, if the chains should stop."""
-    shortfall = shortfalls(table).max()
-    if shortfall <= 1:
+    if shortfalls(table).max() <= 1:
         return chains.blocks
-    kept = chains.draws.offered / constants.BLOCK_DRAWS
-    more = math.ceil(kept * (np.clip(shortfall, *constants.GROWTH) - 1))
-    return min(chains.blocks + more, max(budget, chains.blocks))
+    return min(math.ceil(chains.blocks * constants.GROWTH), max(budget, chains.blocks))

@@ -17,7 +17,7 @@ from haplofield.model.particles import Particles
 from haplofield.sampler.hmc import constants
 from haplofield.sampler.hmc.axes import cycle_of_lines
 from haplofield.sampler.hmc.kernel import Tuning, learn_transport, proposal_of
-from haplofield.sampler.hmc.mass import parameter_count
+from haplofield.sampler.hmc.mass import parameter_count, scatter_parameters
 from haplofield.sampler.hmc.outliers import Suspects
 from haplofield.sampler.keys import draw_key
 
@@ -38,8 +38,11 @@ def starting_points(
 def approximate(
     model: Model, native: Any, rng: np.random.Generator, threads: int
 ) -> tuple[Particles, Tuning]:
-    """The approximation's centre, and a tuning whose transport map has its covariance."""
-    centre = _middle_of_prior(model, rng)
+    """The approximation's centre, and a tuning whose transport map has its covariance.
+
+    κ starts high, and an immense mass keeps it there for half of the rounds. Otherwise it falls
+    before the fields have reached the counts, into a minor mode in which they never do."""
+    centre = _first_guess(model, rng)
     tuning = untuned(model, native, centre)
     for turn in range(constants.ROUNDS):
         line = turn % len(tuning.curvature)
@@ -51,6 +54,9 @@ def approximate(
         transport = learn_transport(model, native, Particles(**found["particles"]))
         tuning = tuning._replace(transport=transport)
         proposal = proposal_of(model, tuning)
+        if turn < constants.ROUNDS // 2:
+            kappa = scatter_parameters(model)[0]
+            proposal.lines[line].mass[kappa, kappa] /= np.finfo(float).eps
         better = core.improve_centre(
             native, centre, proposal, line, constants.ITERATIONS, draw_key(rng)
         )
@@ -74,7 +80,7 @@ def curvature_of(slopes: Array) -> Array:
     return np.cov(np.nan_to_num(slopes, posinf=0, neginf=0).T, bias=True)
 
 
-def _middle_of_prior(model: Model, rng: np.random.Generator) -> Particles:
+def _first_guess(model: Model, rng: np.random.Generator) -> Particles:
     priors, infections = model.priors, model.infections
     eta = (model.phi_shape * model.phi_scale)[model.phi_index] / model.eta_shape
     if model.shares_ranges:
@@ -84,7 +90,7 @@ def _middle_of_prior(model: Model, rng: np.random.Generator) -> Particles:
         model.draw_parameters(rng, 1),
         eta=eta[None],
         coefficients=model.coefficient_mean[None],
-        kappa=np.exp([priors.log_kappa_mean]),
+        kappa=np.exp([priors.log_kappa_mean + priors.log_kappa_sd]),
         wrong=expit([priors.logit_wrong_mean]) * bool(model.options.wrong_counts),
         log_rate=infections.log_rates(infections.mean[None], model.design, 0),
         clone_parameters=infections.mean[None],
