@@ -21,7 +21,8 @@ def courses(
 
     It runs from `before` in the year `since` to `after` in `until`, and needs the unit's own
     `counts` near both: `present_before` of `tested_before`, and the same for after. `risen` and
-    `fallen` are the probabilities that it is one that matters, or 0 if those go the other way.
+    `fallen` are the probabilities that it is one that matters, or 0 if those counts do not show
+    at least half of it: one extreme survey can move the estimate of a whole country.
     """
     years = counts.groupby("id", as_index=False)["year"].agg(first="min", last="max")
     known = history.merge(rows[["id", "mutation"]]).merge(years)
@@ -45,9 +46,9 @@ def courses(
     )
     found["risen"] = (difference > RISE).mean(axis=(1, 2))
     found["fallen"] = (difference < -RISE).mean(axis=(1, 2))
-    seen = [found[f"present_{x}"] / found[f"tested_{x}"] for x in ("before", "after")]
-    found["risen"] = found["risen"].mask(seen[1] < seen[0], 0)
-    found["fallen"] = found["fallen"].mask(seen[1] > seen[0], 0)
+    before, after = (found[f"present_{x}"] / found[f"tested_{x}"] for x in ("before", "after"))
+    found["risen"] = found["risen"].where(after - before >= found["size"] / 2, 0)
+    found["fallen"] = found["fallen"].where(before - after >= found["size"] / 2, 0)
     return found.merge(rows)
 
 

@@ -86,16 +86,18 @@ def pictured(maps: Maps, findings: Findings | None) -> list[str]:
 
 
 def hotspots(fit: Fit, areas: Areas, findings: Findings) -> pd.DataFrame:
-    """The largest survey's site in some areas: the highest two with the user's own surveys, and
-    the highest for each label above the threshold. The user's own sites come before larger ones."""
+    """The largest survey's site in some areas: the highest two with the user's own surveys, the
+    highest for each label above the threshold, and those last found above it. The user's own sites
+    come before larger ones."""
     tested = fit.pools.table.groupby(fit.pools.row_pool)["tested"].max()
     sites = fit.pools.sites.assign(id=fit.pools.sites["pool"].map(areas.pool_areas), tested=tested)
     sites = sites.assign(own=origins(fit.pools)["own"]).sort_values(["own", "tested"])
     sites = sites.dropna(subset="id").drop_duplicates("id", keep="last")
     above = [one.above.holds for one in findings.labels if one.above]
     highest = [rows[rows["id"].isin(sites["id"])].head(1) for rows in above]
-    chosen = pd.concat([findings.labels[0].own.head(2), *highest]).drop_duplicates("name")
-    rows = chosen[["id", "name"]].merge(sites[["id", "lat", "lon"]].astype({"id": int}))
+    chosen = pd.concat([findings.labels[0].own.head(2), *highest, findings.seen_above])
+    chosen = chosen[["id", "name"]].drop_duplicates("name")
+    rows = chosen.merge(sites[["id", "lat", "lon"]].astype({"id": int}))
     return rows.rename(columns={"name": "place"})[["place", "lat", "lon"]].head(DEFAULT_PLACES)
 
 

@@ -22,9 +22,10 @@ from haplofield.maps.basemap import Basemap, path_of
 from haplofield.posterior.measure import measure_of, titled
 from haplofield.reporting.estimates import box_around
 from haplofield.reporting.figures import WIDE, Picture, picture
-from haplofield.reporting.findings import Findings
+from haplofield.reporting.findings import Findings, Split
 
 _ABOVE, _UNSUPPORTED, _IN_DOUBT, _BELOW = "#c62828", "#d99a9a", "#f6c96b", "#d3e4dc"
+_SEEN_ABOVE, _NO_MALARIA = "#ee8a3c", "#f4f4f4"
 _MOST_NUMBERED = 20
 _CLOSE_UP = 0.6  # of the whole width: a wider close-up would add little
 _INSET = 0.3  # of the picture's width
@@ -94,24 +95,16 @@ def headline_picture(
                 bar, scale, f"Median {measure_of(rows)} (%); hatched is far from the data"
             )
         else:
-            limit, split = percent(threshold), first.above
-            key = {
-                _ABOVE: (f"Above {limit}", split.holds),
-                _UNSUPPORTED: ("Above, but far from the data", split.unsupported),
-                _IN_DOUBT: ("In doubt", split.in_doubt),
-                _BELOW: (f"Below {limit}", split.fails),
-            }
-            if split.unsupported.empty:
-                del key[_UNSUPPORTED]
-            colors = np.select([rows["id"].isin(x["id"]) for _, x in key.values()], list(key), "")
-            patches = [Patch(fc=c, label=f"{text}: {len(x):,}") for c, (text, x) in key.items()]
+            colors, key = verdict_colors(findings, first.above, percent(threshold))
+            patches = [Patch(fc=color, label=text) for color, text in key.items()]
             patches += [Patch(label="Far from the data", **style.VEIL)] * any(rows["far_from_data"])
             bar.set_axis_off()
             bar.legend(
                 handles=patches,
                 loc="center",
-                ncols=3,
-                fontsize=9,
+                ncols=3 if len(patches) < 5 else 2,
+                fontsize=9 if len(patches) < 7 else 7.5,
+                labelspacing=0.3,
                 columnspacing=1,
                 bbox_to_anchor=(0.5, -1),
             )
@@ -131,6 +124,25 @@ def headline_picture(
             inset.add_artist(frame)
             inset.set(xticks=[], yticks=[])
     return picture(figure, f"{title}, by area. The table below has the numbers.", 200)
+
+
+def verdict_colors(
+    findings: Findings, split: Split, limit: str
+) -> tuple[np.ndarray, dict[str, str]]:
+    """The colour of each of the first label's rows, and the legend's text for each colour."""
+    rows = findings.labels[0].rows
+    kinds = {  # an area is of the first kind that has it
+        _ABOVE: (f"Above {limit}", split.holds),
+        _SEEN_ABOVE: ("In doubt, last found above", findings.seen_above),
+        _NO_MALARIA: ("No malaria", rows[rows["malaria_free"] & ~rows["malaria_free"].all()]),
+        _UNSUPPORTED: ("Above, but far from the data", split.unsupported),
+        _IN_DOUBT: ("In doubt", split.in_doubt),
+        _BELOW: (f"Below {limit}", split.fails),
+    }
+    colors = np.select([rows["id"].isin(x["id"]) for _, x in kinds.values()], list(kinds), "")
+    order = [_ABOVE, _UNSUPPORTED, _SEEN_ABOVE, _IN_DOUBT, _BELOW, _NO_MALARIA]
+    shown = [color for color in order if color in (_ABOVE, _IN_DOUBT, _BELOW, *colors)]
+    return colors, {color: f"{kinds[color][0]}: {(colors == color).sum():,}" for color in shown}
 
 
 def _number_surveys(ax: Axes, base: Basemap, areas: Areas, plan: pd.DataFrame) -> None:

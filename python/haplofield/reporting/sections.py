@@ -139,7 +139,7 @@ def trends_section(
     places = [
         {
             "name": name,
-            "where": where,
+            "where": _without_repeat(where, str(name)),
             "pictures": [
                 trend_picture(series, pools, tops[label], thresholds, settled)
                 for label, series in rows.groupby("mutation", sort=False)
@@ -148,6 +148,11 @@ def trends_section(
         for (name, rows), where in zip(groups, whereabouts(groups.first()), strict=True)
     ]
     return {"places": places, "caption": trend_caption(table, LEVEL)}
+
+
+def _without_repeat(where: str, name: str) -> str:
+    country, _, coordinates = where.rpartition(", ")
+    return coordinates if country in name else where
 
 
 def fitted_section(counts: pd.DataFrame, local: Collection[str] | None) -> Section:

@@ -8,6 +8,7 @@ from haplofield.genetics.markers import parse_markers
 from haplofield.reporting import wording
 from haplofield.reporting.course import courses
 from haplofield.reporting.findings import find
+from haplofield.reporting.headline import verdict_colors
 from haplofield.reporting.track_record import track_record
 from support import small_table
 
@@ -87,7 +88,7 @@ def test_a_course_ends_with_the_areas_own_surveys_and_needs_a_change_that_matter
     counts = pd.DataFrame({"id": list(medians)[:4] * 2, "year": [2019] * 4 + [2024] * 4})
     counts.loc[len(counts)] = "surveyed once", 2024
     counts.loc[len(counts)] = "fell back", 2022
-    counts = counts.assign(present=5, tested=50)
+    counts = counts.assign(present=[1, 0, 1, 5, 10, 5, 10, 5, 15, 20], tested=50)
     found = courses(history.query("year == 2026"), history, counts, 0.95).set_index("id")
     assert list(found.index[found["risen"] >= 0.9]) == ["levelled off"]
     assert list(found.index[found["fallen"] >= 0.9]) == ["fell back"]
@@ -95,8 +96,8 @@ def test_a_course_ends_with_the_areas_own_surveys_and_needs_a_change_that_matter
     assert told.tolist() == [2018, 0.02, 2024, 0.2] and "never surveyed" not in found.index
 
 
-@pytest.mark.parametrize(("later", "told"), [(9, True), (1, False)])
-def test_a_course_that_the_areas_own_counts_contradict_is_not_told(later, told):
+@pytest.mark.parametrize(("later", "told"), [(9, True), (5, False), (1, False)])
+def test_a_course_that_the_areas_own_counts_do_not_show_is_not_told(later, told):
     history = pd.DataFrame({"id": 1, "year": [2018, 2024], "median": [0.02, 0.2], "mutation": "m"})
     history = history.eval("lower = median / 1.4\nupper = median * 1.4").assign(far_from_data=False)
     counts = pd.DataFrame({"id": 1, "year": [2019, 2020, 2021, 2024], "tested": 50})
@@ -115,6 +116,23 @@ def test_counts_clearly_above_the_threshold_are_told_where_the_estimate_is_in_do
     areas = replace(areas, table=areas.table.assign(latest_present=present, latest_tested=100))
     pools = hf.read_pools(small_table(1).head(1).assign(mutation="k13 561H"), MARKERS)
     assert list(find(areas, 2022, pools).seen_above["area"]) == listed
+
+
+def test_the_map_sets_apart_the_areas_last_found_above_and_those_without_malaria():
+    areas = areas_of()
+    table = areas.table.assign(latest_tested=100, malaria_free=areas.table["area"] == "City")
+    table["latest_present"] = 20 * (table["area"] == "Village")
+    pools = hf.read_pools(small_table(1).head(1).assign(mutation="k13 561H"), MARKERS)
+    found = find(replace(areas, table=table), 2022, pools)
+    colors, key = verdict_colors(found, found.labels[0].above, "5%")
+    told = dict(zip(found.labels[0].rows["area"], map(key.get, colors), strict=True))
+    assert told == {
+        "Desert": "Above, but far from the data: 1",
+        "North": "Above 5%: 2",
+        "Village": "In doubt, last found above: 1",
+        "City": "No malaria: 1",
+        "Coast": "Below 5%: 1",
+    }
 
 
 def backtest(median, counts=30):
