@@ -231,8 +231,14 @@ def test_there_was_no_console_error_and_no_request(reader, folder):
 
 
 def test_without_scripts_the_findings_read_and_are_the_csvs(browser, folder, table):
+    browser.get("about:blank")
     browser.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": True})
     browser.get((folder / "report.html").as_uri())
+    # On a busy machine, the scripts at the end of the page may not have been passed over yet.
+    ready = {"expression": "document.title != '' && document.readyState == 'complete'"}
+    WebDriverWait(browser, 60).until(
+        lambda _: browser.execute_cdp_cmd("Runtime.evaluate", ready)["result"]["value"]
+    )
     browser.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": False})
     reader = Reader(browser)
     assert reader["without-scripts"].is_displayed() and not reader["explorer"].is_displayed()
