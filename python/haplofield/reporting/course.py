@@ -21,8 +21,8 @@ def courses(
 
     It runs from `before` in the year `since` to `after` in `until`, and needs the unit's own
     `counts` near both: `present_before` of `tested_before`, and the same for after. `risen` and
-    `fallen` are the probabilities that it is one that matters, or 0 if those counts do not show
-    at least half of it: one extreme survey can move the estimate of a whole country.
+    `fallen` are the probabilities that it is one that matters, or 0 unless those counts have
+    `shown` at least half of it: one extreme survey can move the estimate of a whole country.
     """
     years = counts.groupby("id", as_index=False)["year"].agg(first="min", last="max")
     known = history.merge(rows[["id", "mutation"]]).merge(years)
@@ -47,8 +47,9 @@ def courses(
     found["risen"] = (difference > RISE).mean(axis=(1, 2))
     found["fallen"] = (difference < -RISE).mean(axis=(1, 2))
     before, after = (found[f"present_{x}"] / found[f"tested_{x}"] for x in ("before", "after"))
-    found["risen"] = found["risen"].where(after - before >= found["size"] / 2, 0)
-    found["fallen"] = found["fallen"].where(before - after >= found["size"] / 2, 0)
+    seen = (after - before) * np.sign(found["after"] - found["before"])
+    found["shown"] = (seen >= found["size"] / 2) | (found["size"] <= RISE)
+    found.loc[~found["shown"], ["risen", "fallen"]] = 0.0
     return found.merge(rows)
 
 

@@ -28,6 +28,7 @@ from haplofield.reporting.estimates import box_around, labels_and_rules
 from haplofield.reporting.explorer import explorer_data
 from haplofield.reporting.findings import Findings, own_pools
 from haplofield.reporting.headline import course_picture, headline_picture
+from haplofield.reporting.own_surveys import own_section
 from haplofield.reporting.track_record import track_record
 from haplofield.storage.files import csv_bytes
 from haplofield.validation.result import CrossValidation
@@ -73,6 +74,7 @@ def render(contents: Contents, *, mixed: str | None, own_areas: bool, **values: 
         "rapid_tests": wording.has_hrp(markers),
         "country": country,
         "own_pools": own_pools(fit.pools),
+        "own": findings and own_section(fit.pools, findings),
         "notation": wording.notation(markers, labels + (areas.labels if areas else [])),
         "mixed": wording.MIXED_DELETIONS if deletions else wording.MIXED[mixed],
         "measure": posterior_of(fit).measure,

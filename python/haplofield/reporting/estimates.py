@@ -28,10 +28,11 @@ from haplofield.reporting.findings import Findings, find
 from haplofield.storage.privacy import without_folders
 from haplofield.tables.reading import Source
 from haplofield.trend.places import DEFAULT_PLACES, Surveyed, read_trend_places
-from haplofield.trend.trends import trends
+from haplofield.trend.trends import YEARS_AHEAD, trends
 
 _COAST_KM = 50
 _MOST_PICTURED = 7
+_OLDEST = 0.02  # the share of the surveys that may lie before a trend's first year
 
 
 def checked_places(places: Source, fit: Fit) -> pd.DataFrame:
@@ -104,12 +105,20 @@ def hotspots(fit: Fit, areas: Areas, findings: Findings) -> pd.DataFrame:
 def site_trends(
     fit: Fit, labels: list[str], choices: list[pd.DataFrame | Surveyed], **options: Any
 ) -> pd.DataFrame:
-    """Trends at the first choice of places that has any, with a value of every covariate."""
-    for places in choices[:-1]:
-        with suppress(InputError):
-            if isinstance(places, Surveyed) or len(places):
-                return trends(fit, places, labels, **options).table
-    return trends(fit, choices[-1], labels, **options).table
+    """Trends at the first choice of places that has any, with a value of every covariate.
+
+    They start after the few oldest surveys, which could squeeze all the others into a corner.
+    """
+    years = np.sort(fit.pools.sites["year"])
+    first, last = int(years[int(_OLDEST * len(years))]), int(years[-1])
+    options["years"] = range(first, last + YEARS_AHEAD + 1)
+    with warnings.catch_warnings():  # the user did not ask for the years ahead, which are hatched
+        warnings.filterwarnings("ignore", ".* is an extrapolation", DataWarning)
+        for places in choices[:-1]:
+            with suppress(InputError):
+                if isinstance(places, Surveyed) or len(places):
+                    return trends(fit, places, labels, **options).table
+        return trends(fit, choices[-1], labels, **options).table
 
 
 def extent(fit: Fit, region: Region | None, areas: Areas | None) -> Box:

@@ -131,17 +131,19 @@ def verdict_colors(
 ) -> tuple[np.ndarray, dict[str, str]]:
     """The colour of each of the first label's rows, and the legend's text for each colour."""
     rows = findings.labels[0].rows
+    free = rows[rows["malaria_free"]]
     kinds = {  # an area is of the first kind that has it
         _ABOVE: (f"Above {limit}", split.holds),
         _SEEN_ABOVE: ("In doubt, last found above", findings.seen_above),
-        _NO_MALARIA: ("No malaria", rows[rows["malaria_free"] & ~rows["malaria_free"].all()]),
+        _NO_MALARIA: ("No malaria", free if len(free) < len(rows) else free[:0]),
         _UNSUPPORTED: ("Above, but far from the data", split.unsupported),
         _IN_DOUBT: ("In doubt", split.in_doubt),
         _BELOW: (f"Below {limit}", split.fails),
     }
     colors = np.select([rows["id"].isin(x["id"]) for _, x in kinds.values()], list(kinds), "")
     order = [_ABOVE, _UNSUPPORTED, _SEEN_ABOVE, _IN_DOUBT, _BELOW, _NO_MALARIA]
-    shown = [color for color in order if color in (_ABOVE, _IN_DOUBT, _BELOW, *colors)]
+    always = _ABOVE, _BELOW, *[_IN_DOUBT] * split.in_doubt.empty
+    shown = [color for color in order if color in (*always, *colors)]
     return colors, {color: f"{kinds[color][0]}: {(colors == color).sum():,}" for color in shown}
 
 

@@ -47,16 +47,18 @@ def test_it_opens_with_the_country_then_our_areas_then_the_surveys_then_the_fore
     total = areas.table.iloc[-1]
     order = [
         "Prevalence of gene deletions in Kenya",
-        "Of these, 14 are in Kenya",
+        "Of these, 14 are in Kenya . 7 surveys are your own",
         f"hrp2 deletion in Kenya , 2023: {total['median']:.1%}",
         "a forecast, 1 year beyond",
         "Where your own surveys are (hrp2 deletion in 2023). Clinics :",
         "Your surveys there found 42 of 1,400.",
+        "Your highest counts : hrp2 deletion at ours2016 , 6 of 200; at ours2017 , 6 of 200;",
         "What the surveys have shown. In Kenya , it rose from",
         "The surveys of 2022 found it in 142 of 400 samples",
         "It rose in 1 surveyed area: Sweep",
         "Above 5%: forecast for 2023",
         "Black squares are your own surveys",
+        "Survey hrp2 deletion All 42 of 1,400 (3%) ours2016 6 of 200 (3%)",
         "With your own surveys: 1 Clinics your survey",
         "6 of 200 (2022)",
         "Where to survey next",
@@ -83,6 +85,10 @@ def test_it_lists_the_countrys_surveys_from_the_newest_and_names_the_rule(made):
     assert listed == [str(year) for year in range(2022, 2015, -1) for _ in "ab"]
     assert f"7 surveys from <i>lab yours . The rule for calls: {RULE}." in page.text
     assert not page.all("i")
+
+
+def test_the_years_ahead_in_the_trends_bring_no_caution(made):
+    assert "2023–2025" not in made[0].text
 
 
 def test_deletions_are_about_tests_and_not_drugs(made):

@@ -9,6 +9,7 @@ from haplofield.reporting import wording
 from haplofield.reporting.course import courses
 from haplofield.reporting.findings import find
 from haplofield.reporting.headline import verdict_colors
+from haplofield.reporting.own_surveys import own_section
 from haplofield.reporting.track_record import track_record
 from support import small_table
 
@@ -133,6 +134,18 @@ def test_the_map_sets_apart_the_areas_last_found_above_and_those_without_malaria
         "City": "No malaria: 1",
         "Coast": "Below 5%: 1",
     }
+
+
+def test_the_users_own_counts_start_with_the_most_clearly_high():
+    counts = [("tiny", 1, 2), ("large", 30, 100), ("none", 0, 50), ("theirs", 90, 100)]
+    table = pd.DataFrame(counts, columns=["pool", "present", "tested"]).assign(mutation="k13 561H")
+    table = pd.concat([table, table[1:3].assign(mutation="hrp2 deletion", present=0)])
+    table = table.assign(lat=0, lon=30, year=2020, source="s", own=1 * (table["pool"] != "theirs"))
+    own = own_section(hf.read_pools(table, MARKERS), findings(["k13 561H", "hrp2 deletion"]))
+    assert list(own["rows"]) == ["large", "tiny", "none"]
+    assert (own["labels"], own["not_found"]) == (["k13 561H"], ["hrp2 deletion"])
+    assert own["totals"] == [{"present": 31, "tested": 152}]
+    assert [row["pool"] for row in own["highest"]] == ["large", "tiny"]
 
 
 def backtest(median, counts=30):
