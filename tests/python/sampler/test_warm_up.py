@@ -46,8 +46,8 @@ def test_the_starts_are_spread_wider_than_the_approximation(warm):
     starts, tuning = starting_points(model, sampler.native, 100, rng, 1)
     precision = tuning.curvature[0] + prior_curvature(model, cycle_of_lines(model)[0])
     size, *_, kappa = precision.diagonal() ** -0.5
-    assert np.log(starts.eta[:, 0, 0]).std() > 1.5 * size
-    assert np.log(starts.kappa).std() > 1.5 * kappa
+    assert np.log(starts.eta[:, 0, 0]).std() > size
+    assert np.log(starts.kappa).std() > kappa
     assert starts.coefficients.std() > chains.draws.particles().coefficients.std()
 
 

@@ -61,9 +61,8 @@ def after_block(model: Model, native: Any, chains: Chains, moves: Moves, runs: l
     """`runs` has each chain's way through the moves."""
     warming_up, blocks = chains.blocks < constants.WARM_UP_BLOCKS, chains.blocks + 1
     draws, tally = chains.draws, chains.tally
-    new = _draws_of(
-        moves, _unstuck(runs) if warming_up else runs, -np.log(chains.tuning.transport.gains).sum()
-    )
+    jacobian = np.log(chains.tuning.transport.gains).sum()
+    new = _draws_of(moves, _unstuck(runs) if warming_up else runs, -jacobian)
     for run in runs:
         tally = tally.with_run(moves, run)
     for draw in new if warming_up or chains.settled else ():

@@ -16,9 +16,6 @@ TARGET_ACCEPTANCE = 0.76  # near the best for cost, and on the safe side of it
 DURATION, SHARED_DURATION = 8.0, 5.5
 MOST_STEPS = 250  # on average, so that a tiny step size cannot stall a fit
 SHORTEST_STEP = 0.15  # times the usual. A short step now and then frees a chain from a corner.
-LIGHTNESS = 0.5  # of the data's share of the mass: a parameter drags z along, which is mass too
-TAIL_WEIGHT = 0.2  # of the mass, for parameters whose long tails are far flatter than their middle
-RANGE_SLOPE = 0.3  # of log s and log τ in log δ, as they tend to follow it in a posterior
 # Between the nodes of the tabulated factors, in units in which the error that interpolation adds to
 # the energy is about the same in every study. Closer nodes no longer fit the cache.
 NODE_SPACING = 1.4

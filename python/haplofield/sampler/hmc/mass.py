@@ -12,7 +12,6 @@ from scipy.linalg import block_diag
 
 from haplofield.model.model import Model
 from haplofield.sampler.hmc.axes import Direction, has_one_factor
-from haplofield.sampler.hmc.constants import LIGHTNESS, TAIL_WEIGHT
 
 Array = NDArray[np.float64]
 
@@ -88,20 +87,4 @@ def mass_matrix(model: Model, directions: Sequence[Direction], curvature: Array)
             curvature[:, shared] @ np.linalg.pinv(curvature[shared][:, shared]) @ curvature[shared]
         )
         mass = explained + (curvature - explained) * (owner[:, None] == owner)
-    elif directions[0][1]:
-        for phi in np.unique(model.phi_index[:, 1]):
-            _lighten(mass, fields + np.flatnonzero(model.phi_index[:, 1] == phi))
-    linkage = linkage_fields(model)
-    orders = np.asarray(model.basis.sizes)[linkage]
-    for order in np.unique(orders):
-        _lighten(mass, linkage[orders == order])
-    _lighten(mass, scatter_parameters(model)[:1])
-    return prior_curvature(model, directions) + LIGHTNESS * mass
-
-
-def _lighten(mass: Array, together: NDArray[np.intp]) -> None:
-    """Speeds up parameters that may fade out together: the σ of one φ, the sizes of linkage, or
-    1 / κ. The posterior has a long tail there, in which the curvature is far below its mean."""
-    column = mass[:, together].sum(axis=1)
-    if (total := column[together].sum()) > 0:
-        mass -= (1 - TAIL_WEIGHT) / total * np.outer(column, column)
+    return prior_curvature(model, directions) + mass
