@@ -29,18 +29,21 @@ class Tally(NamedTuple):
 
     trajectories: Array
     accepted: Array
+    diverged: Array
     curvature: Array  # (line, parameter, parameter)
 
     @staticmethod
     def empty(tuning: Tuning) -> "Tally":
         lines = len(tuning.curvature)
-        return Tally(np.zeros(lines), np.zeros(lines), np.zeros_like(tuning.curvature))
+        trajectories, accepted, diverged = np.zeros((3, lines))
+        return Tally(trajectories, accepted, diverged, np.zeros_like(tuning.curvature))
 
     def with_run(self, moves: Moves, run: Run) -> "Tally":
         lines = len(self.accepted)
         return Tally(
             self.trajectories + np.bincount(moves.line, minlength=lines),
             self.accepted + np.bincount(moves.line, run.acceptance_rate, lines),
+            self.diverged + np.bincount(moves.line, run.diverging, lines),
             self.curvature + run.curvature + np.triu(run.curvature.swapaxes(1, 2), 1),
         )
 
@@ -93,7 +96,8 @@ def _adapted(chains: Chains) -> Chains:
     tuning, tally = chains.tuning, chains.tally
     if not tally.trajectories.any():
         return chains
-    acceptance = tally.accepted.sum() / tally.trajectories.sum()
+    accepted = tally.accepted.sum() - constants.DIVERGENCE_PENALTY * tally.diverged.sum()
+    acceptance = max(accepted, 0) / tally.trajectories.sum()
     step_size = min(tuning.step_size * math.exp(acceptance - constants.TARGET_ACCEPTANCE), 1)
     old, new = constants.BLOCK_DRAWS, tally.accepted[:, None, None]
     curvature = (old * tuning.curvature + tally.curvature) / (old + new)

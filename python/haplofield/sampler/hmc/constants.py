@@ -12,6 +12,7 @@ START_SPREAD = 3.0  # of the starts' parameters, in standard deviations, so that
 # Trajectories. Time is in units in which a standard normal z has a period of 2π.
 
 TARGET_ACCEPTANCE = 0.76  # near the best for cost, and on the safe side of it
+DIVERGENCE_PENALTY = 5  # accepted trajectories that one cancels, so that at most about 4% diverge
 # With a factor for each field, a trajectory has a high fixed cost, and so lasts longer.
 DURATION, SHARED_DURATION = 8.0, 5.5
 MOST_STEPS = 250  # on average, so that a tiny step size cannot stall a fit
