@@ -1,5 +1,5 @@
-// What all the chains on one model share. It only saves work: no result depends
-// on what it holds.
+// What all the chains on one model share. It only saves work: no result depends on what it
+// holds.
 #pragma once
 
 #include <algorithm>

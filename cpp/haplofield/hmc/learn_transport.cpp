@@ -177,7 +177,7 @@ std::vector<double> transport_rates(const std::vector<Particle>& particles,
 
 Transport learn_transport(const Model& model, FactorCache& cache,
                           const std::vector<Particle>& particles, const std::vector<int>& linkage) {
-  require(!particles.empty(), "a transport needs particles to learn from");
+  require(!particles.empty(), "a transport map needs particles to learn from");
   const std::size_t pools = model.pools(), fields = model.fields(), k = model.graph.k();
   Transport transport;
   transport.tested = typical_tested(model), transport.kappa = typical_kappa(particles);
@@ -204,8 +204,8 @@ Transport learn_transport(const Model& model, FactorCache& cache,
     VectorXd drag;
     if (model.learns_clones()) drag = drag_of(information[d], on_rate[d], scale.data());
     for (int j = 0; j < drag.size(); ++j) {
-      transport.drag[d * fields + j] = drag[j],
-                                  transport.location[d * fields + j] += rates[d] * drag[j];
+      transport.drag[d * fields + j] = drag[j];
+      transport.location[d * fields + j] += rates[d] * drag[j];
     }
     information[d].resize(0, 0);
     const auto rank = (solver.eigenvalues().array() > kLeastInformation).count();

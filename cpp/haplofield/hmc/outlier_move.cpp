@@ -144,7 +144,7 @@ double steer(const Counts& counts, const Flip& flip, int length, PatchDynamics& 
   return gained;
 }
 
-// Moves the point if the attempt succeeds, and keeps `doubts` true to it.
+// Moves the point if the attempt succeeds, and keeps `probabilities` true to it.
 void attempt(const Model& model, const Patch& patch, const OutlierMove& plan, bool wrong,
              Point& point, std::vector<double>& probabilities, Random& random) {
   const Flip flip(patch, plan.count, wrong);

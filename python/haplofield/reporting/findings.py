@@ -125,14 +125,15 @@ class Findings:
     @property
     def seen_above(self) -> pd.DataFrame:
         """The areas in doubt whose latest counts of the first label were clearly above the
-        threshold, the most clearly first. Old or few counts can leave an estimate in doubt."""
+        threshold, the most clearly first. Old or few counts can leave an estimate in doubt.
+        A single carrier is never clear."""
         above = self.labels[0].above
         if above is None:
             return self.rows.head(0)
         rows = above.in_doubt.dropna(subset="latest_year")
         present, tested = (rows[f"latest_{x}"].to_numpy(float) for x in ("present", "tested"))
         rows = rows.assign(least=betaincinv(present, tested - present + 1, DOUBT))
-        return _descending(rows[rows["least"] > self.threshold], "least")
+        return _descending(rows[(rows["least"] > self.threshold) & (present > 1)], "least")
 
     @property
     def planned(self) -> Finding:

@@ -109,12 +109,15 @@ def test_a_course_that_the_areas_own_counts_do_not_show_is_not_told(later, told)
     assert [found[x] for x in ("present_before", "tested_before", "tested_after")] == [5, 100, 50]
 
 
-@pytest.mark.parametrize(("present", "listed"), [(20, ["City", "Village"]), (6, []), (0, [])])
+@pytest.mark.parametrize(
+    ("present", "tested", "listed"),
+    [(20, 100, ["City", "Village"]), (6, 100, []), (0, 100, []), (1, 1, [])],
+)
 def test_counts_clearly_above_the_threshold_are_told_where_the_estimate_is_in_doubt(
-    present, listed
+    present, tested, listed
 ):
     areas = areas_of()
-    areas = replace(areas, table=areas.table.assign(latest_present=present, latest_tested=100))
+    areas = replace(areas, table=areas.table.assign(latest_present=present, latest_tested=tested))
     pools = hf.read_pools(small_table(1).head(1).assign(mutation="k13 561H"), MARKERS)
     assert list(find(areas, 2022, pools).seen_above["area"]) == listed
 
