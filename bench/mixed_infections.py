@@ -44,7 +44,7 @@ def clones_truth(bench: Bench) -> Iterator[Row]:
     def measure(markers: list[str], clones: bool) -> str:
         fit = bench.fit(hf.read_pools(mixed_truth.make(markers), markers), clones=clones)
         error = mixed_truth.score(markers, fit.surveys().haplotypes)[0]
-        return f"{error:.3f}{'' if fit.diagnostics.converged else ' (not converged)'}"
+        return f"{error:.4f}{'' if fit.diagnostics.converged else ' (not converged)'}"
 
     for name, corrected in CORRECTED_FIRST.items():
         ours, plain = (
@@ -69,7 +69,10 @@ def clones_coverage(bench: Bench) -> Iterator[Row]:
     """Of 90% intervals. Every other pool tells its mixed samples."""
 
     def measure(mean: float, seed: int) -> list[float]:
-        truth = {"log_lambda_mu": log_rate_for(mean)}
+        spread = np.random.default_rng(seed).normal(
+            hf.Priors.log_omega_mean, hf.Priors.log_omega_sd
+        )
+        truth = {"log_lambda_mu": log_rate_for(mean), "log_omega": spread}
         table = simulated(POOLS, "dhps3", seed, truth, model="surveillance", clones=True).table
         table = table.assign(mixed=table["mixed"].where(pd.factorize(table["pool"])[0] % 2 == 0))
         options = {"clones": True, "covariates": "pfpr", "particles": 16, "replicates": 2}
@@ -113,7 +116,7 @@ def clones_time(bench: Bench) -> Iterator[Row]:
         "`partner_africa.csv`": hf.read_pools(bench.data / "partner_africa.csv"),
     }.items():
         ours, plain = bench.kept(f"clones-time-{len(pools)}", partial(measure, pools))
-        beside = f"{ours:.0f} s, and {plain:.0f} s without `--clones`"
+        beside = f"{ours:.1f} s, and {plain:.1f} s without `--clones`"
         yield f"Mixed infections: processor time, {name}", f"{ours / plain:.2f} times", beside
 
 

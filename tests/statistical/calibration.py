@@ -42,6 +42,7 @@ def ranks(design, choices, particles, seed):
     rng = np.random.default_rng(seed)
     options = {"covariates": ["pfpr"], "neighbors": 5, "space_scale": 10, "time_scale": 4}
     options |= choices
+    options["priors"] = hf.Priors(log_omega_sd=0.5)  # as it is once the counts tell mixed samples
     # The last pool is held out. Its neighbours are then the ones that a prediction uses: the
     # nearest in the paper's model, and all of so few pools in the surveillance model.
     if options["model"] == "surveillance":

@@ -144,12 +144,14 @@ def build_model(pools: Pools, options: ModelOptions | None = None, /, **changes:
     """Settle the options, and work out the neighbours, weights and prior arrays."""
     haplotypes = haplotype_list(pools.markers)
     options = replace(options or ModelOptions(), **changes)
-    options = options.named(options.model or ("paper" if haplotypes.binary else "surveillance"))
     if options.clones and any(marker.is_deletion for marker in pools.markers):
         raise InputError(
             "clones cannot be used with deletions: a clone that has the gene hides one that lacks "
             "it, and the counts do not show how often"
         )
+    readings = readings_of(pools) if options.clones else Readings.of_one_clone(len(pools.table))
+    name = options.model or ("paper" if haplotypes.binary else "surveillance")
+    options = options.named(name, tell_mixed=readings.tell_mixed)
     basis = choose_basis(haplotypes, options.basis, options.order)
     points = Points(*(pools.sites[name].to_numpy(np.float64, copy=True) for name in Points._fields))
     space_scale, time_scale = options.space_scale, options.time_scale
@@ -188,6 +190,6 @@ def build_model(pools: Pools, options: ModelOptions | None = None, /, **changes:
         present=pools.table["present"].to_numpy(np.float64, copy=True),
         tested=tested,
         weights=leverage_weights(row_pool, row_label, members),
-        readings=readings_of(pools) if options.clones else Readings.of_one_clone(len(tested)),
+        readings=readings,
         **priors._asdict(),
     )

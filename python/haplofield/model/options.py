@@ -196,13 +196,13 @@ class ModelOptions:
         priors = None if self.priors is None else given_priors(self.priors)
         return asdict(self) | {"covariates": list(self.covariates), "priors": priors}
 
-    def named(self, model: str) -> "ModelOptions":
+    def named(self, model: str, *, tell_mixed: bool = True) -> "ModelOptions":
         """These options, with those left open and the priors not given taken from a model."""
         usual = {
             name: value for name, value in MODELS[model].items() if getattr(self, name) is None
         }
         given = {} if self.priors is None else given_priors(self.priors)
-        priors = default_priors(asdict(self) | usual | {"model": model})
+        priors = default_priors(asdict(self) | usual | {"model": model}, tell_mixed=tell_mixed)
         return replace(self, model=model, priors=replace(priors, **given), **usual)
 
     @staticmethod

@@ -119,13 +119,17 @@ _SHARED_RANGES = {
 # A pool's own λ takes up scatter that κ would otherwise have to explain, in the mixed samples above
 # all. What is left is close to binomial unless the counts show otherwise.
 _LEARNED_CLONES = {"log_kappa_mean": math.log(3000)}
+# Only mixed samples show how λ differs between pools. Without any, a free ω would grow to do the
+# work of σ, and pull the common λ along. So it is held at the middle of its prior.
+_UNTOLD_CLONES = {"log_omega_sd": 0.01}
 
 
-def default_priors(options: Mapping[str, Any]) -> Priors:
-    """For the settled options of a model."""
+def default_priors(options: Mapping[str, Any], *, tell_mixed: bool) -> Priors:
+    """For the settled options of a model, and counts that do or do not tell their mixed samples."""
     changes = _SURVEILLANCE if options["model"] == "surveillance" else {}
     shared = _SHARED_RANGES if options["ranges"] == "shared" else {}
     clones = _LEARNED_CLONES if options["clones"] and options["mean_clones"] is None else {}
+    clones = clones | _UNTOLD_CLONES if clones and not tell_mixed else clones
     return Priors(**changes, **shared, **clones, **FORMULAS[options["covariance"]].priors)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from haplofield.arguments.shell import quote
-from haplofield.fitting.result import Fit
+from haplofield.fitting.result import Fit, posterior_of
 from haplofield.model.priors import default_priors
 
 _LINE = 76
@@ -15,7 +15,8 @@ _LINE = 76
 
 def changed_priors(fit: Fit) -> str:
     """A TOML file of the priors that are not the defaults."""
-    default = asdict(default_priors(fit.settings))
+    readings = posterior_of(fit).model.readings
+    default = asdict(default_priors(fit.settings, tell_mixed=readings.tell_mixed))
     return "\n".join(f"{k} = {v!r}" for k, v in fit.settings["priors"].items() if v != default[k])
 
 

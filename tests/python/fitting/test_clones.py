@@ -90,6 +90,7 @@ def test_the_fit_file_holds_the_clones(make, tmp_path):
 def test_clones_that_rest_on_the_prior_are_said_to():
     with pytest.warns(hf.DataWarning, match="rests on the prior"):
         fit = quick_fit(small_pools(8), clones=True, evidence=False)
+    assert fit.posterior["log_omega"].std() < learned().posterior["log_omega"].std() / 5
     with pytest.warns(hf.DataWarning, match="rests on the prior"):
         fit.predict(PLACES)
     with pytest.warns(hf.DataWarning, match="rests on the prior"):

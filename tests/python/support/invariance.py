@@ -151,7 +151,7 @@ def shifts(line=None, *, design, repeats, seed=0, only=None, duration=2, **optio
     priors = Priors(mu_sd=0.5, beta_sd=0.7, s_hyper_shape=8, s_hyper_scale=0.4, sigma_hyper_shape=4,
                     sigma_shape=5, walk_hyper_scale=1,
                     sigma_hyper_scale=0.5, log_kappa_sd=1, logit_wrong_mean=-2, linkage_mean=1,
-                    linkage_sd=1)  # fmt: skip
+                    linkage_sd=1, log_omega_sd=0.5)  # fmt: skip
     model = build_model(pools, covariates=["pfpr"], neighbors=3, priors=priors, **options)
     before = prior_particles(model, repeats + 1, seed)
     present = independent_counts(model, before, rng)
