@@ -196,3 +196,18 @@ def test_a_file_in_the_third_format_opens_with_the_covariance_that_it_was_made_w
     place = pd.DataFrame({"lat": [0], "lon": [32], "year": [2023]})
     found = fit.predict(place, draws=100_000)[["lower", "median", "upper"]]
     np.testing.assert_allclose(found, [[0.027, 0.424, 0.908]], atol=0.01)
+
+
+def test_a_file_in_the_third_format_opens_with_its_clones():
+    """Simulated data with mixed samples and a covariate. Never write this file again."""
+    fit = hf.load(FIXTURES / "fit_format_3_clones.nc")
+    assert list(fit.pools.table["mixed"]) == [56, 12, 18, 21]
+    names = "log_lambda", "log_lambda_mu", "log_lambda_beta", "log_omega"
+    sums = [float(fit.posterior[name].sum()) for name in names]
+    assert sums == pytest.approx([413.814495, 92.511675, -597.102299, -240.633947])
+    clones = fit.surveys("crt 76T").haplotypes["mean_clones"]
+    np.testing.assert_allclose(clones, [5.5374, 1.3194, 1.5671, 1.5714], atol=1e-3)
+    place = pd.DataFrame({"lat": [0], "lon": [30], "year": [2015], "rain": [0.2]})
+    for frequency, expected in ((False, [0.09, 0.365, 0.915]), (True, [0.05, 0.18, 0.654])):
+        found = fit.predict(place, draws=100_000, frequency=frequency)
+        np.testing.assert_allclose(found[["lower", "median", "upper"]], [expected], atol=0.01)
