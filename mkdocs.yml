@@ -24,6 +24,7 @@ nav:
       - cross-validation.md
   - Methods:
       - model.md
+      - mixed-infections.md
       - sampler.md
       - published-sampler.md
       - accuracy.md
