@@ -91,8 +91,7 @@ def ground_truth(bench: Bench) -> Iterator[Row]:
 def six_markers(bench: Bench) -> Iterator[Row]:
     run = partial(bench.scores, table="dhfr_dhps6", markers="sp6", **bench.folds("dhfr_dhps6"))
     ours = run("sp6", model="surveillance", particles=bench.six_particles)
-    paper = run("sp6-paper", **bench.paper)
-    yield "`dhfr_dhps6.csv`, 10-fold", ours, f"paper: {paper}"
+    yield "`dhfr_dhps6.csv`, 10-fold", ours, ""
 
 
 def slips(bench: Bench) -> Iterator[Row]:
