@@ -8,10 +8,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import haplofield as hf
-from haplofield.fitting.result import posterior_of
-from haplofield.model.prevalence import count_prevalences
-
-TEN_MARKERS = "sp6,dhps:S436A,dhps:A613S,dhfr:I164L,crt:K76T"
 
 
 def simulated(
@@ -35,13 +31,3 @@ def simulated(
     return hf.simulate(
         places, markers=markers, covariates=["pfpr"], parameters=parameters, seed=seed, **options
     )
-
-
-def fitted_coverage(fit: hf.Fit) -> float:
-    """The share of the true prevalences behind the counts that their 90% intervals hold."""
-    low, high = np.quantile(
-        count_prevalences(posterior_of(fit).model, posterior_of(fit).particles),
-        [0.05, 0.95],
-        axis=1,
-    )
-    return float(pd.to_numeric(fit.pools.table["true_prevalence"]).between(low, high).mean())
