@@ -111,7 +111,10 @@ def _with_faulty_rows(
     lost = lost.join(about, on="row").merge(owners, on=["sample", "site"], suffixes=("", "2"))
     is_alone = lost["pool"].map(about.groupby("pool")["sample"].nunique()) == 1
     is_faulty = lost["row"].isin(list(records.problems))
-    lost = lost[is_faulty | is_alone | (lost["pool"] == lost["pool2"])]
+    is_own = is_faulty | is_alone | (lost["pool"] == lost["pool2"])
+    if not is_own.all():
+        is_own |= ~_repeats_a_call(lost, records)
+    lost = lost[is_own]
     if lost.empty:
         return lines
     lost = lost.assign(tested=False, seen=False)[lines.columns]
@@ -119,6 +122,16 @@ def _with_faulty_rows(
     sound = ~lines.groupby(_SITE)["lost"].transform("any")
     unknown = {name: lines[name].where(sound) for name in ("reads", "depth")}
     return lines.assign(tested=lines["tested"] & sound, seen=lines["seen"] & sound, **unknown)
+
+
+def _repeats_a_call(pairs: pd.DataFrame, records: Records) -> np.ndarray:
+    """Whether a `sample` has some call in both `pool` and `pool2`, as two of one name would."""
+    calls = records.calls.join(records.frame[["sample", "pool"]], on="row")
+    key = ["sample", "gene", "codon", "aa"]
+    calls = calls[(calls["last"] == 0) & calls["sample"].isin(pairs["sample"])][[*key, "pool"]]
+    both = calls.merge(calls, on=key, suffixes=("", "2"))
+    names = ["sample", "pool", "pool2"]
+    return pd.MultiIndex.from_frame(pairs[names]).isin(pd.MultiIndex.from_frame(both[names]))
 
 
 def _calls(lines: list[list], markers: Sequence[Marker]) -> Calls:

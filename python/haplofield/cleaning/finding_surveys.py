@@ -125,8 +125,8 @@ def surveys_of(lost: pd.DataFrame, kept: pd.DataFrame) -> Iterator[tuple[int, li
 def cut_off(rows: pd.DataFrame, kept: pd.DataFrame) -> Iterator[tuple[int, list[str]]]:
     """The findings that a slip in a name, a place or a year may have parted from some pools.
 
-    The row's own survey and the other both fall short of their total, their totals agree, and only
-    one of them has the wild type.
+    The row's own survey and the other both fall short of their total, their totals agree as
+    far as they can be read, and only one of them has the wild type.
     """
     rows = rows[rows["finding"]]
     wild = rows["tested"].fillna(1).where(rows["mutation"].map(_is_wild).astype(bool))
@@ -143,6 +143,7 @@ def cut_off(rows: pd.DataFrame, kept: pd.DataFrame) -> Iterator[tuple[int, list[
         # Another name may well be another study, and so may be two parts without a wild type.
         slack = _NEAR_TOTAL * ("site" in shared) * pairs["wild2"]
         fits = (pairs["tested"] - pairs["tested2"]).abs() <= slack * pairs["tested2"]
+        fits |= pairs["tested"].isna() & ("site" in shared)
         fits &= (pairs["listed"] | pairs["listed2"]) & ~(pairs["wild"] & pairs["wild2"])
         found = pairs[fits].drop_duplicates(["row", "pool"])
         yield from ((row, [pool]) for row, pool in zip(found["row"], found["pool"], strict=True))

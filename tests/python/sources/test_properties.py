@@ -1,5 +1,6 @@
 """What must hold for every reader, whatever is wrong with some rows."""
 
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
@@ -83,6 +84,29 @@ def test_carriers_are_counted_or_accounted_for_and_never_a_zero(layout, tmp_path
             elif layout not in ("wide", "report-card") or tested == size:  # a row has two calls
                 assert sum(found.get(marker, 0) for found in own) <= present <= carriers
             assert tested - present <= size - carriers or (layout == "stave" and present > 0)
+
+
+@pytest.mark.parametrize(
+    ("layout", "samples", "slips", "slip"),
+    [
+        ("nomadic", "hH", [0, 2], {"lat": 53.5}),
+        ("nomadic", "hH", [0, 2], {"year": 1919}),
+        ("long", "hh", [1, 4], {"year": 1919}),
+        ("who", "wwH", [1], {"lat": 53.5, "tested": "many"}),
+    ],
+)
+def test_two_slips_together_leave_no_zero(layout, samples, slips, slip, tmp_path):
+    surveys = [Survey(0, samples), Survey(1, "Hww")]
+    rows = rows_of(layout, surveys)
+    rows.loc[slips, list(slip)] = list(slip.values())
+    counts, _ = read(layout, rows, surveys, tmp_path)
+    assert (0, "H") not in counts and counts[1, "H"] == (1, 3)
+
+
+def test_a_name_that_is_used_again_in_a_year_left_out_is_another_sample(tmp_path):
+    rows = rows_of("long", surveys := [Survey(0, "Hw")])
+    earlier = rows_of("long", [Survey(0, "wH")]).assign(year=1999)
+    assert read("long", pd.concat([rows, earlier]), surveys, tmp_path)[0][0, "H"] == (1, 2)
 
 
 @pytest.mark.parametrize("layout", WRITERS)
