@@ -113,6 +113,17 @@ def test_the_warm_up_does_not_leave_clean_counts_doubted_where_the_fields_are_st
     assert (count_doubts(model, chains.positions) > 0.5).mean() < 0.03
 
 
+def test_the_approximation_of_a_large_study_does_not_explain_its_counts_away():
+    rng = np.random.default_rng(1)
+    places = pd.DataFrame(rng.uniform(0, 40, (1500, 2)), columns=["lat", "lon"]).assign(year=2010)
+    truth = {"s": 2, "sigma": 0.3, "delta": 0.4, "mu": 0, "kappa": 1000, "wrong": 0}
+    options = {"model": "surveillance", "order": 1}
+    pools = hf.simulate(places, markers="dhps3", parameters=truth, seed=1, **options)
+    model = build_model(pools, **options)
+    centre, _ = approximate(model, model.native, rng, 1)
+    assert centre.kappa > 50 and centre.wrong < 0.003
+
+
 def test_chains_that_are_adrift_start_their_draws_afresh(warm):
     sampler, chains = warm
     apart = np.array([1, 1, 1000, 1000])

@@ -40,9 +40,11 @@ def approximate(
 ) -> tuple[Particles, Tuning]:
     """The approximation's centre, and a tuning whose transport map has its covariance.
 
-    κ starts high, and an immense mass keeps it there for half of the rounds. Otherwise it falls
-    before the fields have reached the counts, into a minor mode in which they never do."""
-    centre = _first_guess(model, rng)
+    For half of the rounds the counts are believed: κ is high, ε next to zero, and an immense mass
+    keeps them there. Otherwise they would explain away the counts before the fields reach them."""
+    first = _first_guess(model, rng)
+    centre = replace(first, wrong=first.wrong * np.finfo(float).eps ** 4)
+    scatter = scatter_parameters(model)[: 1 + bool(model.options.wrong_counts)]
     tuning = untuned(model, native, centre)
     for turn in range(constants.ROUNDS):
         line = turn % len(tuning.curvature)
@@ -55,8 +57,9 @@ def approximate(
         tuning = tuning._replace(transport=transport)
         proposal = proposal_of(model, tuning)
         if turn < constants.ROUNDS // 2:
-            kappa = scatter_parameters(model)[0]
-            proposal.lines[line].mass[kappa, kappa] /= np.finfo(float).eps
+            proposal.lines[line].mass[scatter, scatter] /= np.finfo(float).eps
+        elif turn == constants.ROUNDS // 2:
+            centre = replace(centre, wrong=first.wrong)
         better = core.improve_centre(
             native, centre, proposal, line, constants.ITERATIONS, draw_key(rng)
         )
