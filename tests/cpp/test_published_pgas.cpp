@@ -9,13 +9,24 @@ using namespace haplofield::published;
 namespace {
 
 // With exact ancestor weights, on 7 pools that each have 3 neighbours.
-void check_invariance(const std::vector<int>& kinds, int fields, int particles, int chains) {
+void check_invariance(const std::vector<int>& kinds, int fields, int particles, int chains,
+                      bool curved = false) {
   Random random(21, fields + 10 * kinds[0]);
   const Graph graph = examples::graph(7, 3, random);
   const double temperature = 0.6;
   examples::GaussianStudy study(graph, fields, {1.5, 0.4, 4, 3}, 0.7, temperature, random);
   std::vector<double> spreads(7 * fields), moved(7);
   for (double& r : spreads) r = (0.2 + 0.6 * random.uniform()) / fields;
+  std::vector<double> information, reach;  // any will do, and these are not the likelihood's
+  for (int d = 0; curved && d < 7; ++d) {
+    const Eigen::MatrixXd root =
+        Eigen::MatrixXd::NullaryExpr(fields, 2, [&] { return random.normal(); });
+    const Eigen::MatrixXd product = root.lazyProduct(root.transpose());
+    information.insert(information.end(), product.data(), product.data() + product.size());
+    reach.push_back((1 + 2 * random.uniform()) / fields);
+  }
+  const Curvature curvature{information.data(), reach.data()};
+  const FieldProposals proposals{kinds.data(), spreads.data(), curved ? &curvature : nullptr};
 
   // The whitened fields, their products, and their squared length.
   const auto statistics = [&](const Eigen::MatrixXd& f) {
@@ -35,8 +46,8 @@ void check_invariance(const std::vector<int>& kinds, int fields, int particles, 
     Eigen::MatrixXd f = study.draw(random);
     const auto start = statistics(f);
     for (int sweep = 0; sweep < sweeps; ++sweep) {
-      pgas.sweep(study.factors.data(), study, temperature, {kinds.data(), spreads.data()}, random,
-                 f.data(), moved.data());
+      pgas.sweep(study.factors.data(), study, temperature, proposals, random, f.data(),
+                 moved.data());
     }
     drift.add(start, statistics(f));
   }
@@ -136,6 +147,10 @@ TEST(pgas_mixture_is_invariant) {
                                kBootstrap, kRandomWalk, kMgrad};
   check_invariance(kinds, 1, 4, 12000);
   check_invariance(kinds, 5, 10, 2000);
+}
+TEST(pgas_curved_mgrad_is_invariant) {
+  check_invariance(std::vector<int>(7, kMgrad), 2, 3, 8000, true);
+  check_invariance(std::vector<int>(7, kMgrad), 5, 10, 2000, true);
 }
 
 TEST(pgas_exact_ancestor_weights_equal_those_of_whole_paths) { check_ancestor_weights(true); }
