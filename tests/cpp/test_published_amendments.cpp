@@ -32,7 +32,7 @@ struct Amended : Joint {
       information.push_back(diagonal ? 2 : 1);
     }
     gains = bundled_columns(matrices.data(), 5, fields);
-    steps.assign(fields, 0.5);
+    steps.assign(fields, 0.7);
     std::vector<Latent> directions(5);
     for (Latent& direction : directions) {
       for (double& x : theta.f) x = 0.2 * random.normal();
@@ -134,7 +134,7 @@ void check_carrying(EtaWalks::Scaled what) {
     walks.carrying_fields(at, what, joint.gains.data(), joint.steps.data(), random, rates);
     return std::accumulate(rates, rates + 7, 0.0) / 7;
   };
-  check_invariance(joint, random, 2500, move, [&] {
+  check_invariance(joint, random, 8000, move, [&] {
     return joint.of_fields() + joint.of_eta(1) + Statistics{joint.log_likelihood()};
   });
 }
@@ -192,7 +192,7 @@ TEST(amended_pattern_mala_is_invariant) {
   Random random(45, 0);
   Amended joint(3, random);
   PatternMala mala(joint.density);
-  const auto move = [&](Position& at) { return mala.move(at, *joint.patterns, 0.3, random); };
+  const auto move = [&](Position& at) { return mala.move(at, *joint.patterns, 0.8, random); };
   check_invariance(joint, random, 2000, move, [&] {
     return joint.of_fields() + joint.of_coefficients() + Statistics{joint.log_likelihood()};
   });
@@ -206,7 +206,7 @@ TEST(amended_kernel_passes_the_geweke_test) {
   amendments.ridges = joint.ridges.data();
   amendments.gains = joint.gains.data();
   amendments.size_steps = amendments.noise_steps = joint.steps.data();
-  amendments.patterns = &*joint.patterns, amendments.pattern_step = 0.3;
+  amendments.patterns = &*joint.patterns, amendments.pattern_step = 0.8;
   const std::vector<double> reach(5, 0.6);
   const Curvature curvature{joint.information.data(), reach.data()};
   const Plan plan{Joint::kTemperature, 3,       false,
@@ -216,11 +216,11 @@ TEST(amended_kernel_passes_the_geweke_test) {
   const Rates rates{eta,     &mean,       moved,
                     nullptr, information, {&kappa, &ridges, &patterns, size, noise}};
   const auto statistics = [&] {
-    return joint.all_statistics() + joint.of_eta(0) + joint.of_eta(1) + joint.of_eta(2) +
-           joint.of_eta(3);
+    return joint.all_statistics() + joint.of_fields() + joint.of_eta(0) + joint.of_eta(1) +
+           joint.of_eta(2) + joint.of_eta(3);
   };
   check::Drift drift;
-  for (int chain = 0; chain < 2500; ++chain) {
+  for (int chain = 0; chain < 8000; ++chain) {
     joint.draw_theta(random);
     Statistics start;
     for (int turn = 0; turn < 4; ++turn) {
