@@ -145,7 +145,7 @@ class PublishedKernel:
         trial = previous.particles.take(
             rng.permutation(np.unique(ancestors))[:MOST_TRIAL_PARTICLES]
         )
-        tuning = self._tune(trial, previous.tuning | preconditioners(particles), temperature, rng)
+        tuning = self.tune(trial, previous.tuning | preconditioners(particles), temperature, rng)
         particles, rates = self.move(
             particles, proposals(tuning), temperature, rng, sweeps=int(tuning["sweeps"])
         )
@@ -177,7 +177,7 @@ class PublishedKernel:
         )
         return Particles(**arrays), Rates(**over_chains(rates))
 
-    def _tune(
+    def tune(
         self, trial: Particles, tuning: Tuning, temperature: float, rng: np.random.Generator
     ) -> Tuning:
         """Proposals and step sizes, from sweeps of the trial particles that are thrown away."""

@@ -2,17 +2,15 @@ import threading
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
-from scipy import special, stats
 
-from haplofield.data.pools import read_pools
 from haplofield.machine.native import core
 from haplofield.model.model import build_model
 from haplofield.sampler import published, smc
 from haplofield.sampler.keys import stage_rng
 from haplofield.sampler.published import BOOTSTRAP, MGRAD, RANDOM_WALK, PublishedKernel
-from support import small_pools
+from support import quick_fit, small_pools
+from support.integration import three_pools
 
 
 def kernel_for(model, threads=1, **options):
@@ -32,27 +30,25 @@ def model():
 
 
 def test_the_log_evidence_of_three_pools_matches_direct_integration():
-    present, tested, years = np.array([3, 14, 22]), np.array([25, 30, 28]), np.array([0, 2, 3])
-    table = pd.DataFrame(
-        {"pool": list("abc"), "lat": 0, "lon": 30, "year": 2005 + years, "mutation": "dhps 437G"}
-    ).assign(present=present, tested=tested)
-    model = build_model(read_pools(table, markers=["dhps:A437G"]), space_scale=24, time_scale=4)
-
-    # The mean likelihood over the prior, written out from the paper with a dense GP.
-    rng, n = np.random.default_rng(0), 300_000
-    hyper = rng.gamma([3, 1, 2], [2, 1.5, 20], (n, 3))
-    s, sigma, tau = (hyper / rng.gamma([5, 5, 50], size=(n, 3))).T[..., None, None]
-    covariance = s**2 / (1 + ((years[:, None] - years) / 4 / tau) ** 2)
-    root = np.linalg.cholesky(covariance + (sigma**2 + 1e-10) * np.eye(3))
-    logit = np.sqrt(2) * (rng.normal(0, 2, (n, 1)) + (root @ rng.normal(size=(n, 3, 1)))[..., 0])
-    kappa = rng.lognormal(np.log(100), 1.5, (n, 1))
-    a, b = kappa * special.expit(logit) + 1e-300, kappa * special.expit(-logit) + 1e-300
-    likelihood = stats.betabinom.pmf(present, tested, a, b).prod(axis=1)
-    assert likelihood.std() / likelihood.mean() / np.sqrt(n) < 0.03
-
+    model, log_evidence, _ = three_pools()
     state = run(kernel_for(model, particles=2000, inner_particles=8, exact_ancestors=True))
     assert state.stage > 4
-    assert state.log_evidence == pytest.approx(np.log(likelihood.mean()), abs=0.2)
+    assert state.log_evidence == pytest.approx(log_evidence, abs=0.2)
+
+
+@pytest.mark.skipif(core.instruction_set != "avx2", reason="the draws depend on the vector width")
+@pytest.mark.parametrize(
+    ("exact", "expected"),
+    [
+        (False, [-85.912902, 68.326693, 0.8692866, 0.8502116]),
+        (True, [-79.392144, 83.766366, 0.7937491, 1.0162459]),
+    ],
+)
+def test_a_seed_gives_the_fit_of_release_0_4_0(exact, expected):
+    options = {"particles": 12, "inner_particles": 4, "exact_ancestors": exact}
+    fit = quick_fit(small_pools(5), covariates=["pfpr"], sampler="published", **options)
+    means = [float(fit.posterior[name].mean()) for name in ("kappa", "s", "mu")]
+    assert [fit.diagnostics.log_evidence, *means] == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("exact", [False, True])
