@@ -21,7 +21,7 @@ from haplofield.sampler.keys import draw_key
 from haplofield.sampler.pgas_tuning import Amendments
 from haplofield.sampler.prior import draw_prior
 from haplofield.sampler.published import Proposals, over_chains
-from haplofield.sampler.smc import Population, Tuning
+from haplofield.sampler.smc import Population, State, Tuning
 
 Array = NDArray[np.float64]
 
@@ -47,6 +47,13 @@ def slowest_step(particles: Particles, chains: int) -> float:
     values = np.column_stack([np.log(positive), particles.coefficients.reshape(n, -1)])
     steps = np.diff(values.reshape(chains, n // chains, -1), axis=1)
     return float(np.min(np.square(steps).mean(axis=(0, 1)) / (values.var(axis=0) + 1e-300)))
+
+
+def posterior_progress(state: State) -> float:
+    """The share done of the work at the posterior, if the chains run as long as they may."""
+    if state.temperature < 1:
+        return 0.0
+    return 1.0 if state.finished else int(state.population.tuning["thinning"]) / MOST_THINNING
 
 
 class PgasKernel:

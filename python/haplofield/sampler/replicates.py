@@ -14,7 +14,7 @@ from haplofield.model.particles import Particles
 from haplofield.sampler import diagnostics, smc
 from haplofield.sampler.checkpoint import Arrays, Checkpoint, group_of
 from haplofield.sampler.keys import stage_rng
-from haplofield.sampler.pgas import PgasKernel
+from haplofield.sampler.pgas import PgasKernel, posterior_progress
 from haplofield.sampler.progress import Progress
 from haplofield.sampler.published import PublishedKernel
 from haplofield.sampler.sample import Sample, concluded
@@ -76,7 +76,7 @@ def sample(
             if checkpoint:
                 checkpoint.record(index, partial(_to_arrays, state))
             if progress:
-                progress(_progress(list(states.values()), settings.replicates))
+                progress(_progress(list(states.values()), settings))
     finished = [states[index] for index in range(settings.replicates)]
     particles = Particles.concatenate([state.population.particles for state in finished])
     ancestors = np.array([state.ancestors for state in finished])
@@ -90,12 +90,15 @@ def sample(
     return concluded(model, settings, particles, table, log_evidence, {"acceptance_rate": rates})
 
 
-def _progress(states: list[smc.State], replicates: int) -> Progress:
+def _progress(states: list[smc.State], settings: Settings) -> Progress:
     """The early stages take tiny steps in temperature, so its root is the better measure."""
     temperatures = np.array([state.temperature for state in states])
     acceptance = float(np.mean([state.population.acceptance for state in states]))
-    stage = f"tempering, temperature {temperatures.min():.3g}"
-    return Progress(float(np.sum(temperatures**0.4)) / replicates, stage, acceptance)
+    done, stage = temperatures**0.4, f"tempering, temperature {temperatures.min():.3g}"
+    if settings.sampler == "pgas":  # about a third of its work comes after the tempering
+        done = (2 * done + [posterior_progress(state) for state in states]) / 3
+        stage = "drawing from the posterior" if temperatures.min() == 1 else stage
+    return Progress(float(done.sum()) / settings.replicates, stage, acceptance)
 
 
 def _to_arrays(state: smc.State) -> Arrays:

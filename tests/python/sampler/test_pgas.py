@@ -1,3 +1,5 @@
+import contextlib
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -7,10 +9,12 @@ from scipy import integrate, stats
 import haplofield as hf
 from haplofield.machine.native import core
 from haplofield.model.model import build_model
-from haplofield.sampler import pgas, pgas_tuning, smc
+from haplofield.sampler import diagnostics, pgas, pgas_tuning, replicates, smc
+from haplofield.sampler.checkpoint import Checkpoint
 from haplofield.sampler.kappa_path import KappaPath
 from haplofield.sampler.keys import stage_rng
 from haplofield.sampler.pgas import PgasKernel
+from haplofield.sampler.settings import Settings
 from support import quick_fit, small_pools
 from support.integration import three_pools
 
@@ -52,9 +56,42 @@ def test_threads_do_not_change_the_fit():
     assert one.diagnostics.log_evidence == four.diagnostics.log_evidence
 
 
+def test_a_fit_stopped_while_tempering_and_at_the_posterior_resumes(tmp_path, monkeypatch):
+    options = {"sampler": "pgas", "particles": 64, "order": 1}
+    unbroken = quick_fit(POOLS, **options)
+    record, count, stops = Checkpoint.record, itertools.count(1), set()
+
+    def interrupted(self, index, arrays):
+        record(self, index, arrays)
+        at_the_posterior = bool(arrays().get("tuning/unfinished"))
+        if next(count) % (3 if at_the_posterior else 20) == 0:
+            stops.add(at_the_posterior)
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Checkpoint, "record", interrupted)
+    resumed = None
+    while resumed is None:
+        with contextlib.suppress(KeyboardInterrupt):
+            resumed = quick_fit(POOLS, checkpoint=tmp_path / "state", resume=True, **options)
+    assert stops == {False, True}
+    assert resumed.posterior.equals(unbroken.posterior)
+    assert resumed.diagnostics.log_evidence == unbroken.diagnostics.log_evidence
+
+
+def test_progress_is_not_complete_until_the_chains_end():
+    seen = []
+    settings = Settings(sampler="pgas", particles=64, seed=1, threads=1)
+    replicates.sample(build_model(POOLS, order=1), settings, seen.append, None, None, False)
+    assert seen[-1].stage == "drawing from the posterior"
+    assert [step.fraction for step in seen].index(1) == len(seen) - 1
+
+
 def test_chains_go_on_at_the_posterior_until_the_slowest_quantity_has_moved():
-    kernel, state = run(build_model(small_pools(12)), particles=128)
-    assert len(state.population.particles) == 128
+    model = build_model(POOLS, order=1)
+    kernel, state = run(model, particles=128)
+    draws, measure = state.population.particles, diagnostics.of_chains(kernel.survivors)
+    assert len(draws) == 128
+    assert diagnostics.parameter_table(model, draws, measure)["ess"].min() >= 32
     assert pgas.MOST_TEMPERING_THINNING < state.population.tuning["thinning"] < pgas.MOST_THINNING
 
 
