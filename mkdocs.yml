@@ -27,6 +27,7 @@ nav:
       - mixed-infections.md
       - sampler.md
       - published-sampler.md
+      - published-algorithm.md
       - accuracy.md
       - speed.md
   - Reference:
