@@ -3,7 +3,7 @@
 Each study is a sweep: a mutation's log odds rise by a known amount each year, from a start that
 varies over space. Exits 1 unless the 90% intervals hold that amount 85 to 95% of the time.
 
-    python tests/statistical/selection.py [--design varying|steady] [--studies 200] [--trend-sd SD]
+    python tests/statistical/selection.py [--design varying|steady] [--studies 400] [--trend-sd SD]
 
 In `varying`, each place also departs from the trend for some years, as in the model. In `steady`,
 none does, so the local yearly change of `trends` is the coefficient too.
@@ -52,7 +52,7 @@ def holds(design, priors, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--studies", type=int, default=200)
+    parser.add_argument("--studies", type=int, default=400)
     parser.add_argument("--design", default="varying", choices=["varying", "steady"])
     parser.add_argument("--trend-sd", type=float, help="in place of the default prior")
     options = parser.parse_args()
