@@ -29,5 +29,5 @@ def _walk_constants(now: float) -> dict[str, float]:
 
 FORMULAS = {
     "gneiting": Formula(),
-    "walk": Formula(("walk",), {"trend_sd": 0.3}, _walk_constants, shares_points=True),
+    "walk": Formula(("walk",), {"trend_sd": 0.25}, _walk_constants, shares_points=True),
 }
