@@ -4,7 +4,7 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-__version__ = "0.5.0.dev0"  # the only copy: the build reads this line
+__version__ = "0.5.0"  # the only copy: the build reads this line
 
 
 @cache
