@@ -42,7 +42,8 @@ def ranks(design, choices, particles, seed):
     rng = np.random.default_rng(seed)
     options = {"covariates": ["pfpr"], "neighbors": 5, "space_scale": 10, "time_scale": 4}
     options |= choices
-    options["priors"] = hf.Priors(log_omega_sd=0.5)  # as it is once the counts tell mixed samples
+    # Given, since their defaults depend on counts that are yet to be drawn.
+    options["priors"] = hf.Priors(log_omega_sd=0.5, log_lambda_sd=0.6)
     # The last pool is held out. Its neighbours are then the ones that a prediction uses: the
     # nearest in the paper's model, and all of so few pools in the surveillance model.
     if options["model"] == "surveillance":

@@ -62,7 +62,7 @@ class Priors:
     walk_hyper_shape: float = 1.0
     walk_hyper_scale: float = 0.5
     log_lambda_mean: float = 0.0
-    log_lambda_sd: float = 0.6
+    log_lambda_sd: float = 1.2
     lambda_beta_sd: float = 0.3
     log_omega_mean: float = -1.0
     log_omega_sd: float = 0.5
@@ -120,8 +120,9 @@ _SHARED_RANGES = {
 # all. What is left is close to binomial unless the counts show otherwise.
 _LEARNED_CLONES = {"log_kappa_mean": math.log(3000)}
 # Only mixed samples show how λ differs between pools. Without any, a free ω would grow to do the
-# work of σ, and pull the common λ along. So it is held at the middle of its prior.
-_UNTOLD_CLONES = {"log_omega_sd": 0.01}
+# work of σ, and pull the common λ along. So it is held at the middle of its prior. The common λ
+# then rests on its own, which is narrowed to what is usual in Africa: 1.2 to 3.4 clones.
+_UNTOLD_CLONES = {"log_omega_sd": 0.01, "log_lambda_sd": 0.6}
 
 
 def default_priors(options: Mapping[str, Any], *, tell_mixed: bool) -> Priors:
