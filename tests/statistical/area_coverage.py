@@ -57,11 +57,11 @@ def simulate(rng: np.random.Generator, cells: pd.DataFrame, options: dict) -> tu
     table = pd.DataFrame(sites | {"year": rng.integers(2008, 2018, SURVEYS)} | counts)
     model = build_model(hf.read_pools(table), **options)
     truth = model.draw_parameters(rng, 1)
-    s, sigma, tau, delta = truth.eta[0, 0]
+    eta, sigma = truth.eta[0, 0], truth.eta[0, 0, 1]
     lat, lon, year = (np.r_[getattr(model, name), cells[name]] for name in ("lat", "lon", "year"))
-    space = great_circle(lat[:, None], lon[:, None], lat, lon) / model.space_scale / delta
-    kernel = 1 / (1 + ((year[:, None] - year) / model.time_scale / tau) ** 2 + space)
-    smooth = s * np.linalg.cholesky(kernel + 1e-10 * np.eye(len(lat))) @ rng.normal(size=len(lat))
+    degrees = great_circle(lat[:, None], lon[:, None], lat, lon)
+    kernel = model.covariance.between(eta, degrees, year[:, None], year)
+    smooth = np.linalg.cholesky(kernel + 1e-9 * np.eye(len(lat))) @ rng.normal(size=len(lat))
     truth.f[0, 0] = smooth[:SURVEYS] + rng.normal(0, sigma, SURVEYS)
     g = model.design_at(cells) @ truth.coefficients[0, 0] + smooth[SURVEYS:]
     prevalence = softmax(np.outer(g, model.basis.matrix()), axis=1)[:, 1].reshape(

@@ -158,8 +158,7 @@ class PackedTransport {
   }
 
  private:
-  static constexpr int kDirections =
-      4;  // directions applied at once; zeros fill a pool's last batch
+  static constexpr int kDirections = 4;  // applied at once; zeros fill a pool's last set
 
   struct Change {
     Scalar<V> once, twice;  // gain - 1 and gain² - 1
@@ -179,7 +178,7 @@ class PackedTransport {
     return even + odd;
   }
 
-  // For the batch from direction i on: u · x, not yet summed over the lanes.
+  // For the set from direction i on: u · x, not yet summed over the lanes.
   HAPLOFIELD_INLINE void products(int i, int width, const V* x, V* along) const {
     const V* u = &directions_[std::size_t(i) * width];
     for (int b = 0; b < kDirections; ++b) along[b] = u[b] * x[0];
@@ -199,7 +198,7 @@ class PackedTransport {
   int width_;
   std::vector<V> location_, scale_, whitening_, offset_, variance_, inverse_, log_scale_, drag_;
   std::vector<V> tested_, dispersion_;      // one pool in each lane; D at the typical κ
-  std::vector<V> directions_;               // (batch, vector, direction)
+  std::vector<V> directions_;               // (set, vector, direction)
   std::vector<Change> changes_;             // (direction)
   std::vector<Scalar<V>> inverse_changes_;  // (direction): 1 / gain - 1
   std::vector<V> matrices_;                 // (pool with directions, column), if kWidth can be 1

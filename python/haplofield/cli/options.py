@@ -39,7 +39,7 @@ Sampler = Annotated[
     Option(
         metavar="default|published|pgas",
         help="The fast sampler; the paper's SMC² with PGAS, as published; or that method with "
-        "the changes that it needs to converge.",
+        "the changes that let it reach the posterior.",
     ),
 ]
 ParticleCount = Annotated[

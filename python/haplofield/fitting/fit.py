@@ -58,7 +58,7 @@ def fit(
     the mean number of clones unless `mean_clones` gives it.
 
     The sampler: "default", "published" for the paper's, or "pgas" for the paper's with the changes
-    that it needs to converge. The last two take `inner_particles`, and "pgas" always has
+    that let it mix. The last two take `inner_particles`, and "pgas" always has
     `exact_ancestors`. It runs `replicates` independent times with `particles` each. If they do not
     converge, a ConvergenceWarning says what to raise. A `seed` gives the same result on any number
     of `threads`, and on the Dask cluster whose address or Client is `scheduler`. Without
