@@ -125,9 +125,9 @@ Array<double> by_count(const NativeModel& self, const py::object& particles, int
   return result;
 }
 
-// Calls body(n, bundle, factor, values) for each particle and bundle of fields.
+// Calls body(n, batch, factor, values) for each particle and batch of fields.
 template <class Body>
-void for_each_bundle(const NativeModel& self, const ParticleArrays& all, int threads, Body body) {
+void for_each_batch(const NativeModel& self, const ParticleArrays& all, int threads, Body body) {
   const Model& model = self.model;
   const auto workspace = [&] {
     return std::tuple(Factorizer(model.graph, self.cache.plan()), Factor(model.graph),
@@ -135,8 +135,8 @@ void for_each_bundle(const NativeModel& self, const ParticleArrays& all, int thr
   };
   self.for_each(all.size(), threads, workspace, [&](auto& w, int n) {
     auto& [factorize, factor, values] = w;
-    for (int b = 0; b < model.bundles(); ++b) {
-      factorize(model.bundle(all[n].eta, b), factor);
+    for (int b = 0; b < model.batches(); ++b) {
+      factorize(model.batch(all[n].eta, b), factor);
       body(n, b, factor, values.data());
     }
   });
@@ -148,10 +148,10 @@ Array<double> log_densities(const NativeModel& self, const py::object& particles
   const int fields = model.fields();
   Array<double> result({all.size(), fields});
   double* out = result.mutable_data();
-  for_each_bundle(self, all, threads, [&](int n, int b, const Factor& factor, Doubles* f) {
-    load_bundle(all[n].f, fields, model.pools(), b, f);
+  for_each_batch(self, all, threads, [&](int n, int b, const Factor& factor, Doubles* f) {
+    load_batch(all[n].f, fields, model.pools(), b, f);
     const Doubles density = log_density(model.graph, factor, f);
-    store_bundle(&density, fields, 1, b, out + std::size_t(n) * fields);
+    store_batch(&density, fields, 1, b, out + std::size_t(n) * fields);
   });
   return result;
 }
@@ -163,10 +163,10 @@ Array<double> simulate_fields(const NativeModel& self, const py::object& particl
   const int fields = model.fields(), pools = model.pools();
   Array<double> result({all.size(), fields, pools});
   double* out = result.mutable_data();
-  for_each_bundle(self, all, threads, [&](int n, int b, const Factor& factor, Doubles* f) {
-    Random random(key, std::uint64_t(n) * model.bundles() + b);
+  for_each_batch(self, all, threads, [&](int n, int b, const Factor& factor, Doubles* f) {
+    Random random(key, std::uint64_t(n) * model.batches() + b);
     simulate(model.graph, factor, random, f);
-    store_bundle(f, fields, pools, b, out + std::size_t(n) * fields * pools);
+    store_batch(f, fields, pools, b, out + std::size_t(n) * fields * pools);
   });
   return result;
 }

@@ -21,10 +21,10 @@ void require_papers_model(const Model& model) {
 std::vector<Latent> read_patterns(const Model& model, const py::handle& object) {
   const int fields = model.fields(), stride = model.pools() + model.coefficients();
   const auto array = checked(object, "patterns", {-1, fields, stride});
-  std::vector<Latent> patterns(array.shape(0), Latent(std::size_t(model.bundles()) * stride));
+  std::vector<Latent> patterns(array.shape(0), Latent(std::size_t(model.batches()) * stride));
   for (std::size_t m = 0; m < patterns.size(); ++m) {
-    for (int b = 0; b < model.bundles(); ++b) {
-      load_bundle(array.data(m), fields, stride, b, &patterns[m][std::size_t(b) * stride]);
+    for (int b = 0; b < model.batches(); ++b) {
+      load_batch(array.data(m), fields, stride, b, &patterns[m][std::size_t(b) * stride]);
     }
   }
   return patterns;
@@ -48,7 +48,7 @@ struct AmendmentArrays {
       moves.ridges = ridges.data();
     }
     if (has("gains")) {
-      gains = bundled_columns(read(given, "gains", {pools, fields, fields}).data(), pools, fields);
+      gains = batchd_columns(read(given, "gains", {pools, fields, fields}).data(), pools, fields);
       size_steps = read(given, "size_steps", {fields});
       noise_steps = read(given, "noise_steps", {fields});
       moves.gains = gains.data();
@@ -164,16 +164,16 @@ py::tuple learn_geometry(const NativeModel& self, const py::object& particles,
     for (int n = 0; n < all.size(); ++n) add_information(model, all[n], sums);
     for (std::size_t i = 0; i < size; ++i) sums[i] *= temperature / all.size();
     Factorizer factorize(model.graph);
-    std::vector<Factor> factors(model.bundles(), Factor(model.graph));
-    for (int b = 0; b < model.bundles(); ++b) {
-      factorize(model.bundle(center.data(), b), factors[b]);
-      store_bundle(factors[b].variance.data(), fields, pools, b, variances);
+    std::vector<Factor> factors(model.batches(), Factor(model.graph));
+    for (int b = 0; b < model.batches(); ++b) {
+      factorize(model.batch(center.data(), b), factors[b]);
+      store_batch(factors[b].variance.data(), fields, pools, b, variances);
     }
     const LatentDensity density(model);
     SlowPatterns(density, factors.data(), sums).improve(patterns, sweeps, self.interrupt);
     for (const Latent& pattern : patterns) {
-      for (int b = 0; b < model.bundles(); ++b) {
-        store_bundle(&pattern[std::size_t(b) * stride], fields, stride, b, out);
+      for (int b = 0; b < model.batches(); ++b) {
+        store_batch(&pattern[std::size_t(b) * stride], fields, stride, b, out);
       }
       out += std::size_t(fields) * stride;
     }

@@ -28,7 +28,7 @@ Covariance::Covariance(const std::string& name, const std::vector<double>& const
     : formula_(named<Formula>(name, constants)) {}
 
 template <class V>
-BasicEta<V> Covariance::bundle(const double* eta, int fields, int index) const {
+BasicEta<V> Covariance::batch(const double* eta, int fields, int index) const {
   BasicEta<V> result;
   result.fill(broadcast<V>(1));
   const int first = index * kLanesOf<V>, size = parameters();
@@ -61,8 +61,8 @@ void Covariance::fill(const BasicEta<V>& eta, const Separation* pairs, std::size
       formula_);
 }
 
-template BasicEta<Doubles> Covariance::bundle(const double*, int, int) const;
-template BasicEta<Floats> Covariance::bundle(const double*, int, int) const;
+template BasicEta<Doubles> Covariance::batch(const double*, int, int) const;
+template BasicEta<Floats> Covariance::batch(const double*, int, int) const;
 template void Covariance::fill(const Eta&, const Separation*, std::size_t, Doubles*) const;
 template void Covariance::fill(const BasicEta<Floats>&, const Separation*, std::size_t,
                                Floats*) const;

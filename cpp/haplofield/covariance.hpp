@@ -34,7 +34,7 @@ class Covariance {
 
   // From an array (field, parameter). Lanes past the last field hold ones.
   template <class V = Doubles>
-  BasicEta<V> bundle(const double* eta, int fields, int index) const;
+  BasicEta<V> batch(const double* eta, int fields, int index) const;
   // From an array (parameter).
   BasicEta<double> lone(const double* eta) const;
 

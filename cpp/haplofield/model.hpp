@@ -54,7 +54,7 @@ struct Model {
   int pools() const { return graph.pools(); }
   int fields() const { return basis.fields(); }
   int parameters() const { return static_cast<int>(priors.eta_shape.size()); }  // in a field's η
-  int bundles() const { return vectors_for(fields()); }
+  int batches() const { return vectors_for(fields()); }
   int groups() const { return vectors_for(pools()); }
   int coefficients() const { return static_cast<int>(priors.coefficient_sd.size()) / fields(); }
   // Whether one NNGP factor serves every field, up to its size.
@@ -64,9 +64,9 @@ struct Model {
   int hyperparameters() const { return static_cast<int>(priors.phi_shape.size()); }
   const double* design_row(int pool) const { return &design[std::size_t(pool) * coefficients()]; }
 
-  // One bundle of an array (field, parameter).
-  Eta bundle(const double* eta, int index) const {
-    return graph.covariance().bundle(eta, fields(), index);
+  // One batch of an array (field, parameter).
+  Eta batch(const double* eta, int index) const {
+    return graph.covariance().batch(eta, fields(), index);
   }
 
   // Where g of a field and pool is among the scalars of an array (group, field).

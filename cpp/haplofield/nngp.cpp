@@ -67,17 +67,17 @@ void simulate(const Graph& graph, const Factor& factor, Random& random, Doubles*
   }
 }
 
-void load_bundle(const double* f, int fields, int pools, int bundle, Doubles* values) {
+void load_batch(const double* f, int fields, int pools, int batch, Doubles* values) {
   for (int d = 0; d < pools; ++d) values[d] = Doubles{};
-  for (int lane = 0; lane < fields_in_bundle(fields, bundle); ++lane) {
-    const double* row = f + std::size_t(bundle * kLanes + lane) * pools;
+  for (int lane = 0; lane < fields_in_batch(fields, batch); ++lane) {
+    const double* row = f + std::size_t(batch * kLanes + lane) * pools;
     for (int d = 0; d < pools; ++d) values[d][lane] = row[d];
   }
 }
 
-void store_bundle(const Doubles* values, int fields, int pools, int bundle, double* f) {
-  for (int lane = 0; lane < fields_in_bundle(fields, bundle); ++lane) {
-    double* row = f + std::size_t(bundle * kLanes + lane) * pools;
+void store_batch(const Doubles* values, int fields, int pools, int batch, double* f) {
+  for (int lane = 0; lane < fields_in_batch(fields, batch); ++lane) {
+    double* row = f + std::size_t(batch * kLanes + lane) * pools;
     for (int d = 0; d < pools; ++d) row[d] = values[d][lane];
   }
 }

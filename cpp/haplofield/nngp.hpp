@@ -1,8 +1,8 @@
-// The nearest-neighbor Gaussian process, for a bundle of kLanes fields at once:
+// The nearest-neighbor Gaussian process, for a batch of kLanes fields at once:
 //
 //   f_d | earlier pools ~ Normal(Σ_i a_di f_(neighbor i of d), v_d).
 //
-// A bundle's values are an array (pool) of Doubles, with one field in each lane.
+// A batch's values are an array (pool) of Doubles, with one field in each lane.
 #pragma once
 
 #include <cstddef>
@@ -83,13 +83,13 @@ Doubles log_density(const Graph& graph, const Factor& factor, const Doubles* f);
 // Draws f ~ p(f | η). f: (pool).
 void simulate(const Graph& graph, const Factor& factor, Random& random, Doubles* f);
 
-// Copies between an array (field, pool) and one bundle (pool). Lanes past the last field load as 0.
-void load_bundle(const double* f, int fields, int pools, int bundle, Doubles* values);
-void store_bundle(const Doubles* values, int fields, int pools, int bundle, double* f);
+// Copies between an array (field, pool) and one batch (pool). Lanes past the last field load as 0.
+void load_batch(const double* f, int fields, int pools, int batch, Doubles* values);
+void store_batch(const Doubles* values, int fields, int pools, int batch, double* f);
 
-// How many lanes of a bundle hold a field.
-constexpr int fields_in_bundle(int fields, int bundle) {
-  return fields - bundle * kLanes < kLanes ? fields - bundle * kLanes : kLanes;
+// How many lanes of a batch hold a field.
+constexpr int fields_in_batch(int fields, int batch) {
+  return fields - batch * kLanes < kLanes ? fields - batch * kLanes : kLanes;
 }
 
 }  // namespace haplofield

@@ -173,10 +173,10 @@ struct Theta {
     Factorizer factorize(model.graph);
     Factor factor(model.graph);
     std::vector<Doubles> values(model.pools());
-    for (int b = 0; b < model.bundles(); ++b) {
-      factorize(model.bundle(eta.data(), b), factor);
+    for (int b = 0; b < model.batches(); ++b) {
+      factorize(model.batch(eta.data(), b), factor);
       simulate(model.graph, factor, random, values.data());
-      store_bundle(values.data(), model.fields(), model.pools(), b, f.data());
+      store_batch(values.data(), model.fields(), model.pools(), b, f.data());
     }
   }
 

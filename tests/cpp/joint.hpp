@@ -12,12 +12,12 @@ inline std::vector<double> log_densities(const Model& model, const Theta& theta)
   Factor factor(model.graph);
   std::vector<Doubles> f(model.pools());
   std::vector<double> result(model.fields());
-  for (int b = 0; b < model.bundles(); ++b) {
-    factorize.set_eta(model.bundle(theta.eta.data(), b));
+  for (int b = 0; b < model.batches(); ++b) {
+    factorize.set_eta(model.batch(theta.eta.data(), b));
     for (int d = 0; d < model.pools(); ++d) factorize.factor_pool(d, factor);
-    load_bundle(theta.f.data(), model.fields(), model.pools(), b, f.data());
+    load_batch(theta.f.data(), model.fields(), model.pools(), b, f.data());
     const Doubles density = log_density(model.graph, factor, f.data());
-    store_bundle(&density, model.fields(), 1, b, result.data());
+    store_batch(&density, model.fields(), 1, b, result.data());
   }
   return result;
 }
@@ -58,10 +58,10 @@ struct Joint {
     Factorizer factorize(model.graph);
     Factor factor(model.graph);
     Doubles f[5];
-    for (int b = 0; b < model.bundles(); ++b) {
-      factorize(model.bundle(theta.eta.data(), b), factor);
+    for (int b = 0; b < model.batches(); ++b) {
+      factorize(model.batch(theta.eta.data(), b), factor);
       simulate(model.graph, factor, random, f);
-      store_bundle(f, model.fields(), 5, b, theta.f.data());
+      store_batch(f, model.fields(), 5, b, theta.f.data());
     }
   }
 

@@ -97,8 +97,8 @@ TEST(a_point_has_the_factors_of_each_field_and_a_patch_the_change_in_their_densi
     PointFactorizer(model, study.cache)(point);
     const Patch patch(model, PoolIndex(model), {7, 2, 12, 3, 0});
     Factor factor(model.graph);
-    for (int b = 0; b < model.bundles(); ++b) {
-      Factorizer(model.graph)(model.bundle(point.eta.data(), b), factor);
+    for (int b = 0; b < model.batches(); ++b) {
+      Factorizer(model.graph)(model.batch(point.eta.data(), b), factor);
       const Doubles* f = &point.f[std::size_t(b) * model.pools()];
       std::vector<Doubles> moved(f, f + model.pools()), x(patch.pools.size());
       const Quadratic prior = prior_of_patch(model, patch, point, b);
@@ -111,7 +111,7 @@ TEST(a_point_has_the_factors_of_each_field_and_a_patch_the_change_in_their_densi
       }
       const Doubles fall =
           log_density(model.graph, factor, f) - log_density(model.graph, factor, moved.data());
-      for (int lane = 0; lane < fields_in_bundle(model.fields(), b); ++lane) {
+      for (int lane = 0; lane < fields_in_batch(model.fields(), b); ++lane) {
         CHECK_NEAR(change[lane], fall[lane], 1e-8 * (1 + std::abs(fall[lane])));
         for (int d = 0; d < model.pools(); ++d) {
           CHECK_NEAR(point.variance(b, d)[lane] / factor.variance[d][lane], 1, 1e-10);

@@ -39,8 +39,8 @@ TEST(nngp_with_all_earlier_pools_is_the_dense_gp) {
     Factor factor(model.graph);
     std::vector<Doubles> f(pools);
     for (int j = 0; j < model.fields(); ++j) {
-      factorize(model.bundle(theta.eta.data(), j / kLanes), factor);
-      load_bundle(theta.f.data(), model.fields(), pools, j / kLanes, f.data());
+      factorize(model.batch(theta.eta.data(), j / kLanes), factor);
+      load_batch(theta.f.data(), model.fields(), pools, j / kLanes, f.data());
       const auto row = theta.f.begin() + j * pools;
       CHECK_NEAR(log_density(model.graph, factor, f.data())[j % kLanes],
                  dense_log_density(model.graph, & theta.eta[4 * j], {row, row + pools}), 1e-10);

@@ -31,7 +31,7 @@ struct Amended : Joint {
       matrices.push_back(diagonal ? random.uniform() : 0.15 * random.normal());
       information.push_back(diagonal ? 2 : 1);
     }
-    gains = bundled_columns(matrices.data(), 5, fields);
+    gains = batchd_columns(matrices.data(), 5, fields);
     steps.assign(fields, 0.7);
     std::vector<Latent> directions(5);
     for (Latent& direction : directions) {
@@ -53,10 +53,10 @@ struct Amended : Joint {
   }
 
   std::vector<Factor> fresh_factors() const {
-    std::vector<Factor> result(model.bundles(), Factor(model.graph));
+    std::vector<Factor> result(model.batches(), Factor(model.graph));
     Factorizer factorize(model.graph);
-    for (int b = 0; b < model.bundles(); ++b) {
-      factorize(model.bundle(theta.eta.data(), b), result[b]);
+    for (int b = 0; b < model.batches(); ++b) {
+      factorize(model.batch(theta.eta.data(), b), result[b]);
     }
     return result;
   }
@@ -146,7 +146,7 @@ TEST(amended_regression_is_invariant_and_keeps_the_logits) {
   Amended joint(3, random);
   Regression regression(joint.density);
   const auto move = [&](Position& at) {
-    for (int b = 0; b < joint.model.bundles(); ++b) {
+    for (int b = 0; b < joint.model.batches(); ++b) {
       regression.condition_on(b, at.factors[b]);
       regression.move(&at.x[b * joint.density.stride()], &random);
     }

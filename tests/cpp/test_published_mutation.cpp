@@ -19,19 +19,19 @@ TEST(eta_gradient_matches_finite_differences) {
   for (const auto& [markers, k] : {std::pair(3, 20), {1, 4}, {2, 3}, {2, 0}}) {
     const Model model = examples::model(40, markers, k, random);
     Theta theta(model, random);
-    const int bundles = std::min(2, model.bundles());
-    std::vector<Factor> factors(bundles, Factor(model.graph));
+    const int batches = std::min(2, model.batches());
+    std::vector<Factor> factors(batches, Factor(model.graph));
     FactorSlopes slopes = empty_slopes(model.graph);
     std::vector<Doubles> f(2 * 40);
     std::vector<Floats> rough(40);
     Eta eta[2];
-    for (int b = 0; b < bundles; ++b) {
-      eta[b] = model.bundle(theta.eta.data(), b);
-      load_bundle(theta.f.data(), model.fields(), 40, b, &f[40 * b]);
+    for (int b = 0; b < batches; ++b) {
+      eta[b] = model.batch(theta.eta.data(), b);
+      load_batch(theta.f.data(), model.fields(), 40, b, &f[40 * b]);
     }
-    Differentiator(model.graph, never)(bundles, eta, factors.data(), &slopes);
+    Differentiator(model.graph, never)(batches, eta, factors.data(), &slopes);
     EtaDensity density[2];
-    eta_density(model.graph, bundles, factors.data(), slopes, f.data(), rough.data(), density);
+    eta_density(model.graph, batches, factors.data(), slopes, f.data(), rough.data(), density);
     for (int i = 0; i < 4 * std::min(model.fields(), 2 * kLanes); ++i) {
       const int j = i / 4;
       const auto at = [&](double shift) {

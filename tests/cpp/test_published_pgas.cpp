@@ -67,19 +67,19 @@ Weights weights_from(const std::vector<double>& log_weights) {
 // paths.
 void check_ancestor_weights(bool exact) {
   Random random(23, 0);
-  const int pools = 90, k = 5, bundles = 3, particles = 7, groups = vectors_for(particles);
+  const int pools = 90, k = 5, batches = 3, particles = 7, groups = vectors_for(particles);
   const Graph graph = examples::graph(pools, k, random);
-  const examples::GaussianStudy study(graph, bundles * kLanes, {1, 0.5, 2, 1}, 1, 1, random);
-  using Path = std::vector<Doubles>;  // (bundle, pool)
-  Path reference(bundles * pools);
-  for (int b = 0; b < bundles; ++b)
+  const examples::GaussianStudy study(graph, batches * kLanes, {1, 0.5, 2, 1}, 1, 1, random);
+  using Path = std::vector<Doubles>;  // (batch, pool)
+  Path reference(batches * pools);
+  for (int b = 0; b < batches; ++b)
     simulate(graph, study.factors[b], random, &reference[b * pools]);
   const auto gap = [&](const Path& path, int b, int d) {
     return conditional_mean(graph, study.factors[b], &path[b * pools], d) - path[b * pools + d];
   };
 
-  Lineages lineages(pools, bundles, particles);
-  Future future(graph, bundles, particles, exact);
+  Lineages lineages(pools, batches, particles);
+  Future future(graph, batches, particles, exact);
   lineages.restart();
   future.restart(study.factors.data(), reference.data());
   std::vector<Path> paths(particles, reference);
@@ -88,8 +88,8 @@ void check_ancestor_weights(bool exact) {
   for (int d = 0; d < pools; ++d) {
     const Doubles* gaps = future.look_at(d, lineages);
     for (int n = 0; n < particles; ++n) {
-      for (int b = 0; b < bundles; ++b) {
-        CHECK_NEAR(sum(square(gaps[n * bundles + b] - gap(paths[n], b, d))), 0, 1e-22);
+      for (int b = 0; b < batches; ++b) {
+        CHECK_NEAR(sum(square(gaps[n * batches + b] - gap(paths[n], b, d))), 0, 1e-22);
       }
     }
     std::vector<Doubles> log_filter(groups);
@@ -103,7 +103,7 @@ void check_ancestor_weights(bool exact) {
       const int *first = graph.neighbors(later), *last = first + graph.neighbor_count(later);
       if (std::none_of(first, last, [&](int e) { return e < d; })) continue;
       for (int n = 0; n < particles; ++n) {
-        for (int b = 0; b < bundles; ++b) {
+        for (int b = 0; b < batches; ++b) {
           log_weights[n] -=
               sum(square(gap(paths[n], b, later)) / study.factors[b].variance[later]) / 2;
         }
@@ -126,9 +126,9 @@ void check_ancestor_weights(bool exact) {
     for (int e = lineages.settled(); e < d && lineages.settle_next(); ++e) {
       future.settle(e, lineages.deviation(e, 0));
     }
-    for (int i = bundles; i < particles * bundles; ++i) {
+    for (int i = batches; i < particles * batches; ++i) {
       deviations[i] = 0.2 * random.normals();
-      paths[i / bundles][i % bundles * pools + d] += deviations[i];
+      paths[i / batches][i % batches * pools + d] += deviations[i];
     }
     future.advance(d, lineages, ancestors.data());
   }

@@ -72,7 +72,7 @@ void FactorTable::extend(int vector) {
   if (cached_factors_used_ == static_cast<int>(cached_factors_.size()))
     cached_factors_.emplace_back(model_.graph);
   BasicFactor<Floats>& cached = cached_factors_[cached_factors_used_++];
-  factorizer_(model_.graph.covariance().bundle<Floats>(eta, count, 0), cached);
+  factorizer_(model_.graph.covariance().batch<Floats>(eta, count, 0), cached);
   for (Floats& v : cached.variance) v = log_s + vlog(v) / 2;
 }
 

@@ -96,10 +96,10 @@ std::vector<double> typical_factor(const Model& model, FactorCache& cache,
   const int fields = model.fields(), k = model.graph.k();
   Factorizer factorize(model.graph, cache.plan());
   Factor factor(model.graph);
-  for (int b = 0; b < model.bundles(); ++b) {
-    factorize(model.bundle(eta.data(), b), factor);
+  for (int b = 0; b < model.batches(); ++b) {
+    factorize(model.batch(eta.data(), b), factor);
     for (std::size_t d = 0; d < std::size_t(model.pools()); ++d) {
-      for (int lane = 0; lane < fields_in_bundle(fields, b); ++lane) {
+      for (int lane = 0; lane < fields_in_batch(fields, b); ++lane) {
         variance[d * fields + b * kLanes + lane] = factor.variance[d][lane];
         for (int i = 0; i < k; ++i) weights[d * k + i] += factor.weights[d * k + i][lane] / fields;
       }

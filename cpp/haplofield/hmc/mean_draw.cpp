@@ -4,13 +4,13 @@ namespace haplofield::hmc {
 
 namespace {
 
-// Σ_d x_d x_dᵀ / v_d for one bundle, where x_d holds the NNGP residuals of each column of the
+// Σ_d x_d x_dᵀ / v_d for one batch, where x_d holds the NNGP residuals of each column of the
 // design and then that of f. Packed by rows.
 template <class Weight>
-std::vector<Doubles> cross_products(const Model& model, const Point& point, int bundle,
+std::vector<Doubles> cross_products(const Model& model, const Point& point, int batch,
                                     const BasicFactor<Weight>& factor) {
   const int columns = model.coefficients(), k = model.graph.k();
-  const Doubles* f = &point.f[std::size_t(bundle) * model.pools()];
+  const Doubles* f = &point.f[std::size_t(batch) * model.pools()];
   std::vector<Doubles> sums(packed(columns + 1)), x(columns + 1);
   for (int d = 0; d < model.pools(); ++d) {
     const int n = model.graph.neighbor_count(d), *neighbors = model.graph.neighbors(d);
@@ -26,7 +26,7 @@ std::vector<Doubles> cross_products(const Model& model, const Point& point, int 
       x[c] = broadcast(model.design_row(d)[c]) - (even + odd);
     }
     x[columns] = f[d] - conditional_mean(model.graph, factor, f, d);
-    const Doubles precision = 1 / point.variance(bundle, d);
+    const Doubles precision = 1 / point.variance(batch, d);
     for (int r = 0; r <= columns; ++r) {
       for (int c = 0; c <= r; ++c) sums[packed(r) + c] += x[r] * precision * x[c];
     }
@@ -40,10 +40,10 @@ void draw_coefficients(const Model& model, Point& point, Random& random) {
   const int columns = model.coefficients();
   Ldl precision(columns);
   std::vector<Doubles> changes(columns);
-  for (int b = 0; b < model.bundles(); ++b) {
+  for (int b = 0; b < model.batches(); ++b) {
     std::vector<Doubles> sums = point.with_factor(
         b, [&](const auto& factor) { return cross_products(model, point, b, factor); });
-    const int fields = fields_in_bundle(model.fields(), b);
+    const int fields = fields_in_batch(model.fields(), b);
     for (int c = 0; c < columns; ++c) {
       changes[c] = sums[packed(columns) + c];
       for (int lane = 0; lane < fields; ++lane) {

@@ -57,15 +57,15 @@ Patch::Patch(const Model& model, const PoolIndex& index, const std::vector<int>&
   for (auto& [d, list] : parts) terms.push_back({d, std::move(list)});
 }
 
-Quadratic prior_of_patch(const Model& model, const Patch& patch, const Point& point, int bundle) {
+Quadratic prior_of_patch(const Model& model, const Patch& patch, const Point& point, int batch) {
   Quadratic prior;
   for (const Patch::Term& term : patch.terms) {
     const int d = term.pool;
     const auto rate = [&](int place) {
-      return place < 0 ? broadcast(1) : point.residual_rate(model.graph, bundle, d, place);
+      return place < 0 ? broadcast(1) : point.residual_rate(model.graph, batch, d, place);
     };
-    const Doubles precision = 1 / point.variance(bundle, d);
-    const Doubles residual = point.residual(model.graph, bundle, d);
+    const Doubles precision = 1 / point.variance(batch, d);
+    const Doubles residual = point.residual(model.graph, batch, d);
     for (const auto& [lane, place] : term.parts) {
       const Doubles scaled = rate(place) * precision;
       prior.slope[lane] += scaled * residual;

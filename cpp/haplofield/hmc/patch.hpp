@@ -44,7 +44,7 @@ struct Quadratic {
   std::array<std::array<Doubles, kPatchSize>, kPatchSize> curvature{};
 };
 
-// For a bundle of fields.
-Quadratic prior_of_patch(const Model& model, const Patch& patch, const Point& point, int bundle);
+// For a batch of fields.
+Quadratic prior_of_patch(const Model& model, const Patch& patch, const Point& point, int batch);
 
 }  // namespace haplofield::hmc

@@ -43,7 +43,7 @@ PatchDynamics::PatchDynamics(const Model& model, const Patch& patch, const Point
   added_mass_ = static_cast<float>(kShareOfInformation) * information(patch.counts, law_);
   Ldl mass(kPatchSize);
   std::vector<Doubles> entries(packed(padded_size(kPatchSize)), broadcast(1));
-  for (int b = 0; b < model.bundles(); ++b) {
+  for (int b = 0; b < model.batches(); ++b) {
     const Quadratic& prior = priors_.emplace_back(prior_of_patch(model, patch, point, b));
     for (int i = 0; i < n; ++i) {
       std::copy_n(prior.curvature[i].begin(), i + 1, &entries[packed(i)]);
@@ -55,7 +55,7 @@ PatchDynamics::PatchDynamics(const Model& model, const Patch& patch, const Point
       if (i < n) row[i] = broadcast(1);
       mass.solve_lower(n, row);
       for (int c = i; c < n; ++c) row[c] *= vsqrt(mass.inverse_pivot(c));
-      for (int lane = 0; lane < fields_in_bundle(model.fields(), b); ++lane) {
+      for (int lane = 0; lane < fields_in_batch(model.fields(), b); ++lane) {
         const int j = b * kLanes + lane;
         Field& field = fields_[j];
         field.start[i] = static_cast<float>(start[j * kPatchSize + i]);

@@ -35,7 +35,7 @@ class PatchDynamics {
   Likelihood& likelihood_;
   CountLaw<Floats> law_;
   Floats used_{}, added_mass_{}, rate_ = broadcast<Floats>(1);
-  std::vector<Quadratic> priors_;  // (bundle)
+  std::vector<Quadratic> priors_;  // (batch)
   std::vector<Field> fields_;
   std::vector<Floats> g_, gradient_;  // (field)
 };

@@ -10,17 +10,17 @@ Point::Point(const Model& model)
       log_rate(model.rates()),
       clone_parameters(model.clones.parameters()),
       scatter{1, 0, log_rate.empty() ? nullptr : log_rate.data()},
-      f(std::size_t(model.bundles()) * model.pools()),
+      f(std::size_t(model.batches()) * model.pools()),
       lone(model.graph),
-      sizes(model.bundles(), broadcast(1)) {
-  if (!model.has_one_factor()) factors.assign(model.bundles(), Factor(model.graph));
+      sizes(model.batches(), broadcast(1)) {
+  if (!model.has_one_factor()) factors.assign(model.batches(), Factor(model.graph));
 }
 
 PointFactorizer::PointFactorizer(const Model& model, FactorCache& cache) : model_(model) {
   if (model.has_one_factor()) {
     lone_.emplace(model.graph);
   } else {
-    by_bundle_.emplace(model.graph, cache.plan());
+    by_batch_.emplace(model.graph, cache.plan());
   }
 }
 
@@ -32,8 +32,8 @@ void PointFactorizer::operator()(Point& point) {
       scalars(point.sizes.data())[j] = square(eta[model_.parameters() * j]);
     return;
   }
-  for (int b = 0; b < model_.bundles(); ++b) {
-    (*by_bundle_)(model_.bundle(eta, b), point.factors[b]);
+  for (int b = 0; b < model_.batches(); ++b) {
+    (*by_batch_)(model_.batch(eta, b), point.factors[b]);
   }
 }
 
@@ -44,9 +44,9 @@ void load_values(const Model& model, const Particle& particle, Point& point) {
   std::copy_n(particle.clone_parameters, point.clone_parameters.size(),
               point.clone_parameters.begin());
   point.scatter.kappa = *particle.kappa, point.scatter.wrong = *particle.wrong;
-  for (int b = 0; b < model.bundles(); ++b) {
-    load_bundle(particle.f, model.fields(), model.pools(), b,
-                &point.f[std::size_t(b) * model.pools()]);
+  for (int b = 0; b < model.batches(); ++b) {
+    load_batch(particle.f, model.fields(), model.pools(), b,
+               &point.f[std::size_t(b) * model.pools()]);
   }
 }
 
@@ -58,8 +58,8 @@ Coordinates::Coordinates(const Model& model, const PackedTransport<Doubles>& tra
       factorize_(model, cache),
       likelihood_(model.basis, model.counts),
       g_(std::size_t(model.groups()) * model.fields()),
-      coefficients_(model.coefficients() * model.bundles()),
-      mean_(model.bundles()),
+      coefficients_(model.coefficients() * model.batches()),
+      mean_(model.batches()),
       location_(mean_),
       m_(mean_),
       stretch_(mean_),
@@ -84,9 +84,9 @@ void Coordinates::store(const Point& point, const Particle& particle) const {
             particle.clone_parameters);
   *particle.kappa = point.scatter.kappa;
   *particle.wrong = point.scatter.wrong;
-  for (int b = 0; b < model_.bundles(); ++b) {
-    store_bundle(&point.f[std::size_t(b) * model_.pools()], model_.fields(), model_.pools(), b,
-                 particle.f);
+  for (int b = 0; b < model_.batches(); ++b) {
+    store_batch(&point.f[std::size_t(b) * model_.pools()], model_.fields(), model_.pools(), b,
+                particle.f);
   }
 }
 
@@ -94,21 +94,21 @@ void Coordinates::set_parameters(const Point& point) {
   transport_.widen(point.scatter.kappa, widening_);
   const int columns = model_.coefficients();
   for (int c = 0; c < columns; ++c) {
-    double* row = scalars(&coefficients_[c * model_.bundles()]);
+    double* row = scalars(&coefficients_[c * model_.batches()]);
     for (int j = 0; j < model_.fields(); ++j) row[j] = point.coefficients[j * columns + c];
   }
 }
 
 void Coordinates::condition(const Point& point, int pool) {
-  const int bundles = model_.bundles();
+  const int batches = model_.batches();
   const double widening = scalars(widening_.data())[pool];
-  for (int b = 0; b < bundles; ++b) {
+  for (int b = 0; b < batches; ++b) {
     location_[b] = transport_.location(pool)[b];
     if (model_.learns_clones())
       location_[b] -= rate_of(point.log_rate[pool]) * transport_.drag(pool)[b];
     mean_[b] = -location_[b];
     for (int c = 0; c < model_.coefficients(); ++c) {
-      mean_[b] += model_.design_row(pool)[c] * coefficients_[c * bundles + b];
+      mean_[b] += model_.design_row(pool)[c] * coefficients_[c * batches + b];
     }
     m_[b] = point.mean(model_.graph, b, pool);
     const Doubles log_sd = vlog(point.variance(b, pool)) / 2;
@@ -119,34 +119,34 @@ void Coordinates::condition(const Point& point, int pool) {
   }
 }
 
-Doubles Coordinates::energy(const Point& point, int pool, int bundle) const {
-  const Doubles residual = point.f[std::size_t(bundle) * model_.pools() + pool] - m_[bundle];
-  return square(residual) / (2 * point.variance(bundle, pool)) + log_ratio_[bundle];
+Doubles Coordinates::energy(const Point& point, int pool, int batch) const {
+  const Doubles residual = point.f[std::size_t(batch) * model_.pools() + pool] - m_[batch];
+  return square(residual) / (2 * point.variance(batch, pool)) + log_ratio_[batch];
 }
 
 double Coordinates::to_z(const Point& point, Floats* z) {
-  const int bundles = model_.bundles(), pools = model_.pools();
+  const int batches = model_.batches(), pools = model_.pools();
   set_parameters(point);
   Doubles total{};
   for (int d = 0; d < pools; ++d, z += vectors_for<Floats>(model_.fields())) {
     condition(point, d);
-    for (int b = 0; b < bundles; ++b) {
+    for (int b = 0; b < batches; ++b) {
       total += energy(point, d, b);
       h_[b] = mean_[b] + m_[b];
       noise_[b] = Doubles{};
     }
     transport_.apply(d, h_.data(), noise_.data(), work_.data());
-    for (int b = 0; b < bundles; ++b)
+    for (int b = 0; b < batches; ++b)
       h_[b] = mean_[b] + point.f[std::size_t(b) * pools + d] - h_[b];
     transport_.apply_inverse(d, h_.data(), work_.data());
-    for (int b = 0; b < bundles; ++b) h_[b] = h_[b] / stretch_[b] - shift_[b];
+    for (int b = 0; b < batches; ++b) h_[b] = h_[b] / stretch_[b] - shift_[b];
     std::copy_n(scalars(h_.data()), model_.fields(), scalars(z));
   }
   return sum(total) + rates_.to_z(point.clone_parameters.data(), point.log_rate.data(), scalars(z));
 }
 
 double Coordinates::from_z(const Floats* z, Point& point) {
-  const int bundles = model_.bundles(), pools = model_.pools(), fields = model_.fields();
+  const int batches = model_.batches(), pools = model_.pools(), fields = model_.fields();
   factorize_(point);
   set_parameters(point);
   const double of_rates = rates_.from_z(
@@ -157,12 +157,12 @@ double Coordinates::from_z(const Floats* z, Point& point) {
     condition(point, d);
     noise_.back() = Doubles{};
     std::copy_n(scalars(z), fields, scalars(noise_.data()));
-    for (int b = 0; b < bundles; ++b) {
+    for (int b = 0; b < batches; ++b) {
       h_[b] = mean_[b] + m_[b];
       noise_[b] = (noise_[b] + shift_[b]) * stretch_[b];
     }
     transport_.apply(d, h_.data(), noise_.data(), work_.data());
-    for (int b = 0; b < bundles; ++b) {
+    for (int b = 0; b < batches; ++b) {
       point.f[std::size_t(b) * pools + d] = h_[b] - mean_[b];
       total += energy(point, d, b);
       h_[b] += location_[b];

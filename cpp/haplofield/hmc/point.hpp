@@ -16,36 +16,36 @@ struct Point {
   Point(Point&&) = default;  // and no copies, since `scatter` points into it
   Point& operator=(Point&&) = default;
 
-  // Returns body(the bundle's factor).
+  // Returns body(the batch's factor).
   template <class Body>
-  HAPLOFIELD_INLINE auto with_factor(int bundle, Body body) const {
-    return factors.empty() ? body(lone) : body(factors[bundle]);
+  HAPLOFIELD_INLINE auto with_factor(int batch, Body body) const {
+    return factors.empty() ? body(lone) : body(factors[batch]);
   }
-  HAPLOFIELD_INLINE Doubles variance(int bundle, int pool) const {
-    return factors.empty() ? lone.variance[pool] * sizes[bundle] : factors[bundle].variance[pool];
+  HAPLOFIELD_INLINE Doubles variance(int batch, int pool) const {
+    return factors.empty() ? lone.variance[pool] * sizes[batch] : factors[batch].variance[pool];
   }
-  HAPLOFIELD_INLINE Doubles mean(const Graph& graph, int bundle, int pool) const {
-    const Doubles* values = &f[std::size_t(bundle) * graph.pools()];
+  HAPLOFIELD_INLINE Doubles mean(const Graph& graph, int batch, int pool) const {
+    const Doubles* values = &f[std::size_t(batch) * graph.pools()];
     return factors.empty() ? conditional_mean(graph, lone, values, pool)
-                           : conditional_mean(graph, factors[bundle], values, pool);
+                           : conditional_mean(graph, factors[batch], values, pool);
   }
 
   // f - m, and its slope in the value of the pool's neighbour at this place.
-  Doubles residual(const Graph& graph, int bundle, int pool) const {
-    return f[std::size_t(bundle) * graph.pools() + pool] - mean(graph, bundle, pool);
+  Doubles residual(const Graph& graph, int batch, int pool) const {
+    return f[std::size_t(batch) * graph.pools() + pool] - mean(graph, batch, pool);
   }
-  Doubles residual_rate(const Graph& graph, int bundle, int pool, int place) const {
-    return with_factor(bundle, [&](const auto& factor) -> Doubles {
+  Doubles residual_rate(const Graph& graph, int batch, int pool, int place) const {
+    return with_factor(batch, [&](const auto& factor) -> Doubles {
       return Doubles{} - factor.weights[std::size_t(pool) * graph.k() + place];
     });
   }
 
   std::vector<double> eta, coefficients, log_rate, clone_parameters;  // as in Particle
   Scatter scatter;
-  std::vector<Doubles> f;       // (bundle, pool)
-  std::vector<Factor> factors;  // (bundle), or else
+  std::vector<Doubles> f;       // (batch, pool)
+  std::vector<Factor> factors;  // (batch), or else
   LoneFactor lone;              // one for all fields,
-  std::vector<Doubles> sizes;   // and what multiplies its variances (bundle)
+  std::vector<Doubles> sizes;   // and what multiplies its variances (batch)
   double log_likelihood = 0;
 };
 
@@ -57,7 +57,7 @@ class PointFactorizer {
 
  private:
   const Model& model_;
-  std::optional<Factorizer> by_bundle_;
+  std::optional<Factorizer> by_batch_;
   std::optional<LoneFactorizer> lone_;
 };
 
@@ -83,7 +83,7 @@ class Coordinates {
   // Sets location_, mean_ (mean - location), m_, stretch_ (w), shift_ and log_ratio_ for a pool.
   void condition(const Point& point, int pool);
   // (f - m)² / 2v + log (√v / w), after condition().
-  Doubles energy(const Point& point, int pool, int bundle) const;
+  Doubles energy(const Point& point, int pool, int batch) const;
   void set_parameters(const Point& point);
 
   const Model& model_;
@@ -92,8 +92,8 @@ class Coordinates {
   PointFactorizer factorize_;
   Likelihood likelihood_;
   std::vector<Doubles> g_;             // (group, field)
-  std::vector<Doubles> coefficients_;  // (coefficient, bundle)
-  std::vector<Doubles> mean_, location_, m_, stretch_, shift_, log_ratio_, h_, noise_;  // (bundle)
+  std::vector<Doubles> coefficients_;  // (coefficient, batch)
+  std::vector<Doubles> mean_, location_, m_, stretch_, shift_, log_ratio_, h_, noise_;  // (batch)
   std::vector<Doubles> widening_, work_;
 };
 

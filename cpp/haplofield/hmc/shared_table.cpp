@@ -76,7 +76,7 @@ FactorCache::Cached SharedTable<kAxes>::compute(const std::vector<Shape>& shapes
     eta.insert(eta.end(), {1, std::max(std::exp(shape[0]), kLeastNoise)});
     for (int i = 1; i < kAxes; ++i) eta.push_back(std::exp(shape[i]));
   }
-  factorizer_(model_.graph.covariance().bundle<Floats>(eta.data(), count, 0), factor_);
+  factorizer_(model_.graph.covariance().batch<Floats>(eta.data(), count, 0), factor_);
   std::vector<std::vector<Floats>> cached_factors(count);
   for (auto& cached : cached_factors) cached.resize(std::size_t(model_.pools()) * stride_);
   for (std::size_t d = 0; d < std::size_t(model_.pools()); ++d) {

@@ -17,12 +17,12 @@ Conditionals::Conditionals(const Model& model, const Point& point)
     : slope(std::size_t(model.groups()) * model.fields()),
       curvature(slope.size(), broadcast(1e-300)) {
   const Graph& graph = model.graph;
-  for (int b = 0; b < model.bundles(); ++b) {
+  for (int b = 0; b < model.batches(); ++b) {
     for (int d = 0; d < model.pools(); ++d) {
       const Doubles precision = 1 / point.variance(b, d);
       const Doubles residual = point.residual(graph, b, d);
       const auto add = [&](int pool, Doubles rate) {
-        for (int lane = 0; lane < fields_in_bundle(model.fields(), b); ++lane) {
+        for (int lane = 0; lane < fields_in_batch(model.fields(), b); ++lane) {
           const std::size_t at = model.grouped_index(b * kLanes + lane, pool);
           scalars(slope.data())[at] += (rate * precision * residual)[lane];
           scalars(curvature.data())[at] += (rate * precision * rate)[lane];

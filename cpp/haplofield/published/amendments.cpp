@@ -29,7 +29,7 @@ void AmendedMoves::operator()(const Particle& particle, Factor* factors, double 
   } else {
     at_.log_likelihood = density_.log_likelihood(at_.x, *particle.kappa);
   }
-  for (int b = 0; b < density_.model().bundles(); ++b) {
+  for (int b = 0; b < density_.model().batches(); ++b) {
     regression_.condition_on(b, factors[b]);
     regression_.move(&at_.x[b * density_.stride()], &random);
   }

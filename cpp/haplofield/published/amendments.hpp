@@ -38,7 +38,7 @@ class AmendedMoves {
   explicit AmendedMoves(const Model& model);
   AmendedMoves(const AmendedMoves&) = delete;
 
-  // All that follows PGAS in one sweep. factors (bundle) stay those of the particle's η. Adds to
+  // All that follows PGAS in one sweep. factors (batch) stay those of the particle's η. Adds to
   // the rates of the moves that it made.
   void operator()(const Particle& particle, Factor* factors, double temperature,
                   const Amendments& plan, Amendments::Turn turn, Random& random,

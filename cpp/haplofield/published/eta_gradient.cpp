@@ -110,9 +110,9 @@ void Differentiator::solve(int n) {
 
 // With R a pool's block of C / s², K its neighbours and b = (-a, 1):
 // da = R(K, K)⁻¹ (dR b)(K), and d(v / s²) = bᵀ dR b.
-void Differentiator::operator()(int bundles, const Eta* eta, Factor* factors,
+void Differentiator::operator()(int batches, const Eta* eta, Factor* factors,
                                 FactorSlopes* slopes) {
-  const int last = bundles - 1, k = graph_.k();
+  const int last = batches - 1, k = graph_.k();
   const Floats per_time =
       narrow(2 / square(eta[0][Gneiting::kTau]), 2 / square(eta[last][Gneiting::kTau]));
   const Floats per_space = narrow(1 / eta[0][Gneiting::kDelta], 1 / eta[last][Gneiting::kDelta]);
@@ -121,7 +121,7 @@ void Differentiator::operator()(int bundles, const Eta* eta, Factor* factors,
     interrupt_.check();
     const BlockPlan::Block block = plan_[step];
     const int d = block.pool, *places = block.places;
-    for (int h = 0; h < bundles; ++h) factorizers_[h].factor_step(eta[h], plan_, step, factors[h]);
+    for (int h = 0; h < batches; ++h) factorizers_[h].factor_step(eta[h], plan_, step, factors[h]);
     if (!slopes) continue;
     differentiate_kernel(block, last, per_time, per_space);
     const int n = graph_.neighbor_count(d), size = padded_size(n + 1);
@@ -146,14 +146,14 @@ void Differentiator::operator()(int bundles, const Eta* eta, Factor* factors,
 }
 
 // With e a pool's residual: d log p = (e / v) daᵀ f(K) + (e² / v - 1) d(log v) / 2.
-void eta_density(const Graph& graph, int bundles, const Factor* factors, const FactorSlopes& slopes,
+void eta_density(const Graph& graph, int batches, const Factor* factors, const FactorSlopes& slopes,
                  const Doubles* f, Floats* rough, EtaDensity* result) {
-  const int pools = graph.pools(), k = graph.k(), last = bundles - 1;
+  const int pools = graph.pools(), k = graph.k(), last = batches - 1;
   Doubles value[2] = {};
   Floats scale{}, total[3] = {};
   for (int d = 0; d < pools; ++d) {
     Doubles pull[2] = {}, excess[2] = {};
-    for (int h = 0; h < bundles; ++h) {
+    for (int h = 0; h < batches; ++h) {
       const Doubles *values = f + std::size_t(h) * pools, v = factors[h].variance[d];
       const Doubles e = values[d] - conditional_mean(graph, factors[h], values, d);
       pull[h] = e / v;
@@ -171,7 +171,7 @@ void eta_density(const Graph& graph, int bundles, const Factor* factors, const F
     scale += q;
     for (int r = 0; r < 3; ++r) total[r] += p * mean[r] + 0.5f * q * slope[k][r];
   }
-  for (int h = 0; h < bundles; ++h) {
+  for (int h = 0; h < batches; ++h) {
     const Doubles sigma = 2 * widen(total[0], h);
     result[h] = {-0.5 * value[h],
                  {widen(scale, h) - sigma, sigma, widen(total[1], h), widen(total[2], h)}};

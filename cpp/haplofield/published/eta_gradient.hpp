@@ -1,7 +1,7 @@
 // The NNGP log density with its gradient in log η.
 //
 // The factor is differentiated, and not the density, so the result serves for any f. The
-// derivatives only steer proposals, so they are in single precision, for a "pair" of bundles at
+// derivatives only steer proposals, so they are in single precision, for a "pair" of batches at
 // once. The factor and the density are in double precision.
 #pragma once
 
@@ -27,8 +27,8 @@ class Differentiator {
  public:
   Differentiator(const Graph& graph, const Interrupt& interrupt);
 
-  // eta and factors: (bundles), with bundles 1 or 2. With null slopes, only the factors.
-  void operator()(int bundles, const Eta* eta, Factor* factors, FactorSlopes* slopes);
+  // eta and factors: (batches), with batches 1 or 2. With null slopes, only the factors.
+  void operator()(int batches, const Eta* eta, Factor* factors, FactorSlopes* slopes);
 
  private:
   void differentiate_kernel(const BlockPlan::Block& block, int last, Floats per_time,
@@ -50,8 +50,8 @@ struct EtaDensity {
   std::array<Doubles, 4> gradient;  // in the logs of s, σ, τ, δ
 };
 
-// factors and result: (bundles). f: (bundles, pool). rough: room for (pool).
-void eta_density(const Graph& graph, int bundles, const Factor* factors, const FactorSlopes& slopes,
+// factors and result: (batches). f: (batches, pool). rough: room for (pool).
+void eta_density(const Graph& graph, int batches, const Factor* factors, const FactorSlopes& slopes,
                  const Doubles* f, Floats* rough, EtaDensity* result);
 
 }  // namespace haplofield::published

@@ -34,30 +34,30 @@ Target target(const Priors& priors, int field, const EtaDensity& density, const 
 EtaMala::EtaMala(const Model& model, const double* center, const Interrupt& interrupt)
     : model_(model),
       differentiate_(model.graph, interrupt),
-      factors_(model.bundles(), Factor(model.graph)),
-      proposed_factors_(bundles_in(0), Factor(model.graph)),
+      factors_(model.batches(), Factor(model.graph)),
+      proposed_factors_(batches_in(0), Factor(model.graph)),
       proposed_eta_(4 * model.fields()),
       f_(std::size_t(2) * model.pools()),
       rough_f_(model.pools()) {
-  for (int pair = 0; 2 * pair < model.bundles(); ++pair) {
+  for (int pair = 0; 2 * pair < model.batches(); ++pair) {
     factor(pair, center, proposed_factors_.data(),
            &slopes_.emplace_back(empty_slopes(model.graph)));
   }
 }
 
 void EtaMala::factor(int pair, const double* eta, Factor* factors, FactorSlopes* slopes) {
-  const Eta both[2] = {model_.bundle(eta, 2 * pair), model_.bundle(eta, 2 * pair + 1)};
-  differentiate_(bundles_in(pair), both, factors, slopes);
+  const Eta both[2] = {model_.batch(eta, 2 * pair), model_.batch(eta, 2 * pair + 1)};
+  differentiate_(batches_in(pair), both, factors, slopes);
 }
 
 void EtaMala::start(const double* eta) {
-  for (int pair = 0; 2 * pair < model_.bundles(); ++pair) {
+  for (int pair = 0; 2 * pair < model_.batches(); ++pair) {
     factor(pair, eta, &factors_[2 * pair], nullptr);
   }
 }
 
 void EtaMala::adopt(int pair, const Words64 (&accepted)[2]) {
-  for (int h = 0; h < bundles_in(pair); ++h) {
+  for (int h = 0; h < batches_in(pair); ++h) {
     take_lanes(accepted[h], proposed_factors_[h].weights, factors_[2 * pair + h].weights);
     take_lanes(accepted[h], proposed_factors_[h].variance, factors_[2 * pair + h].variance);
   }
@@ -67,14 +67,14 @@ void EtaMala::step(const Particle& particle, const double* roots, Random& random
                    double* acceptance, double* information) {
   const Graph& graph = model_.graph;
   double *eta = particle.eta, *proposed = proposed_eta_.data();
-  for (int pair = 0; 2 * pair < model_.bundles(); ++pair) {
-    const int bundles = bundles_in(pair), first = 2 * pair * kLanes;
+  for (int pair = 0; 2 * pair < model_.batches(); ++pair) {
+    const int batches = batches_in(pair), first = 2 * pair * kLanes;
     const int fields = std::min(2 * kLanes, model_.fields() - first);
-    for (int h = 0; h < bundles; ++h) {
-      load_bundle(particle.f, model_.fields(), graph.pools(), 2 * pair + h, &f_[h * graph.pools()]);
+    for (int h = 0; h < batches; ++h) {
+      load_batch(particle.f, model_.fields(), graph.pools(), 2 * pair + h, &f_[h * graph.pools()]);
     }
     EtaDensity density[2];
-    eta_density(graph, bundles, &factors_[2 * pair], slopes_[pair], f_.data(), rough_f_.data(),
+    eta_density(graph, batches, &factors_[2 * pair], slopes_[pair], f_.data(), rough_f_.data(),
                 density);
     for (int i = 0; information && i < 16 * fields; ++i) {
       const auto& score = density[i / 16 / kLanes].gradient;
@@ -96,7 +96,7 @@ void EtaMala::step(const Particle& particle, const double* roots, Random& random
     }
 
     factor(pair, proposed, proposed_factors_.data(), nullptr);
-    eta_density(graph, bundles, proposed_factors_.data(), slopes_[pair], f_.data(), rough_f_.data(),
+    eta_density(graph, batches, proposed_factors_.data(), slopes_[pair], f_.data(), rough_f_.data(),
                 density);
     Words64 accepted[2] = {};
     for (int n = 0, j = first; n < fields; ++n, ++j) {

@@ -24,11 +24,11 @@ class EtaMala {
   void step(const Particle& particle, const double* roots, Random& random, double* acceptance,
             double* information = nullptr);
 
-  // (bundle). Whoever else moves η must keep them up to date.
+  // (batch). Whoever else moves η must keep them up to date.
   Factor* factors() { return factors_.data(); }
 
  private:
-  int bundles_in(int pair) const { return std::min(2, model_.bundles() - 2 * pair); }
+  int batches_in(int pair) const { return std::min(2, model_.batches() - 2 * pair); }
   void factor(int pair, const double* eta, Factor* factors, FactorSlopes* slopes);
   void adopt(int pair, const Words64 (&accepted)[2]);
 

@@ -40,15 +40,15 @@ EtaWalks::EtaWalks(LatentDensity& density)
       model_(density.model()),
       factorize_(model_.graph),
       eta_(4 * model_.fields()),
-      factors_(model_.bundles(), Factor(model_.graph)),
+      factors_(model_.batches(), Factor(model_.graph)),
       x_(density.zeros()),
-      means_(std::size_t(model_.pools()) * model_.bundles()),
+      means_(std::size_t(model_.pools()) * model_.batches()),
       new_means_(means_.size()),
       ratios_(model_.pools()),
-      shifts_(model_.bundles()) {}
+      shifts_(model_.batches()) {}
 
 void EtaWalks::factor_proposal() {
-  for (int b = 0; b < model_.bundles(); ++b) factorize_(model_.bundle(eta_.data(), b), factors_[b]);
+  for (int b = 0; b < model_.batches(); ++b) factorize_(model_.batch(eta_.data(), b), factors_[b]);
 }
 
 double EtaWalks::along_ridges(Position& at, const double* ridges, Random& random) {
@@ -62,11 +62,11 @@ double EtaWalks::along_ridges(Position& at, const double* ridges, Random& random
   factor_proposal();
   double log_ratio =
       log_marginal_prior(model_.priors, eta_.data()) - log_marginal_prior(model_.priors, eta);
-  for (int b = 0; b < model_.bundles(); ++b) {
+  for (int b = 0; b < model_.batches(); ++b) {
     const Doubles* f = &at.x[b * density_.stride()];
     const Doubles change =
         log_density(model_.graph, factors_[b], f) - log_density(model_.graph, at.factors[b], f);
-    for (int lane = 0; lane < fields_in_bundle(model_.fields(), b); ++lane) {
+    for (int lane = 0; lane < fields_in_batch(model_.fields(), b); ++lane) {
       log_ratio += change[lane];
     }
   }
@@ -83,34 +83,34 @@ double EtaWalks::along_ridges(Position& at, const double* ridges, Random& random
 // weights, and is null if they stay.
 double EtaWalks::carry(const Position& at, int field, const Factor* own, const Doubles* gains) {
   const Graph& graph = model_.graph;
-  const int fields = model_.fields(), bundles = model_.bundles();
+  const int fields = model_.fields(), batches = model_.batches();
   const int home = field / kLanes, lane = field % kLanes;
   const std::size_t stride = density_.stride();
   const auto is_field = lane_numbers() == lane;
   const Doubles* x = at.x.data();
   Doubles *moved = x_.data(), *shifts = shifts_.data(), change{};
-  for (int d = 0; d < graph.pools(); ++d, gains += fields * bundles) {
-    const Doubles* old_means = &means_[std::size_t(d) * bundles];
-    Doubles* means = &new_means_[std::size_t(d) * bundles];
-    for (int b = 0; b < bundles; ++b) {
+  for (int d = 0; d < graph.pools(); ++d, gains += fields * batches) {
+    const Doubles* old_means = &means_[std::size_t(d) * batches];
+    Doubles* means = &new_means_[std::size_t(d) * batches];
+    for (int b = 0; b < batches; ++b) {
       means[b] = conditional_mean(graph, at.factors[b], moved + b * stride, d);
       if (own && b == home) {
         means[b] = is_field ? conditional_mean(graph, *own, moved + b * stride, d) : means[b];
       }
       shifts[b] = means[b] - old_means[b];
     }
-    for (int b = 0; b < bundles; ++b) {
+    for (int b = 0; b < batches; ++b) {
       Doubles total = x[b * stride + d];
-      for (int j = 0; j < fields; ++j) total += gains[j * bundles + b] * scalars(shifts)[j];
+      for (int j = 0; j < fields; ++j) total += gains[j * batches + b] * scalars(shifts)[j];
       moved[b * stride + d] = total;
     }
     // r' is on both sides of the equation, in this field alone.
-    const Doubles* column = gains + field * bundles;
+    const Doubles* column = gains + field * batches;
     const std::size_t i = home * stride + d;
     const Doubles both = (x[i] - old_means[home]) + (moved[i] - means[home]);
     const double extra =
         ratios_[d][lane] / (1 - column[home][lane] * ratios_[d][lane]) * both[lane];
-    for (int b = 0; b < bundles; ++b) {
+    for (int b = 0; b < batches; ++b) {
       const Doubles v = at.factors[b].variance[d];
       const Doubles new_v = b == home ? (is_field ? factors_[b].variance[d] : v) : v;
       moved[b * stride + d] += column[b] * extra;
@@ -124,7 +124,7 @@ double EtaWalks::carry(const Position& at, int field, const Factor* own, const D
 void EtaWalks::carrying_fields(Position& at, Scaled what, const Doubles* gains, const double* steps,
                                Random& random, double* acceptance) {
   const Graph& graph = model_.graph;
-  const int fields = model_.fields(), bundles = model_.bundles(), pools = graph.pools();
+  const int fields = model_.fields(), batches = model_.batches(), pools = graph.pools();
   double* eta = at.particle.eta;
   std::copy_n(eta, eta_.size(), eta_.begin());
   for (int j = 0; j < fields; ++j) {
@@ -134,23 +134,23 @@ void EtaWalks::carrying_fields(Position& at, Scaled what, const Doubles* gains, 
   }
   if (what == kNoise) factor_proposal();
   x_ = at.x;
-  for (int b = 0; b < bundles; ++b) {
-    const Doubles growth = square(model_.bundle(eta_.data(), b)[0] / model_.bundle(eta, b)[0]);
+  for (int b = 0; b < batches; ++b) {
+    const Doubles growth = square(model_.batch(eta_.data(), b)[0] / model_.batch(eta, b)[0]);
     for (int d = 0; d < pools; ++d) {
       if (what == kSize) factors_[b].variance[d] = growth * at.factors[b].variance[d];
-      means_[std::size_t(d) * bundles + b] =
+      means_[std::size_t(d) * batches + b] =
           conditional_mean(graph, at.factors[b], &at.x[b * density_.stride()], d);
     }
   }
 
-  for (int b = 0; b < bundles; ++b) {
+  for (int b = 0; b < batches; ++b) {
     Factor &old = at.factors[b], &proposed = factors_[b];
-    const int lanes = fields_in_bundle(fields, b);
+    const int lanes = fields_in_batch(fields, b);
     Doubles log_volume{};  // the Jacobian, with the NNGP's own determinant
     for (int d = 0; d < pools; ++d) {
       Doubles gain{};
       for (int lane = 0; lane < lanes; ++lane) {
-        gain[lane] = gains[(std::size_t(d) * fields + b * kLanes + lane) * bundles + b][lane];
+        gain[lane] = gains[(std::size_t(d) * fields + b * kLanes + lane) * batches + b][lane];
       }
       const Doubles growth = vsqrt(proposed.variance[d] / old.variance[d]);
       ratios_[d] = (growth - 1) / (growth + 1);

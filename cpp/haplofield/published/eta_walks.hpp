@@ -24,7 +24,7 @@ class EtaWalks {
   // of 0 keeps f, which is the centred step. So f follows in the directions that the counts leave
   // free, and stays in those that they pin.
   //
-  // gains (pool, field, bundle): the columns of each K. steps (field). Adds the acceptance
+  // gains (pool, field, batch): the columns of each K. steps (field). Adds the acceptance
   // probabilities to acceptance (field).
   enum Scaled { kSize, kNoise };
   void carrying_fields(Position& at, Scaled what, const Doubles* gains, const double* steps,
@@ -38,11 +38,11 @@ class EtaWalks {
   const Model& model_;
   Factorizer factorize_;
   std::vector<double> eta_;                 // (field, 4), proposed
-  std::vector<Factor> factors_;             // (bundle), proposed
+  std::vector<Factor> factors_;             // (batch), proposed
   Latent x_;                                // proposed
-  std::vector<Doubles> means_, new_means_;  // (pool, bundle)
-  std::vector<Doubles> ratios_;             // (pool): ρ, in the bundle at hand
-  std::vector<Doubles> shifts_;             // (bundle)
+  std::vector<Doubles> means_, new_means_;  // (pool, batch)
+  std::vector<Doubles> ratios_;             // (pool): ρ, in the batch at hand
+  std::vector<Doubles> shifts_;             // (batch)
 };
 
 }  // namespace haplofield::published

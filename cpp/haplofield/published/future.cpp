@@ -4,26 +4,26 @@
 
 namespace haplofield::published {
 
-Future::Future(const Graph& graph, int bundles, int particles, bool exact)
+Future::Future(const Graph& graph, int batches, int particles, bool exact)
     : graph_(graph),
-      bundles_(bundles),
+      batches_(batches),
       particles_(particles),
       groups_(vectors_for(particles)),
       exact_(exact),
       parents_(std::size_t(graph.pools()) * graph.k()),
       children_(graph.pools()),
       reach_(graph.pools(), -1),
-      common_gaps_(std::size_t(graph.pools()) * bundles),
+      common_gaps_(std::size_t(graph.pools()) * batches),
       precisions_(common_gaps_.size()),
       forecasts_(kForecasts),
-      gaps_(std::size_t(groups_) * kLanes * bundles),
+      gaps_(std::size_t(groups_) * kLanes * batches),
       scratch_(gaps_.size()),
       term_pools_(exact ? graph.pools() : graph.k()),
       term_of_(graph.pools(), -1),
-      coefficients_(term_pools_.size() * bundles),
-      slope_(bundles),
-      curvature_(bundles),
-      scaled_(bundles),
+      coefficients_(term_pools_.size() * batches),
+      slope_(batches),
+      curvature_(batches),
+      scaled_(batches),
       log_next_(groups_),
       log_future_(groups_),
       log_weights_(groups_),
@@ -44,9 +44,9 @@ Future::Future(const Graph& graph, int bundles, int particles, bool exact)
 void Future::restart(const Factor* factors, const Doubles* reference) {
   factors_ = factors;
   for (Forecast& f : forecasts_) f.later = -1;
-  for (int b = 0; b < bundles_; ++b, reference += graph_.pools()) {
+  for (int b = 0; b < batches_; ++b, reference += graph_.pools()) {
     for (int d = 0; d < graph_.pools(); ++d) {
-      const std::size_t at = std::size_t(d) * bundles_ + b;
+      const std::size_t at = std::size_t(d) * batches_ + b;
       common_gaps_[at] = conditional_mean(graph_, factors[b], reference, d) - reference[d];
       precisions_[at] = 1 / factors[b].variance[d];
     }
@@ -55,7 +55,7 @@ void Future::restart(const Factor* factors, const Doubles* reference) {
 }
 
 void Future::later_precision(int pool, Doubles* out) const {
-  for (int b = 0; b < bundles_; ++b) {
+  for (int b = 0; b < batches_; ++b) {
     Doubles total{};
     for (const Child& child : children_[pool]) {
       total += square(weight(b, child.pool, child.weight)) * precision(child.pool)[b];
@@ -65,12 +65,12 @@ void Future::later_precision(int pool, Doubles* out) const {
 }
 
 void Future::settle(int pool, const Doubles* deviation) {
-  const std::size_t bundles = bundles_, k = graph_.k();
-  for (std::size_t b = 0; b < bundles; ++b) {
+  const std::size_t batches = batches_, k = graph_.k();
+  for (std::size_t b = 0; b < batches; ++b) {
     const Doubles x = deviation[b], *weights = factors_[b].weights.data();
     Doubles* gaps = common_gaps_.data() + b;
     for (const Child& child : children_[pool]) {
-      gaps[child.pool * bundles] += weights[child.pool * k + child.weight] * x;
+      gaps[child.pool * batches] += weights[child.pool * k + child.weight] * x;
     }
   }
 }
@@ -79,7 +79,7 @@ void Future::settle(int pool, const Doubles* deviation) {
 // there, its `after` is before the window, and it holds nothing.
 const Future::Forecast& Future::forecast(int later, int pool, const Lineages& lineages) {
   Forecast& known = forecasts_[later % kForecasts];
-  const int bundles = bundles_, settled = lineages.settled();
+  const int batches = batches_, settled = lineages.settled();
   if (known.later != later) {
     known.later = later;
     known.after = -1;
@@ -95,8 +95,8 @@ const Future::Forecast& Future::forecast(int later, int pool, const Lineages& li
 
   for (int t = 0; t < last - first; ++t) {
     term_pools_[t] = edges[first + t].pool;
-    for (int b = 0; b < bundles; ++b) {
-      coefficients_[t * bundles + b] = weight(b, later, edges[first + t].weight);
+    for (int b = 0; b < batches; ++b) {
+      coefficients_[t * batches + b] = weight(b, later, edges[first + t].weight);
     }
   }
   using Start = Lineages::Start;
@@ -106,10 +106,10 @@ const Future::Forecast& Future::forecast(int later, int pool, const Lineages& li
   known.after = pool - 1;
 
   const Doubles *precisions = precision(later), *gaps = known.gaps.data();
-  for (int g = 0; g < groups_; ++g, gaps += kLanes * bundles) {
+  for (int g = 0; g < groups_; ++g, gaps += kLanes * batches) {
     Doubles tile[kLanes] = {};
-    for (int b = 0; b < bundles; ++b) {
-      for (int n = 0; n < kLanes; ++n) tile[n] += square(gaps[n * bundles + b]) * precisions[b];
+    for (int b = 0; b < batches; ++b) {
+      for (int n = 0; n < kLanes; ++n) tile[n] += square(gaps[n * batches + b]) * precisions[b];
     }
     known.log_density[g] = -0.5 * sums(tile);
   }
@@ -168,12 +168,12 @@ const Weights& Future::ancestor_weights(int pool, const Lineages& lineages, cons
 // by -x (Σ a_i gap_i / v_i + x Σ a_i² / (2 v_i)), and the first sum is linear in the window.
 void Future::advance(int pool, const Lineages& lineages, const int* ancestors) {
   if (!exact_) return;
-  const int bundles = bundles_;
+  const int batches = batches_;
   std::fill(slope_.begin(), slope_.end(), Doubles{});
   std::fill(curvature_.begin(), curvature_.end(), Doubles{});
   int terms = 0;
   for (const Child& child : children_[pool]) {
-    for (int b = 0; b < bundles; ++b) {
+    for (int b = 0; b < batches; ++b) {
       const Doubles a = weight(b, child.pool, child.weight);
       scaled_[b] = a * precision(child.pool)[b];
       slope_[b] += scaled_[b] * common_gap(child.pool)[b];
@@ -185,10 +185,10 @@ void Future::advance(int pool, const Lineages& lineages, const int* ancestors) {
       int& term = term_of_[edge->pool];
       if (term < 0) {
         term_pools_[term = terms++] = edge->pool;
-        std::fill_n(&coefficients_[std::size_t(term) * bundles], bundles, Doubles{});
+        std::fill_n(&coefficients_[std::size_t(term) * batches], batches, Doubles{});
       }
-      Doubles* coefficients = &coefficients_[std::size_t(term) * bundles];
-      for (int b = 0; b < bundles; ++b) {
+      Doubles* coefficients = &coefficients_[std::size_t(term) * batches];
+      for (int b = 0; b < batches; ++b) {
         coefficients[b] += scaled_[b] * weight(b, child.pool, edge->weight);
       }
     }
@@ -202,8 +202,8 @@ void Future::advance(int pool, const Lineages& lineages, const int* ancestors) {
   for (int g = 0; g < groups_; ++g) {
     Doubles tile[kLanes] = {}, start{};
     for (int lane = 0, n = g * kLanes; lane < kLanes; ++lane, ++n) {
-      const Doubles *x = lineages.deviation(pool, n), *slope = &scratch_[std::size_t(n) * bundles];
-      for (int b = 0; b < bundles; ++b) tile[lane] += x[b] * (slope[b] + x[b] * curvature_[b]);
+      const Doubles *x = lineages.deviation(pool, n), *slope = &scratch_[std::size_t(n) * batches];
+      for (int b = 0; b < batches; ++b) tile[lane] += x[b] * (slope[b] + x[b] * curvature_[b]);
       start[lane] = inherited[ancestors[n]] - inherited[ancestors[0]];
     }
     log_future_[g] = start - sums(tile);

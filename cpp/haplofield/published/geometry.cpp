@@ -14,13 +14,13 @@ double dot(const Latent& a, const Latent& b) {
 
 }  // namespace
 
-std::vector<Doubles> bundled_columns(const double* matrices, int count, int fields) {
-  const std::size_t bundles = vectors_for(fields);
-  std::vector<Doubles> result(std::size_t(count) * fields * bundles);
+std::vector<Doubles> batchd_columns(const double* matrices, int count, int fields) {
+  const std::size_t batches = vectors_for(fields);
+  std::vector<Doubles> result(std::size_t(count) * fields * batches);
   for (std::size_t m = 0; m < std::size_t(count); ++m) {
     for (int i = 0; i < fields; ++i) {
       for (int j = 0; j < fields; ++j) {
-        result[(m * fields + j) * bundles + i / kLanes][i % kLanes] = *matrices++;
+        result[(m * fields + j) * batches + i / kLanes][i % kLanes] = *matrices++;
       }
     }
   }
@@ -57,22 +57,22 @@ SlowPatterns::SlowPatterns(const LatentDensity& density, const Factor* factors,
       model_(density.model()),
       factors_(factors),
       children_(model_.pools()),
-      regressions_(model_.bundles(), Regression(density)),
-      information_(bundled_columns(information, model_.pools(), model_.fields())),
+      regressions_(model_.batches(), Regression(density)),
+      information_(batchd_columns(information, model_.pools(), model_.fields())),
       covariances_(information_.size()),
-      pulls_(std::size_t(model_.bundles()) * model_.pools()),
-      values_(model_.bundles()),
+      pulls_(std::size_t(model_.batches()) * model_.pools()),
+      values_(model_.batches()),
       slopes_(values_.size()),
       steps_(values_.size()) {
   const Graph& graph = model_.graph;
-  const int fields = model_.fields(), bundles = model_.bundles();
+  const int fields = model_.fields(), batches = model_.batches();
   const std::size_t pools = graph.pools();
   for (int d = 0; d < graph.pools(); ++d) {
     for (int i = 0; i < graph.neighbor_count(d); ++i) {
       children_[graph.neighbors(d)[i]].push_back({d, std::size_t(d) * graph.k() + i});
     }
   }
-  for (int b = 0; b < bundles; ++b) {
+  for (int b = 0; b < batches; ++b) {
     regressions_[b].condition_on(b, factors[b]);
     for (const Doubles v : factors[b].variance) precisions_.push_back(1 / v);
   }
@@ -80,7 +80,7 @@ SlowPatterns::SlowPatterns(const LatentDensity& density, const Factor* factors,
   Ldl ldl(fields);
   std::vector<Doubles> entries(packed(padded_size(fields))), column(fields);
   for (std::size_t d = 0; d < pools; ++d, information += fields * fields) {
-    for (int b = 0; b < bundles; ++b) {
+    for (int b = 0; b < batches; ++b) {
       values_[b] = precisions_[b * pools + d];
       for (const Child& child : children_[d]) {
         values_[b] +=
@@ -92,32 +92,32 @@ SlowPatterns::SlowPatterns(const LatentDensity& density, const Factor* factors,
       entries[packed(i) + i] += scalars(values_.data())[i];
     }
     ldl.factor(fields, [&](std::ptrdiff_t p) { return entries[p]; });
-    for (int b = 0; b < bundles; ++b) {
+    for (int b = 0; b < batches; ++b) {
       std::fill(column.begin(), column.end(), Doubles{});
-      for (int lane = 0; lane < fields_in_bundle(fields, b); ++lane) {
+      for (int lane = 0; lane < fields_in_batch(fields, b); ++lane) {
         column[b * kLanes + lane][lane] = 1;
       }
       ldl.solve_lower(fields, column.data());
       for (int j = 0; j < fields; ++j) column[j] *= ldl.inverse_pivot(j);
       ldl.solve_upper(fields, column.data(), column.data());
-      for (int j = 0; j < fields; ++j) covariances_[(d * fields + j) * bundles + b] = column[j];
+      for (int j = 0; j < fields; ++j) covariances_[(d * fields + j) * batches + b] = column[j];
     }
   }
 }
 
 void SlowPatterns::multiply(const Doubles* matrix, const Doubles* vector, Doubles* product) const {
-  const int fields = model_.fields(), bundles = model_.bundles();
-  for (int b = 0; b < bundles; ++b) {
+  const int fields = model_.fields(), batches = model_.batches();
+  for (int b = 0; b < batches; ++b) {
     Doubles total{};
-    for (int j = 0; j < fields; ++j) total += matrix[j * bundles + b] * scalars(vector)[j];
+    for (int j = 0; j < fields; ++j) total += matrix[j * batches + b] * scalars(vector)[j];
     product[b] = total;
   }
 }
 
 void SlowPatterns::sweep(Latent& x) {
   const Graph& graph = model_.graph;
-  const std::size_t bundles = model_.bundles(), pools = graph.pools(), stride = density_.stride();
-  for (std::size_t b = 0; b < bundles; ++b) {
+  const std::size_t batches = model_.batches(), pools = graph.pools(), stride = density_.stride();
+  for (std::size_t b = 0; b < batches; ++b) {
     Doubles* f = &x[b * stride];
     for (int d = 0; d < graph.pools(); ++d) {
       pulls_[b * pools + d] =
@@ -125,17 +125,17 @@ void SlowPatterns::sweep(Latent& x) {
     }
   }
   for (int d = 0; d < graph.pools(); ++d) {
-    const std::size_t matrix = d * bundles * model_.fields();
-    for (std::size_t b = 0; b < bundles; ++b) values_[b] = density_.value(&x[b * stride], d);
+    const std::size_t matrix = d * batches * model_.fields();
+    for (std::size_t b = 0; b < batches; ++b) values_[b] = density_.value(&x[b * stride], d);
     multiply(&information_[matrix], values_.data(), slopes_.data());
-    for (std::size_t b = 0; b < bundles; ++b) {
+    for (std::size_t b = 0; b < batches; ++b) {
       const Doubles *weights = factors_[b].weights.data(), *pulls = &pulls_[b * pools];
       Doubles slope = slopes_[b] + pulls[d];
       for (const Child& child : children_[d]) slope -= weights[child.weight] * pulls[child.pool];
       slopes_[b] = slope;
     }
     multiply(&covariances_[matrix], slopes_.data(), steps_.data());
-    for (std::size_t b = 0; b < bundles; ++b) {
+    for (std::size_t b = 0; b < batches; ++b) {
       const Doubles *weights = factors_[b].weights.data(), *precisions = &precisions_[b * pools];
       Doubles *pulls = &pulls_[b * pools], step = steps_[b];
       x[b * stride + d] -= step;
@@ -144,18 +144,18 @@ void SlowPatterns::sweep(Latent& x) {
       }
     }
   }
-  for (std::size_t b = 0; b < bundles; ++b) regressions_[b].move(&x[b * stride], nullptr);
+  for (std::size_t b = 0; b < batches; ++b) regressions_[b].move(&x[b * stride], nullptr);
 }
 
 Latent SlowPatterns::times_precision(const Latent& x) {
-  const std::size_t bundles = model_.bundles(), stride = density_.stride();
+  const std::size_t batches = model_.batches(), stride = density_.stride();
   Latent result = density_.zeros();
   density_.log_prior(x, factors_, result);
   for (Doubles& value : result) value = -value;
   for (int d = 0; d < model_.pools(); ++d) {
-    for (std::size_t b = 0; b < bundles; ++b) values_[b] = density_.value(&x[b * stride], d);
-    multiply(&information_[d * bundles * model_.fields()], values_.data(), slopes_.data());
-    for (std::size_t b = 0; b < bundles; ++b)
+    for (std::size_t b = 0; b < batches; ++b) values_[b] = density_.value(&x[b * stride], d);
+    multiply(&information_[d * batches * model_.fields()], values_.data(), slopes_.data());
+    for (std::size_t b = 0; b < batches; ++b)
       density_.add_slope(slopes_[b], d, &result[b * stride]);
   }
   return result;

@@ -17,7 +17,7 @@ void add_information(const Model& model, const Particle& particle, double* infor
 // to any patterns, it leaves the slow ones.
 class SlowPatterns {
  public:
-  // factors: (bundle). information: (pool, field, field), tempered. Both must outlive this.
+  // factors: (batch). information: (pool, field, field), tempered. Both must outlive this.
   SlowPatterns(const LatentDensity& density, const Factor* factors, const double* information);
 
   // Sweeps each pattern, and makes them orthonormal under the precision. One that has nothing left
@@ -26,7 +26,7 @@ class SlowPatterns {
 
  private:
   void sweep(Latent& x);
-  // product ← matrix (field, bundle) × vector (bundle).
+  // product ← matrix (field, batch) × vector (batch).
   void multiply(const Doubles* matrix, const Doubles* vector, Doubles* product) const;
   Latent times_precision(const Latent& x);
 
@@ -39,14 +39,14 @@ class SlowPatterns {
   const Model& model_;
   const Factor* factors_;
   std::vector<std::vector<Child>> children_;  // (pool)
-  std::vector<Regression> regressions_;       // (bundle)
-  // (pool, field, bundle): Λ, and the covariance of a pool's f given all the others.
+  std::vector<Regression> regressions_;       // (batch)
+  // (pool, field, batch): Λ, and the covariance of a pool's f given all the others.
   std::vector<Doubles> information_, covariances_;
-  std::vector<Doubles> precisions_, pulls_;       // (bundle, pool): 1 / v, and the residual over v
-  std::vector<Doubles> values_, slopes_, steps_;  // (bundle)
+  std::vector<Doubles> precisions_, pulls_;       // (batch, pool): 1 / v, and the residual over v
+  std::vector<Doubles> values_, slopes_, steps_;  // (batch)
 };
 
-// Matrices (matrix, field, field) as their columns (matrix, field, bundle).
-std::vector<Doubles> bundled_columns(const double* matrices, int count, int fields);
+// Matrices (matrix, field, field) as their columns (matrix, field, batch).
+std::vector<Doubles> batchd_columns(const double* matrices, int count, int fields);
 
 }  // namespace haplofield::published

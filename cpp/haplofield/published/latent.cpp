@@ -10,7 +10,7 @@ LatentDensity::LatentDensity(const Model& model)
     : model_(model),
       stride_(model.pools() + model.coefficients()),
       likelihood_(model.basis, model.counts),
-      precisions_(std::size_t(model.bundles()) * model.coefficients(), broadcast(1)),
+      precisions_(std::size_t(model.batches()) * model.coefficients(), broadcast(1)),
       offsets_(std::size_t(model.groups()) * model.fields()),
       g_(offsets_.size()),
       slopes_(offsets_.size()) {
@@ -27,9 +27,9 @@ LatentDensity::LatentDensity(const Model& model)
 
 void LatentDensity::load(const Particle& particle, Latent& x) const {
   const int fields = model_.fields(), pools = model_.pools(), columns = model_.coefficients();
-  x.assign(stride_ * model_.bundles(), Doubles{});
-  for (int b = 0; b < model_.bundles(); ++b) {
-    load_bundle(particle.f, fields, pools, b, &x[b * stride_]);
+  x.assign(stride_ * model_.batches(), Doubles{});
+  for (int b = 0; b < model_.batches(); ++b) {
+    load_batch(particle.f, fields, pools, b, &x[b * stride_]);
   }
   for (int i = 0; i < fields * columns; ++i) {
     const int j = i / columns;
@@ -40,8 +40,8 @@ void LatentDensity::load(const Particle& particle, Latent& x) const {
 
 void LatentDensity::store(const Latent& x, const Particle& particle) const {
   const int fields = model_.fields(), pools = model_.pools(), columns = model_.coefficients();
-  for (int b = 0; b < model_.bundles(); ++b) {
-    store_bundle(&x[b * stride_], fields, pools, b, particle.f);
+  for (int b = 0; b < model_.batches(); ++b) {
+    store_batch(&x[b * stride_], fields, pools, b, particle.f);
   }
   for (int i = 0; i < fields * columns; ++i) {
     const int j = i / columns;
@@ -68,13 +68,13 @@ void LatentDensity::add_slope(Doubles slope, int pool, Doubles* gradient) const 
 
 double LatentDensity::log_likelihood(const Latent& x, double kappa, Latent* gradient,
                                      double scale) {
-  // Calls body(bundle, first slot, pools, first entry of g, fields) for each square tile.
+  // Calls body(batch, first slot, pools, first entry of g, fields) for each square tile.
   const auto for_each_tile = [&](auto body) {
     const int fields = model_.fields(), pools = model_.pools();
     for (int slot = 0; slot < pools; slot += kLanes) {
       for (int b = 0; b * kLanes < fields; ++b) {
         body(b, slot, std::min(kLanes, pools - slot),
-             std::size_t(slot / kLanes) * fields + b * kLanes, fields_in_bundle(fields, b));
+             std::size_t(slot / kLanes) * fields + b * kLanes, fields_in_batch(fields, b));
       }
     }
   };
@@ -106,7 +106,7 @@ double LatentDensity::log_prior(const Latent& x, const Factor* factors, Latent& 
   const Graph& graph = model_.graph;
   const int pools = graph.pools();
   Doubles total{};
-  for (int b = 0; b < model_.bundles(); ++b) {
+  for (int b = 0; b < model_.batches(); ++b) {
     const Doubles* f = &x[b * stride_];
     Doubles* slopes = &gradient[b * stride_];
     for (int d = 0; d < pools; ++d) {

@@ -9,7 +9,7 @@
 
 namespace haplofield::published {
 
-// (bundle, pool + coefficient), with fields in lanes: f, and then the coefficients less their prior
+// (batch, pool + coefficient), with fields in lanes: f, and then the coefficients less their prior
 // means.
 using Latent = std::vector<Doubles>;
 
@@ -17,7 +17,7 @@ using Latent = std::vector<Doubles>;
 struct Position {
   Particle particle;
   Latent x;
-  Factor* factors;        // (bundle), of its η
+  Factor* factors;        // (batch), of its η
   double log_likelihood;  // untempered
   double temperature;
 };
@@ -28,18 +28,18 @@ class LatentDensity {
   explicit LatentDensity(const Model& model);
 
   const Model& model() const { return model_; }
-  std::size_t stride() const { return stride_; }  // from one bundle of x to the next
-  Latent zeros() const { return Latent(stride_ * model_.bundles()); }
+  std::size_t stride() const { return stride_; }  // from one batch of x to the next
+  Latent zeros() const { return Latent(stride_ * model_.batches()); }
   void load(const Particle& particle, Latent& x) const;
   void store(const Latent& x, const Particle& particle) const;
 
-  // The part of g = mean + f that is linear in one bundle of x; and the transpose of that map.
+  // The part of g = mean + f that is linear in one batch of x; and the transpose of that map.
   Doubles value(const Doubles* x, int pool) const;
   void add_slope(Doubles slope, int pool, Doubles* gradient) const;
 
-  // (coefficient): the prior precisions of a bundle's coefficients.
-  const Doubles* precisions(int bundle) const {
-    return &precisions_[std::size_t(bundle) * model_.coefficients()];
+  // (coefficient): the prior precisions of a batch's coefficients.
+  const Doubles* precisions(int batch) const {
+    return &precisions_[std::size_t(batch) * model_.coefficients()];
   }
 
   // log p(y | x, κ). If not null, gradient gets `scale` times its gradient.
@@ -53,7 +53,7 @@ class LatentDensity {
   const Model& model_;
   std::size_t stride_;
   Likelihood likelihood_;
-  std::vector<Doubles> precisions_;            // (bundle, coefficient)
+  std::vector<Doubles> precisions_;            // (batch, coefficient)
   std::vector<Doubles> offsets_, g_, slopes_;  // (group of pools, field); g at x = 0 first
 };
 

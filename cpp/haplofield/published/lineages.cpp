@@ -6,12 +6,12 @@
 
 namespace haplofield::published {
 
-Lineages::Lineages(int pools, int bundles, int particles)
-    : pools_(pools), bundles_(bundles), particles_(particles) {
+Lineages::Lineages(int pools, int batches, int particles)
+    : pools_(pools), batches_(batches), particles_(particles) {
   require(particles >= 2 && particles <= kMostParticles,
           "there must be 2 to 65536 inner particles");
   padded_ = vectors_for(particles) * kLanes;
-  deviations_.resize(std::size_t(pools) * padded_ * bundles);
+  deviations_.resize(std::size_t(pools) * padded_ * batches);
   table_.resize(std::size_t(pools) * padded_);
   rows_.resize(padded_);
   free_rows_.resize(padded_);
@@ -46,7 +46,7 @@ Doubles* Lineages::extend(int pool, const int* ancestors) {
     row = free_rows_[i];
   }
   for (int n = 0; n < size; ++n) rows_[n][pool] = static_cast<std::uint16_t>(n);
-  return &deviations_[std::size_t(pool) * padded_ * bundles_];
+  return &deviations_[std::size_t(pool) * padded_ * batches_];
 }
 
 bool Lineages::settle_next() {
@@ -57,29 +57,29 @@ bool Lineages::settle_next() {
 }
 
 template <int kWidth>
-void Lineages::combine_bundles(Start start, int terms, const int* pools,
-                               const Doubles* coefficients, int bundle, Doubles* out) const {
-  const std::size_t bundles = bundles_, stride = padded_ * bundles;
-  const Doubles* deviations = deviations_.data() + bundle;
+void Lineages::combine_batches(Start start, int terms, const int* pools,
+                               const Doubles* coefficients, int batch, Doubles* out) const {
+  const std::size_t batches = batches_, stride = padded_ * batches;
+  const Doubles* deviations = deviations_.data() + batch;
   for (int first = 0; first < padded_; first += kLanes) {
     const std::uint16_t* const* rows = &rows_[first];
     Doubles total[kLanes][kWidth];
 #pragma GCC unroll 4
     for (int n = 0; n < kLanes; ++n) {
-      const Doubles* x = start.values + (start.pool < 0 ? 0 : rows[n][start.pool] * bundles);
-      for (int w = 0; w < kWidth; ++w) total[n][w] = x[bundle + w];
+      const Doubles* x = start.values + (start.pool < 0 ? 0 : rows[n][start.pool] * batches);
+      for (int w = 0; w < kWidth; ++w) total[n][w] = x[batch + w];
     }
     for (int t = 0; t < terms; ++t) {
-      const Doubles *c = coefficients + t * bundles + bundle, *at = deviations + pools[t] * stride;
+      const Doubles *c = coefficients + t * batches + batch, *at = deviations + pools[t] * stride;
 #pragma GCC unroll 4
       for (int n = 0; n < kLanes; ++n) {
-        const Doubles* x = at + rows[n][pools[t]] * bundles;
+        const Doubles* x = at + rows[n][pools[t]] * batches;
         for (int w = 0; w < kWidth; ++w) total[n][w] += c[w] * x[w];
       }
     }
 #pragma GCC unroll 4
     for (int n = 0; n < kLanes; ++n) {
-      for (int w = 0; w < kWidth; ++w) out[(first + n) * bundles + bundle + w] = total[n][w];
+      for (int w = 0; w < kWidth; ++w) out[(first + n) * batches + batch + w] = total[n][w];
     }
   }
 }
@@ -87,8 +87,8 @@ void Lineages::combine_bundles(Start start, int terms, const int* pools,
 void Lineages::combine(Start start, int terms, const int* pools, const Doubles* coefficients,
                        Doubles* out) const {
   int b = 0;
-  for (; b + 2 <= bundles_; b += 2) combine_bundles<2>(start, terms, pools, coefficients, b, out);
-  if (b < bundles_) combine_bundles<1>(start, terms, pools, coefficients, b, out);
+  for (; b + 2 <= batches_; b += 2) combine_batches<2>(start, terms, pools, coefficients, b, out);
+  if (b < batches_) combine_batches<1>(start, terms, pools, coefficients, b, out);
 }
 
 }  // namespace haplofield::published

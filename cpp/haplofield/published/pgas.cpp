@@ -12,16 +12,16 @@ Pgas::Pgas(const Graph& graph, int fields, int particles, bool exact_ancestors,
     : interrupt_(interrupt),
       pools_(graph.pools()),
       fields_(fields),
-      bundles_(vectors_for(fields)),
-      stride_(bundles_ * kLanes),
+      batches_(vectors_for(fields)),
+      stride_(batches_ * kLanes),
       particles_(particles),
       groups_(vectors_for(particles)),
-      lineages_(pools_, bundles_, particles),
-      future_(graph, bundles_, particles, exact_ancestors),
+      lineages_(pools_, batches_, particles),
+      future_(graph, batches_, particles, exact_ancestors),
       curved_(pools_, fields, particles),
       weights_(particles),
       ancestors_(groups_ * kLanes),
-      reference_(std::size_t(bundles_) * pools_),
+      reference_(std::size_t(batches_) * pools_),
       reference_slopes_(std::size_t(fields) * pools_),
       pool_slopes_(fields),
       means_(std::size_t(groups_) * stride_),
@@ -45,9 +45,9 @@ void Pgas::measure_dominance(double temperature, double* dominance) const {
 
 void Pgas::inherit_gaps(const Doubles* gaps) {
   for (int g = 0; g < groups_; ++g) {
-    for (int b = 0; b < bundles_; ++b) {
+    for (int b = 0; b < batches_; ++b) {
       Doubles tile[kLanes];
-      for (int n = 0; n < kLanes; ++n) tile[n] = gaps[ancestors_[g * kLanes + n] * bundles_ + b];
+      for (int n = 0; n < kLanes; ++n) tile[n] = gaps[ancestors_[g * kLanes + n] * batches_ + b];
       transpose(tile);
       for (int j = 0; j < kLanes; ++j) means_[g * stride_ + b * kLanes + j] = tile[j];
     }
@@ -86,7 +86,7 @@ void Pgas::propose_curved(int pool, const Curvature& curvature, double temperatu
   curved_.propose(means_.data(), pool_slopes_.data(), noise_.data(), random, deviations_.data());
 }
 
-// From the deviations: the values of f, and stored (particle, bundle) for the histories.
+// From the deviations: the values of f, and stored (particle, batch) for the histories.
 void Pgas::record(int pool, Doubles* stored) {
   const int stride = stride_;
   for (int g = 0; g < groups_; ++g) {
@@ -94,11 +94,11 @@ void Pgas::record(int pool, Doubles* stored) {
       values_[g * stride + j] =
           reference_[j / kLanes * pools_ + pool][j % kLanes] + deviations_[g * stride + j];
     }
-    for (int b = 0; b < bundles_; ++b) {
+    for (int b = 0; b < batches_; ++b) {
       Doubles tile[kLanes];
       for (int j = 0; j < kLanes; ++j) tile[j] = deviations_[g * stride + b * kLanes + j];
       transpose(tile);
-      for (int n = 0; n < kLanes; ++n) stored[(g * kLanes + n) * bundles_ + b] = tile[n];
+      for (int n = 0; n < kLanes; ++n) stored[(g * kLanes + n) * batches_ + b] = tile[n];
     }
   }
 }
@@ -127,7 +127,7 @@ void Pgas::weigh(int pool, Proposal kind, const double* spreads, double temperat
 void Pgas::sweep(const Factor* factors, PoolLikelihood& likelihood, double temperature,
                  const FieldProposals& proposals, Random& random, double* f, double* moved,
                  double* dominance) {
-  for (int b = 0; b < bundles_; ++b) load_bundle(f, fields_, pools_, b, &reference_[b * pools_]);
+  for (int b = 0; b < batches_; ++b) load_batch(f, fields_, pools_, b, &reference_[b * pools_]);
   lineages_.restart();
   future_.restart(factors, reference_.data());
   const Curvature* curvature = proposals.curvature;

@@ -38,7 +38,7 @@ class Pgas {
   Pgas(const Graph& graph, int fields, int particles, bool exact_ancestors,
        const Interrupt& interrupt);
 
-  // Redraws f (field, pool) given its factors (bundle), under likelihood^temperature. Adds 1 to
+  // Redraws f (field, pool) given its factors (batch), under likelihood^temperature. Adds 1 to
   // moved (pool) where f changed. If not null, dominance (pool) gets the paper's s_d for the old f:
   // the squared length of the tempered likelihood's gradient over that of the conditional prior's.
   void sweep(const Factor* factors, PoolLikelihood& likelihood, double temperature,
@@ -56,13 +56,13 @@ class Pgas {
              PoolLikelihood& likelihood);
 
   const Interrupt& interrupt_;
-  int pools_, fields_, bundles_, stride_, particles_, groups_;
+  int pools_, fields_, batches_, stride_, particles_, groups_;
   Lineages lineages_;
   Future future_;
   CurvedMgrad curved_;
   Weights weights_;
   std::vector<int> ancestors_;
-  std::vector<Doubles> reference_;        // (bundle, pool)
+  std::vector<Doubles> reference_;        // (batch, pool)
   std::vector<double> reference_slopes_;  // (field, pool)
   std::vector<double> pool_slopes_;       // (field), tempered
   // At the current pool, with particles in lanes: (group, stride). Means and deviations are

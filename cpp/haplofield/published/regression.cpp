@@ -14,12 +14,12 @@ Regression::Regression(const LatentDensity& density)
   residuals_.resize(columns_.size());
 }
 
-void Regression::condition_on(int bundle, const Factor& factor) {
+void Regression::condition_on(int batch, const Factor& factor) {
   const Graph& graph = density_.model().graph;
   const std::size_t pools = graph.pools();
   const int size = static_cast<int>(changes_.size());
   factor_ = &factor;
-  prior_precisions_ = density_.precisions(bundle);
+  prior_precisions_ = density_.precisions(batch);
   for (int c = 0; c < size; ++c) {
     const Doubles* column = &columns_[c * pools];
     Doubles* own = &residuals_[c * pools];

@@ -8,13 +8,13 @@
 
 namespace haplofield::published {
 
-// For one bundle.
+// For one batch.
 class Regression {
  public:
   explicit Regression(const LatentDensity& density);
 
   // The factor must outlive the calls of move().
-  void condition_on(int bundle, const Factor& factor);
+  void condition_on(int batch, const Factor& factor);
 
   // Redraws the coefficients of x (pool + coefficient), and changes f so that g stays. With null
   // `random`, they go to their conditional mean.
