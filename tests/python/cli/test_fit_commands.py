@@ -78,5 +78,5 @@ def test_a_terminal_gets_a_bar(capsys, monkeypatch):
         == 0
     )
     printed = capsys.readouterr().err
-    assert "━" in printed and "temperature 1, acceptance" in printed
+    assert "━" in printed and "sampling, acceptance" in printed
     assert "Warning: " in printed and "--particles" in printed

@@ -58,7 +58,7 @@ def test_kill_9(start, tmp_path, capsys):
 
 
 def test_a_full_disk(start, tmp_path, capsys):
-    process = start(largest_file=100_000)  # the early checkpoints fit, and nothing later
+    process = start(largest_file=250_000)  # the early checkpoints fit, and nothing later
     printed = process.stderr.read()
     assert process.wait() == 2
     assert "The fit goes on" in printed and "Error: cannot write fit.nc" in printed
