@@ -34,8 +34,9 @@ def peak_bytes(model: Model, settings: Settings, *, remote: bool = False) -> flo
 def check_memory(model: Model, settings: Settings, *, remote: bool = False) -> None:
     """Refuse a fit that cannot finish in the memory that is free."""
     fewer = "--basis interactions" if model.basis.order is None else "a lower --order"
+    effort = "--replicates" if settings.sampler == "default" else "--particles or --replicates"
     require_memory(
         peak_bytes(model, settings, remote=remote),
         f"a fit of {model.basis.fields:,} fields at {len(model.pools):,} pools",
-        f"Use fewer --particles or --replicates, or fewer fields ({fewer}).",
+        f"Use fewer {effort}, or fewer fields ({fewer}).",
     )
