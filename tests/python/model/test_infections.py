@@ -49,9 +49,10 @@ def study(name):
 
 
 def moderate(model, seed):
-    """One particle under which no haplotype is very rare."""
+    """One particle under which no haplotype is very rare, and no pool has dozens of clones."""
     drawn, rng = prior_particles(model, 1, seed), np.random.default_rng(seed)
     f = rng.normal(0, 0.7, drawn.f.shape)
+    drawn = replace(drawn, log_rate=drawn.log_rate.clip(max=2))
     return replace(drawn, f=f, coefficients=0 * drawn.coefficients, kappa=np.array([30.0]))
 
 
